@@ -19,6 +19,7 @@ from tbpreport.cohort.imputation.by_arm import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
+from tbpreport.measures.convergence import UNCORRECTED, Mixing, diagnose
 from tbpreport.measures.stream import chunks
 from tbpreport.outcomes import outcome_of
 from tbpreport.outcomes.basic import Outcome, Regression
@@ -26,6 +27,10 @@ from tbpreport.parallel import available_cores, gather
 from tbpreport.progress import track
 
 LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
+THINNING, THINNED_PATIENTS = (
+    (4, 64),
+    640_000,
+)  # the budget: thin × patients, with thin in this range
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,7 @@ class Fit:
     propensity_given: bool = False
     _held_out: list[NDArray[np.float64]] = field(default_factory=list, repr=False)
     _outcomes: list[Outcome] = field(default_factory=list, repr=False)
+    _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -93,6 +99,27 @@ class Fit:
     def _regressions(self) -> list[Regression]:
         scores = self.propensities() if self.propensity_covariate else ()
         return [_regression(c, self.settings, k, scores) for k, c in enumerate(self.completed)]
+
+    @property
+    def may_lengthen(self) -> bool:
+        """Whether no chain length was given, and the budget allows twice the present one."""
+        most = np.clip(THINNED_PATIENTS / self.shape[2], *THINNING)
+        return self.settings.automatic and 2 * self.settings.thin <= most
+
+    def lengthened(self, progress: bool | None = None) -> "Fit":
+        """The fit with each chain run on for as long again. Its new half gives the draws."""
+        now = self.settings
+        longer = replace(self, settings=replace(now, burn=2 * now.burn, thin=2 * now.thin))
+        if 2 * now.thin not in self._longer:
+            parts = self.posterior.parts if isinstance(self.posterior, Pooled) else [self.posterior]
+            pairs = zip(longer._regressions(), parts, strict=True)
+            self._longer[2 * now.thin] = _sample(
+                [replace(each, earlier=part) for each, part in pairs],
+                self.engine,
+                now.iterations,
+                progress,
+            )
+        return replace(longer, posterior=self._longer[2 * now.thin])
 
     def benefit_chunks(self, chain: int) -> Iterator[NDArray[np.float32]]:
         """One chain's draws of τ in order, a few at a time, as (draw, patient)."""
@@ -155,8 +182,9 @@ def fit(
     engine: str = "gibbs",
     trees: int = 200,
     effect_trees: int = 0,
-    burn: int = 1000,
-    draws: int = 1000,
+    burn: int | None = None,
+    draws: int | None = None,
+    thin: int | None = None,
     chains: int = 4,
     seed: int = 1,
     prior: Prior | None = None,
@@ -205,8 +233,12 @@ def fit(
         The models have a hazard in each of so many intervals, and take longer in proportion.
     engine
         "gibbs" or "pymc-bart".
-    trees, burn, draws, chains, seed, prior
-        The sampler's settings. `draws` counts per chain.
+    trees, chains, seed, prior
+        The sampler's settings.
+    burn, draws, thin
+        Each chain discards `burn` iterations, then keeps `draws`, one in every `thin`: by default
+        1000, 1000 and 1. If you give none of them, the gibbs engine doubles `burn` and `thin`
+        until the chains converge, here for the mean benefit and in `evaluate` for its measures.
     effect_trees
         If above 0, fit the direct model: `trees` for the untreated outcome, and so many more for
         the effect. By default treatment is one more covariate of a single forest.
@@ -240,9 +272,13 @@ def fit(
             f"higher_is is {higher_is!r}. Give 'better' if a higher outcome is good for the "
             "patient, or 'worse' if it is bad."
         )
+    lengths = {"burn": burn, "draws": draws, "thin": thin}
+    given: dict[str, Any] = {key: value for key, value in lengths.items() if value is not None}
     settings = Settings(
-        trees, burn, draws, chains, seed, prior or Prior(), dispersed, threads, effect_trees
-    )
+        trees=trees, chains=chains, seed=seed, prior=prior or Prior(), dispersed=dispersed,
+        threads=threads, effect_trees=effect_trees, automatic=not given and engine == "gibbs",
+        **given,
+    )  # fmt: skip
     timing = timing_of(
         Notes(), time, horizon=horizon, competing=competing, target=target, entry=entry,
         time_unit=time_unit, intervals=intervals,
@@ -273,26 +309,21 @@ def fit(
         imputations=datasets,
         periods=intervals if timing else 1,
     )
-    require_room_for_draws(datasets * chains * draws, trees + effect_trees)
+    require_room_for_draws(datasets * chains * settings.draws, trees + effect_trees)
     completed: tuple[Cohort, ...] = (cohort,)
     if gaps and missing == "impute":
         completed = impute_cohort(cohort, imputations, seed, progress)
     if propensity_covariate and not propensities:
         propensities = _fit_propensities(completed, settings)
     propensities *= len(completed) // max(len(propensities), 1)
-    parts = []
-    with track("Sampling", len(completed) * chains * (burn + draws), progress) as advance:
-        for k, each in enumerate(completed):
-            regression = _regression(
-                each, settings, k, propensities if propensity_covariate else ()
-            )
-            parts.append(outcome_of(each).posterior(regression, engine, advance))
-    return Fit(
+    scores = propensities if propensity_covariate else ()
+    regressions = [_regression(each, settings, k, scores) for k, each in enumerate(completed)]
+    fitted = Fit(
         cohort,
         higher_is,
         engine,
         settings,
-        parts[0] if len(parts) == 1 else Pooled(tuple(parts), chains),
+        _sample(regressions, engine, 0, progress),
         missing if gaps else "none",
         propensity_covariate,
         frame.copy(deep=False),
@@ -300,6 +331,35 @@ def fit(
         propensities,
         propensity_given=propensity is not None,
     )
+    while fitted.may_lengthen and _mixing(fitted).fails:
+        fitted = replace(fitted.lengthened(progress), _longer={})
+    return fitted
+
+
+def _sample(
+    regressions: Sequence[Regression], engine: str, done: int, progress: bool | None
+) -> Posterior:
+    """Each imputation's chains, which have `done` so many iterations."""
+    settings = regressions[0].settings
+    steps = len(regressions) * settings.chains * (settings.iterations - done)
+    label = (
+        f"Sampling on to {settings.iterations:,} iterations, to converge" if done else "Sampling"
+    )
+    with track(label, steps, progress) as advance:
+        parts = [outcome_of(each.cohort).posterior(each, engine, advance) for each in regressions]
+    return parts[0] if len(parts) == 1 else Pooled(tuple(parts), settings.chains)
+
+
+def _mixing(fitted: Fit) -> Mixing:
+    """Of the mean benefit, which needs no predictor. A few hundred draws a chain are enough."""
+    chains, draws, _ = fitted.shape
+
+    def means(chain: int) -> Iterator[float]:
+        for at in range(0, draws, 4):
+            yield fitted.benefit(fitted.posterior.arms(chain, at, at + 1)).mean(dtype=float)
+
+    found = np.array(gather([means(chain) for chain in range(chains)], fitted.settings.threads))
+    return Mixing.worst(UNCORRECTED, diagnose(found, len(fitted.completed)))
 
 
 def require_engine(engine: str, timing: Timing | None) -> None:
@@ -340,6 +400,11 @@ def pool_imputations(frame: pd.DataFrame, fits: Sequence[Fit]) -> Fit:
     return replace(
         first,
         cohort=cohort,
+        settings=replace(
+            min(fits, key=lambda each: each.settings.thin).settings,
+            seed=first.settings.seed,
+            automatic=False,
+        ),
         frame=frame.copy(deep=False),
         posterior=Pooled(tuple(each.posterior for each in fits), first.settings.chains),
         missing="impute" if cohort.covariates.isna().any(axis=None) else "none",

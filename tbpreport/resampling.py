@@ -13,16 +13,17 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
 
 
-def dirichlet_weights(rng: Generator, draws: int, units: int) -> Floats:
-    """Bayesian bootstrap weights: each row is a draw from Dirichlet(1, ..., 1)."""
+def dirichlet_weights(rng: Generator, draws: int, units: int) -> NDArray[np.float32]:
+    """Bayesian bootstrap weights: each row, over its sum, is a draw from Dirichlet(1, ..., 1)."""
     # Exponential variables by inversion, which NumPy vectorizes. The uniforms stay inside (0, 1).
-    bits = rng.bit_generator.random_raw((draws, (units + 1) // 2)).view(np.uint32)[:, :units]
-    uniform = (bits >> 9).view(np.int32).astype(np.float32)
-    uniform += 0.5
-    uniform *= 2.0**-23
-    weights = np.log(uniform, out=uniform).astype(float)
-    weights *= 1 / weights.sum(axis=1, keepdims=True)
-    return weights
+    bits = rng.bit_generator.random_raw((draws, (units + 1) // 2)).view(np.uint32)
+    bits >>= 9
+    bits |= 0x3F800000  # as a float32, from 1 up to 2
+    weights = bits.view(np.float32)
+    weights -= np.float32(1 - 2.0**-24)
+    np.log(weights, out=weights)
+    weights *= np.float32(-1 / units)
+    return weights[:, :units]
 
 
 def effective_size(weights: Floats) -> float:
@@ -92,16 +93,13 @@ class Resampling:
             return np.inf
         return min(effective_size(self.totals(arm.astype(float))) for arm in (treated, ~treated))
 
-    def bootstrap(self, rng: Generator, draws: int) -> Floats:
-        """(draw, patient) weights that add up to 1. A large cluster counts for its patients."""
+    def bootstrap(self, rng: Generator, draws: int) -> NDArray[np.floating]:
+        """(draw, patient) relative weights. A large cluster counts for its patients."""
         if self.cluster is None:
             weights = dirichlet_weights(rng, draws, self.patients)
-            if self.weights is None:
-                return weights
         else:
             weights = dirichlet_weights(rng, draws, self.cluster.max() + 1).take(self.cluster, 1)
-        weights *= self.mass
-        return weights / weights.sum(axis=1, keepdims=True)
+        return weights if self.weights is None else weights * self.weights
 
     def mean(self, values: Floats) -> tuple[float, float]:
         """The weighted mean, and its standard error."""

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.bart import get_engine
 from tbpreport.bart.protocol import Posterior, Problem, Settings
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
@@ -30,9 +29,15 @@ def folds_of(
 
 
 def shortened(settings: Settings) -> Settings:
-    """A fold gets one chain, with half the burn-in and a quarter of the draws."""
-    burn, draws = settings.burn // 2, -(-settings.draws // 4)
-    return replace(settings, burn=burn, draws=draws, chains=1, dispersed=False)
+    """A fold gets one chain, with half the burn-in and a quarter of the draws, unthinned.
+
+    It need only predict well, so it does not grow when the chains are lengthened.
+    """
+    burn = max(settings.burn // settings.thin, min(settings.burn, Settings.burn)) // 2
+    draws = -(-settings.draws // 4)
+    return replace(
+        settings, burn=burn, draws=draws, thin=1, chains=1, dispersed=False, automatic=False
+    )
 
 
 def averaged(posterior: Posterior, draws: int, held: NDArray[np.bool_]) -> Iterator[NDArray]:
@@ -45,7 +50,9 @@ def held_out_means(
     problem: Problem, settings: Settings, resampling: Resampling
 ) -> NDArray[np.float64]:
     """(arm, patient) means."""
-    short = shortened(settings)
+    from tbpreport.bart import gibbs  # which loads the compiler
+
+    short, binned = shortened(settings), gibbs.Binned.of(problem, settings.prior)
     scores = None if problem.binary else normal_scores(problem.covariates)
     means = np.zeros((2, len(problem.outcome)))
 
@@ -58,7 +65,7 @@ def held_out_means(
             means[:, held] += y[fold.training[0]]
             return
         rest = replace(problem, outcome=y, training=fold.training)
-        posterior = get_engine("gibbs")(rest, replace(short, seed=seed), lambda steps: None)
+        posterior = gibbs.sample(rest, replace(short, seed=seed), lambda steps: None, binned)
         for term in averaged(posterior, short.draws, held):
             means[:, held] += term
             yield None

@@ -16,6 +16,7 @@ LIMITS = {  # the least and the most
     "effect_trees": (0, 10_000),
     "burn": (0, 10_000_000),
     "draws": (1, 1_000_000),
+    "thin": (1, 10_000),
     "chains": (1, 1_000),
     "imputations": (1, 1_000),
     "cutpoints": (1, 100_000),
@@ -71,15 +72,22 @@ class Settings:
     dispersed: bool = False
     threads: int | None = None
     effect_trees: int = 0  # of a separate forest for the effect; with 0, treatment is a covariate
+    thin: int = 1  # iterations for each draw that is kept
+    automatic: bool = False  # no length was given, so the chains may be lengthened
 
     def __post_init__(self) -> None:
-        for name in ("trees", "effect_trees", "burn", "draws", "chains"):
+        for name in ("trees", "effect_trees", "burn", "draws", "thin", "chains"):
             require_whole(name, getattr(self, name), *LIMITS[name])
         require_whole("seed", self.seed, 0)
         if self.threads is not None:
             require_whole("threads", self.threads, 1)
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior is {self.prior!r}. Give a tbpreport.Prior, e.g. Prior(k=3).")
+
+    @property
+    def iterations(self) -> int:
+        """Of each chain."""
+        return self.burn + self.draws * self.thin
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,7 @@ class Problem:
     outcome: NDArray[np.float64]  # (patient,); 0 or 1 when binary
     binary: bool
     training: NDArray[np.intp] | None = None  # the patients to learn from, if not all; may repeat
+    earlier: "Posterior | None" = None  # a run no longer than the burn-in, to go on from
 
     def learned(self) -> "Problem":
         """The problem with only the patients to learn from."""
@@ -132,4 +141,4 @@ class Pooled:
 
 
 Engine = Callable[[Problem, Settings, Advance], Posterior]
-"""Samples the posterior, and reports each of its ``chains * (burn + draws)`` iterations."""
+"""Samples the posterior, and reports each iteration that it runs, of each chain."""

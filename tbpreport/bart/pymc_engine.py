@@ -190,11 +190,11 @@ def _run_chain(
         others = [] if problem.binary else [pm.Slice([model["variance"]], rng=variance_seed)]
         step = pm.step_methods.CompoundStep([trees.step, *others])
         point = model.initial_point(random_seed=variance_seed)
-        for iteration in range(settings.burn + settings.draws):
+        for iteration in range(settings.iterations):
             if iteration == settings.burn:
                 step.stop_tuning()
             point, _ = step.step(point)
-            if iteration >= settings.burn:
+            if iteration >= settings.burn and (iteration + 1 - settings.burn) % settings.thin == 0:
                 trees.keep()
             advance(1)
     return trees.forests()

@@ -16,6 +16,7 @@ from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.errors import Caution
 from tbpreport.measures.correction import Correction, inverse_probability_weights
 from tbpreport.measures.ranking import Floats
+from tbpreport.parallel import gather
 from tbpreport.resampling import Fold
 from tbpreport.survival.completion import Completion
 
@@ -46,7 +47,9 @@ class CrossCheck:
     truncated_weights: int | None  # None if withheld
 
 
-def aipw_scores(cohort: Cohort, sign: int, predictions: Floats, seed: int) -> tuple[Floats, int]:
+def aipw_scores(
+    cohort: Cohort, sign: int, predictions: Floats, seed: int, threads: int | None = None
+) -> tuple[Floats, int]:
     """Each patient's doubly robust score, from models of other folds; and the weights truncated.
 
     The benefit may vary linearly with the (predictor, patient) predictions.
@@ -59,9 +62,6 @@ def aipw_scores(cohort: Cohort, sign: int, predictions: Floats, seed: int) -> tu
     most = max(TRAINING_VALUES // x.shape[1] // periods, 10 * x.shape[1])
     propensity, arms = np.empty(len(a)), np.empty((2, len(a)))
     folds = list(cohort.resampling.folds(a, rng, FOLDS, most))
-    for fold in folds:
-        held, rows = fold.held, fold.training
-        propensity[held] = special.expit(x[held] @ _regress(x[rows], a[rows], True) - fold.log_odds)
 
     def means(rows: NDArray, y: NDArray, binary: bool, held: NDArray, period: NDArray) -> Floats:
         """(period, arm, held patient). Each period after the first has its own level by arm."""
@@ -79,12 +79,17 @@ def aipw_scores(cohort: Cohort, sign: int, predictions: Floats, seed: int) -> tu
         found = means(rows.patient, rows.outcome, True, fold.held, rows.period)
         return found[np.arange(rows.periods).clip(0, len(found) - 1)]
 
-    if cohort.times:
-        completion = Completion.fit(cohort.times, a, cohort.resampling.mass, folds, learn)
-        y, arms = completion.pseudo_outcomes(), completion.means()
-    else:
-        for held, rows in ((fold.held, fold.training) for fold in folds):
+    def learn_fold(fold: Fold) -> Iterator[None]:
+        held, rows = fold.held, fold.training
+        propensity[held] = special.expit(x[held] @ _regress(x[rows], a[rows], True) - fold.log_odds)
+        yield None
+        if not cohort.times:
             arms[:, held] = means(rows, y[rows], cohort.binary, held, 0 * rows)[0]
+
+    gather(list(map(learn_fold, folds)), threads)
+    if cohort.times:
+        completion = Completion.fit(cohort.times, a, cohort.resampling.mass, folds, learn, threads)
+        y, arms = completion.pseudo_outcomes(), completion.means()
     weights = inverse_probability_weights(
         propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights
     )
@@ -176,7 +181,7 @@ def _regress(design: NDArray[np.float32], y: NDArray, binary: bool) -> Floats:
 
     def curvature(beta: Floats) -> Floats:
         p, q = special.expit(x @ beta), special.expit(beta)
-        weighted = x * np.sqrt(p * (1 - p))[:, None]
+        weighted = design * np.sqrt(p * (1 - p)).astype(np.float32)[:, None]  # it only steers
         return weighted.T @ weighted + np.diag(2 * prior * q * (1 - q))
 
     start = ~slopes * special.logit((y.sum() + 0.5) / (len(y) + 1))

@@ -113,8 +113,11 @@ def evaluate(
     effect_trees: Annotated[
         int | None, _option("N", "Of a separate forest for the effect. Default: none.")
     ] = None,
-    burn: Annotated[int | None, _option("N", "Burn-in of each chain. Default: 1000.")] = None,
+    burn: Annotated[
+        int | None, _option("N", "Burn-in of each chain. Default: 1000, or until they converge.")
+    ] = None,
     draws: Annotated[int | None, _option("N", "Draws from each chain. Default: 1000.")] = None,
+    thin: Annotated[int | None, _option("N", "Iterations for each draw that is kept.")] = None,
     chains: Annotated[int | None, _option("N", "Default: 4.")] = None,
     seed: Annotated[int | None, _option("N", "Default: 1.")] = None,
     threads: Annotated[int | None, _option("N", "Chains at once. Default: one a core.")] = None,

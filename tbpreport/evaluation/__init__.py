@@ -39,7 +39,8 @@ def evaluate(
     ----------
     fit
         From `tbpreport.fit`; or another model's draws of τ as (chain, draw, patient) or
-        (draw, patient), which can be neither corrected nor checked.
+        (draw, patient), which can be neither corrected nor checked. If a fit was given no chain
+        length and a measure has not converged, a copy of it samples on.
     predictions
         By name, each patient's predicted benefit in the outcome's units, positive when treatment
         helps. A function of the table may stand in: it is applied to each imputed table.
@@ -94,15 +95,21 @@ def evaluate(
         progress=progress,
     )
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
-        if isinstance(fit, Fit):
-            source = sources.from_fit(fit, predictions, asked)
-        else:
-            source = sources.from_array(fit, predictions, asked)
-        require_room_for_draws(
-            source.scores.chains * source.scores.draws, predictors=len(source.predictions)
-        )
-        plans, coarse = measuring.plan(source, asked)
-        draws = measuring.measure(source, plans, asked)
+        while True:
+            if isinstance(fit, Fit):
+                source = sources.from_fit(fit, predictions, asked)
+            else:
+                source = sources.from_array(fit, predictions, asked)
+            require_room_for_draws(
+                source.scores.chains * source.scores.draws, predictors=len(source.predictions)
+            )
+            plans, coarse = measuring.plan(source, asked)
+            draws = measuring.measure(source, plans, asked)
+            summaries = concluding.summarize(source, plans, draws, asked)
+            unsettled = any(each.fails for each in summaries.convergence)
+            if not (unsettled and isinstance(fit, Fit) and fit.may_lengthen):
+                break
+            fit = fit.lengthened(progress)
         found = checking.check(source, plans, draws, asked)
     found.cautions += coarse
-    return concluding.conclude(source, plans, draws, found, asked)
+    return concluding.conclude(source, plans, summaries, found, asked)

@@ -87,7 +87,9 @@ def _cross_check(
     if min(cohort.treatment.sum(), (~cohort.treatment).sum()) < aipw.LEAST_PER_ARM:
         return None
     h = {name: each.values[0] for name, each in source.predictions.items()}
-    scores, truncated = aipw.aipw_scores(cohort, fit.sign, np.array(list(h.values())), seed)
+    scores, truncated = aipw.aipw_scores(
+        cohort, fit.sign, np.array(list(h.values())), seed, fit.settings.threads
+    )
     compare = aipw.Comparer(cohort, scores, 1 + sum(len(p.group_edges) - 1 for p in plans.values()))
     groups = {}
     for name, plan in plans.items():

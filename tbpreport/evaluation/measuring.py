@@ -11,13 +11,14 @@ from tbpreport.evaluation.sources import Source
 from tbpreport.measures import widening
 from tbpreport.measures.discrimination import concentration_from
 from tbpreport.measures.planning import Choices, default_thresholds, plan_curves
-from tbpreport.measures.stream import Measurer, Plan, chunks
+from tbpreport.measures.stream import STEADY, Measurer, Plan, chunks
 from tbpreport.parallel import gather
 from tbpreport.progress import track
 from tbpreport.resampling import effective_size
 from tbpreport.results.cautions import bandwidth_cautions, grid_caution
 from tbpreport.results.summaries import Draws
 
+BATCH = 32  # draws whose sums are measured together
 _STREAM, _CLUSTER_STREAM = 1, 8  # keep the bootstrap's random numbers apart from the sampler's
 
 
@@ -52,19 +53,29 @@ def measure(source: Source, plans: dict[str, Plan], asked: Request) -> dict[str,
     scores, tie_break = source.scores, source.scores.pilot[0]
     with track("Measuring", scores.chains * scores.draws, asked.progress) as advance:
 
-        def run(chain: int) -> Iterator[dict[str, Draws]]:
+        def run(chain: int) -> Iterator[dict[str, Draws] | None]:
             imputation = chain * source.imputations // scores.chains
             h = {name: each.values[imputation] for name, each in source.predictions.items()}
             # Weights are dealt in this order, so that the order of the rows changes no draw.
             order = np.lexsort([tie_break, *reversed(h.values())])
             resampling = source.resampling.subset(order)
-            measurers = {name: Measurer(h[name][order], resampling.mass, plans[name]) for name in h}
+            measurers = {
+                name: Measurer(h[name][order], resampling.mass, plans[name], scores.model is None)
+                for name in h
+            }
             rng = np.random.default_rng([asked.seed, _STREAM, chain])
+            batch, measured = [], 0
             for start, stop in chunks(scores.draws, len(order)):
                 tau = scores.read(chain, start, stop).take(order, axis=1)
                 weights = resampling.bootstrap(rng, stop - start)
-                yield {name: measurer(tau, weights) for name, measurer in measurers.items()}
+                batch.append([each.sums(tau, weights) for each in measurers.values()])
                 advance(stop - start)
+                if stop - measured < BATCH and stop < scores.draws:
+                    yield None
+                    continue
+                sums = (np.concatenate(each, axis=1) for each in zip(*batch, strict=True))
+                yield {name: measurers[name](each) for name, each in zip(h, sums, strict=True)}
+                batch, measured = [], stop
 
         chains = gather([run(chain) for chain in range(scores.chains)], asked.threads)
     draws = {
@@ -80,7 +91,7 @@ def measure(source: Source, plans: dict[str, Plan], asked: Request) -> dict[str,
 def _widened(draws: Draws, source: Source, name: str, plan: Plan, seed: int) -> Draws:
     """The draws, with the uncertainty that the bootstrap leaves out."""
     scores, wide = source.scores, dict(draws)
-    linear = [key for key in draws if key not in ("cb", "mean_absolute_error")]
+    linear = [key for key in draws if not key.startswith(("cb", "mean_absolute_error", STEADY))]
     if scores.variance is not None:
         measurer = Measurer(source.predictions[name].values[0], source.resampling.mass, plan)
         for key, error in measurer.standard_errors(scores.variance).items():

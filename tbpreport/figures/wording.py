@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tbpreport.measures.convergence import Mixing
 from tbpreport.measures.estimates import Curve, Estimate
-
-RHAT_LIMIT, ESS_FLOOR = 1.01, 400  # advised by Vehtari et al. (2021)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -68,18 +67,27 @@ def listing(names: Sequence[str], otherwise: str = "none") -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def mixing(*measures: Estimate | Curve) -> str:
+def mixing(*measures: Estimate | Curve | Mixing) -> str:
     """The largest R-hat and the smallest effective sample size, as "1.01 (850)"."""
     rhat, ess = _worst(measures)
     return f"{number(rhat, 3)} ({number(ess, 0)})"
 
 
-def convergence(measures: Iterable[Estimate | Curve]) -> str:
+def mixing_columns(found: Sequence[Mixing]) -> dict[str, str]:
+    """A result's `convergence` as cells of a table, each at its worst over the predictors."""
+    headings = {"mean_benefit": "mean", "cb": "Cb", "calibration": "curve"}
+    return {
+        f"R-hat (ESS), {heading}": mixing(*(each for each in found if each.measure == key))
+        for key, heading in headings.items()
+    }
+
+
+def convergence(measures: Iterable[Estimate | Curve | Mixing]) -> str:
     """A clause that gives the worst diagnostics of `measures` and says what follows from them."""
     rhat, ess = _worst(measures)
     if np.isnan(rhat + ess):
         return "there are too few chains or draws to judge convergence"
-    if rhat <= RHAT_LIMIT and ess >= ESS_FLOOR:
+    if not Mixing("", rhat, ess).fails:
         verdict = "which meets both criteria"
     elif rhat <= 1.1:
         verdict = "which falls short of the criteria: the ends of the intervals are imprecise"
@@ -95,6 +103,6 @@ def _with_ends(median: float, lower: float, upper: float, digits: int) -> str:
     return f"{number(median, digits)} ({number(lower, digits)} to {number(upper, digits)})"
 
 
-def _worst(measures: Iterable[Estimate | Curve]) -> tuple[float, float]:
+def _worst(measures: Iterable[Estimate | Curve | Mixing]) -> tuple[float, float]:
     rhat, ess = np.hstack([np.vstack([each.rhat, each.ess]) for each in measures])
     return float(np.fmax.reduce(rhat)), float(np.fmin.reduce(ess))

@@ -7,6 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+CELLS = 1024  # by rank, into which more distinct predictions than that are pooled
+
+
+def pooled(predictions: Floats, mass: Floats, cuts: Floats, width: float) -> Floats:
+    """The predictions, each replaced by the mean of a cell of its neighbours.
+
+    No cell crosses a cut, is wider than `width`, or pools over 0.16% of the mass around its
+    heaviest tie. Cells narrow toward both ends, where single patients weigh most in a measure.
+    """
+    levels, level = np.unique(predictions, return_inverse=True)
+    if len(levels) <= CELLS:
+        return predictions
+    share = np.bincount(level, mass) / mass.sum()
+    angle = np.arccos(np.clip(1 - 2 * np.cumsum(share) + share, -1, 1))
+    keys = (
+        angle * CELLS // np.pi,
+        (levels - levels[0]) // width,
+        np.sort(cuts).searchsorted(levels, "right"),
+    )
+    first = np.r_[True, np.any([np.diff(each) != 0 for each in keys], axis=0)]
+    cell, low = np.cumsum(first) - 1, levels[first]
+    above = np.bincount(cell, share * (levels - low[cell])) / np.bincount(cell, share)
+    return (low + above)[cell[level]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +51,7 @@ class Ranking:
             values = values.take(self.order, axis=-1)
         if len(self.levels) == values.shape[-1]:
             return values
-        if 4 * len(self.levels) < values.shape[-1]:
-            return np.add.reduceat(values, self.starts, axis=-1)
-        tied, members, starts = self._ties  # reduceat is slow over many levels of one patient
-        totals = values.take(self.starts, axis=-1)
-        totals[..., tied] = np.add.reduceat(values.take(members, axis=-1), starts, axis=-1)
-        return totals
-
-    @cached_property
-    def _ties(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
-        """The levels with several patients, those patients, and where each level starts in them."""
-        tied = np.flatnonzero(self.count > 1)
-        members = np.flatnonzero(np.repeat(self.count > 1, self.count))
-        return tied, members, np.cumsum(self.count[tied]) - self.count[tied]
+        return np.add.reduceat(values, self.starts, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +63,10 @@ class Population:
     benefit: Floats  # (draw, level): E[B 1(H = level)]
 
     @classmethod
-    def of(cls, ranking: Ranking, tau: NDArray, weights: Floats) -> "Population":
-        """From (draw, patient) benefits, and weights that add up to 1."""
-        return cls(ranking.levels, ranking.totals(weights), ranking.totals(weights * tau))
+    def of(cls, levels: Floats, mass: NDArray, benefit: NDArray) -> "Population":
+        """From each level's total of relative weights, and of those times the benefit."""
+        scale = 1 / mass.sum(axis=-1, keepdims=True, dtype=float)
+        return cls(levels, mass * scale, benefit * scale)
 
     @cached_property
     def mass_below(self) -> Floats:

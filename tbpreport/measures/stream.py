@@ -1,4 +1,4 @@
-"""Every measure of every predictor in one pass over the draws, a few draws at a time."""
+"""Every measure of a predictor, from sums over its levels that take one pass over the draws."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from tbpreport.measures import agreement, discrimination
 from tbpreport.measures.calibration import Smoother, Smoothing, Strata
-from tbpreport.measures.ranking import Floats, Population, Ranking
+from tbpreport.measures.ranking import Floats, Population, Ranking, pooled
 
 CHUNK_VALUES = 2**17  # draws × patients in a chunk, so that its arrays stay in cache
+CELLS_PER_BANDWIDTH = 16
+STEADY = "steady_"  # before the name of a measure that is taken without the bootstrap
 TOP_SHARES = np.arange(1, 21) / 20  # where the TOC curve is computed
 
 
@@ -44,12 +46,18 @@ class Plan:
 class Measurer:
     """Computes one predictor's measures from (draw, patient) scores and bootstrap weights.
 
-    `mass` is each patient's sampling weight, which the bootstrap's include.
+    `mass` is each patient's sampling weight, which the bootstrap's include. If `steady`, the main
+    measures also come without the bootstrap, whose noise could hide chains that disagree.
     """
 
-    def __init__(self, predictions: Floats, mass: Floats, plan: Plan) -> None:
-        self._plan, self._mass, self._ranking = plan, mass[None], Ranking.of(predictions)
-        levels = self._ranking.levels
+    def __init__(self, predictions: Floats, mass: Floats, plan: Plan, steady: bool = False) -> None:
+        if plan.bandwidth is not None:
+            cuts = np.r_[plan.thresholds, plan.group_edges, (plan.h[1:] + plan.h[:-1]) / 2]
+            predictions = pooled(predictions, mass, cuts, plan.bandwidth / CELLS_PER_BANDWIDTH)
+        self._plan, self._ranking = plan, Ranking.of(predictions)
+        self._steady = steady or not plan.smoothing.resampled
+        self._share = mass[None] / mass.sum()
+        self._fixed_mass, levels = self._ranking.totals(self._share), self._ranking.levels
         self._curve: Strata | Smoother = (
             Strata(levels, plan.h)
             if plan.bandwidth is None
@@ -58,8 +66,7 @@ class Measurer:
 
     def standard_errors(self, variance: Floats) -> dict[str, Floats | float]:
         """Of the main measures, if each patient's score had independent noise of this variance."""
-        share = self._mass / self._mass.sum()
-        mass, noise = (self._ranking.totals(each)[0] for each in (share, share**2 * variance))
+        mass, noise = self._fixed_mass[0], self._ranking.totals(self._share**2 * variance)[0]
         h = self._ranking.levels - mass @ self._ranking.levels
         mean, rank = float(np.sqrt(noise.sum())), np.cumsum(mass) - mass / 2 - 0.5
         return {
@@ -70,26 +77,42 @@ class Measurer:
             "calibration": self._curve.standard_error(mass[None], noise[None])[0],
         }
 
-    def __call__(self, tau: NDArray, weights: Floats) -> dict[str, Floats]:
-        plan, ranking = self._plan, self._ranking
-        population = Population.of(ranking, tau, weights)
-        smoothed = (
-            population if plan.smoothing.resampled else Population.of(ranking, tau, self._mass)
-        )
-        curve = np.where(plan.defined, self._curve(smoothed.mass, smoothed.benefit), np.nan)
+    def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
+        """All that the measures need of these draws, as (kind of sum, draw, level)."""
+        weights = weights.astype(np.result_type(scores, weights), copy=False)
+        terms = [weights, weights * scores, *([self._share * scores] if self._steady else [])]
+        return np.array([self._ranking.totals(each) for each in terms])
+
+    def __call__(self, sums: NDArray) -> dict[str, Floats]:
+        plan, population = self._plan, Population.of(self._ranking.levels, *sums[:2])
+        steady = {}
+        if self._steady:
+            steady = self._main(Population(population.levels, self._fixed_mass, sums[2]))
+        found = self._main(population)
+        if not plan.smoothing.resampled:
+            found["calibration"] = steady.pop("calibration")
         toc = discrimination.targeting_curve(population, TOP_SHARES)
         net_benefit = agreement.net_benefit(population, plan.thresholds)
         group_mass, group_benefit = population.between(plan.group_edges)
         return {
-            "mean_benefit": population.mean_benefit.copy(),
-            "cb": discrimination.concentration_of_benefit(population),
+            **found,
+            **{f"{STEADY}{key}": draws for key, draws in steady.items()},
             "qini": discrimination.qini(population),
             "autoc": discrimination.autoc(population),
             "toc": np.where(plan.defined_shares, toc, np.nan),
-            "calibration": curve,
             "calibration_in_the_large": agreement.calibration_in_the_large(population),
             "calibration_slope": agreement.calibration_slope(population),
-            "mean_absolute_error": agreement.mean_absolute_error(population, plan.h, curve),
+            "mean_absolute_error": agreement.mean_absolute_error(
+                population, plan.h, found["calibration"]
+            ),
             "net_benefit": np.where(plan.defined_thresholds, net_benefit, np.nan),
             "groups": group_benefit / np.where(group_mass > 0, group_mass, np.nan),
+        }
+
+    def _main(self, population: Population) -> dict[str, Floats]:
+        curve = self._curve(population.mass, population.benefit)
+        return {
+            "mean_benefit": population.mean_benefit.copy(),
+            "cb": discrimination.concentration_of_benefit(population),
+            "calibration": np.where(self._plan.defined, curve, np.nan),
         }

@@ -25,11 +25,12 @@ class Regression:
     cohort: Cohort
     settings: Settings
     more: Sequence[Floats] = ()
+    earlier: Posterior | None = None  # a shorter run, to go on from
 
     def problem(self) -> Problem:
         cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
         matrix = np.column_stack([matrix, *self.more]) if len(self.more) else matrix
-        return Problem(matrix, cohort.treatment, cohort.outcome, cohort.binary)
+        return Problem(matrix, cohort.treatment, cohort.outcome, cohort.binary, None, self.earlier)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from tbpreport.populations.awkward import (
     SkewedPopulation,
     TransformedPopulation,
     WeakOverlapPopulation,
+    WidePopulation,
 )
 from tbpreport.populations.binary import BinaryPopulation
 from tbpreport.populations.censored import CompetingTimes, LogNormalTimes, TiedTimes, WeibullTimes
@@ -31,4 +32,5 @@ __all__ = [
     "TransformedPopulation",
     "WeakOverlapPopulation",
     "WeibullTimes",
+    "WidePopulation",
 ]

@@ -124,6 +124,23 @@ class WeakOverlapPopulation(PlainPopulation):
 
 
 @dataclass(frozen=True)
+class WidePopulation(PlainPopulation):
+    """Eighty covariates, half of them binary, of which six explain 99% of the outcome."""
+
+    covariates: ClassVar[list[str]] = [f"x{k}" for k in range(1, 81)]
+
+    def sample(self, n: int, seed: int) -> pd.DataFrame:
+        rng = generator(n, seed)
+        x = np.vstack([_covariates(rng, n), rng.normal(size=(36, n)), rng.random((40, n)) < 0.3])
+        e, tau = expit(_log_odds(x)), self.benefit_at(x[0])
+        a = rng.binomial(1, e)
+        y = rng.normal(_prognosis(x) + x[40] + 0.5 * x[41] * (x[1] > 0) + a * tau, 0.18)
+        return pd.DataFrame(
+            {"y": y, "a": a, "tau": tau, "e": e, **dict(zip(self.covariates, x, strict=True))}
+        )
+
+
+@dataclass(frozen=True)
 class TransformedPopulation(PlainPopulation):
     """Strong prognosis and little noise, with the covariates seen only through curved mixtures.
 

@@ -1,17 +1,17 @@
 """The warnings that a result carries, each with what was seen and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from tbpreport.errors import Caution
+from tbpreport.measures import convergence
 from tbpreport.measures.calibration import LEAST_PER_ARM
+from tbpreport.measures.convergence import DIAGNOSED, LEAST_ESS, RHAT_LIMIT, Mixing
 from tbpreport.measures.estimates import Estimate, Floats, PredictorResult
 
 SPARSE = 30  # patients in a stratum
-RHAT_LIMIT = 1.05
-MODEL_RHAT_LIMIT = 1.2  # looser, since the correction forgives small errors of the model
-LEAST_ESS = 100
 LEAST_EVENTS = 5  # expected in the smaller arm, for any verdict
 ENOUGH = 100  # patients, and events, in the smaller arm for an unqualified one
 FEW_CLUSTERS = 10  # in effect, in either arm
@@ -24,10 +24,8 @@ UNCORRECTED = Caution(
 )
 
 
-def cautions(
-    mean_benefit: Estimate, predictors: dict[str, PredictorResult], model: Estimate | None
-) -> Iterator[Caution]:
-    """`model` is the mean of τ before a correction, whose noise could hide chains that disagree."""
+def cautions(mean_benefit: Estimate, predictors: dict[str, PredictorResult]) -> Iterator[Caution]:
+    """About the measures themselves."""
     if not mean_benefit.lower > 0:
         yield Caution(
             "mean_benefit_not_positive",
@@ -57,14 +55,6 @@ def cautions(
                 f"Most of the calibration curve of {name!r} is missing, for want of patients in "
                 "both arms near those predictions. A larger bandwidth fills it in.",
             )
-    if model is not None and model.rhat > MODEL_RHAT_LIMIT:
-        yield Caution(
-            "poor_convergence",
-            f"The chains disagree about the outcome model: R-hat is {model.rhat:.2f} for the mean "
-            "benefit before correction. Run more burn-in and draws.",
-        )
-    else:
-        yield from _convergence(mean_benefit, predictors)
 
 
 def size_cautions(sizes: dict[str, float], rarer: float | None) -> Iterator[Caution]:
@@ -133,21 +123,28 @@ def bandwidth_cautions(name: str, used: float | None, usual: float | None) -> It
         )
 
 
-def _convergence(mean: Estimate, predictors: dict[str, PredictorResult]) -> Iterator[Caution]:
-    rhat, ess = [mean.rhat], [mean.ess]
-    for each in predictors.values():
-        rhat += [each.cb.rhat, *each.calibration.rhat[each.count >= SPARSE]]
-        ess += [each.cb.ess, *each.calibration.ess[each.count >= SPARSE]]
-    worst, least = np.fmax.reduce(rhat), np.fmin.reduce(ess)
-    if worst > RHAT_LIMIT or least < LEAST_ESS:
+def convergence_cautions(
+    found: Sequence[Mixing], draws: int, settings: Mapping[str, Any]
+) -> Iterator[Caution]:
+    """From the diagnostics, the number of `draws` in all, and the result's `settings`."""
+    failing = sorted((each for each in found if each.fails), key=lambda each: -each.rhat)
+    if failing:
+        worst, remedy = failing[0], "Run longer chains, or leave their length unset."
+        wanted = f"R-hat of at most {RHAT_LIMIT} and {LEAST_ESS} effective draws are wanted"
+        if worst.measure == convergence.UNCORRECTED:
+            wanted = f"at most {convergence.UNCORRECTED_RHAT_LIMIT} is wanted"
+        if settings.get("automatic"):
+            remedy = (
+                f"Sampling stopped at its budget, with one draw kept in {settings['thin']}. To go "
+                "on, set a larger burn and thin. With little noise or a few extreme outcomes the "
+                "chains may never agree: then see whether another seed gives the same verdict."
+            )
         yield Caution(
             "poor_convergence",
-            f"The largest R-hat is {worst:.2f} (at most {RHAT_LIMIT} is wanted) and the smallest "
-            f"effective sample size is {least:.0f} (at least {LEAST_ESS}). Run more burn-in, draws "
-            "or chains before relying on the intervals.",
+            f"The chains have not converged. For the {DIAGNOSED[worst.measure]}, R-hat is "
+            f"{worst.rhat:.3f} with {worst.ess:.0f} effective draws ({wanted}). {remedy}",
         )
-    elif mean.draws.size < LEAST_ESS:
+    elif draws < LEAST_ESS:
         yield Caution(
-            "poor_convergence",
-            f"There are only {mean.draws.size} draws. Take at least {LEAST_ESS}.",
+            "poor_convergence", f"There are only {draws} draws. Take at least {LEAST_ESS}."
         )

@@ -24,6 +24,7 @@ from tbpreport.figures.incidence import plot_incidence
 from tbpreport.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.files import OPTIONAL
+from tbpreport.measures.convergence import Mixing
 from tbpreport.measures.estimates import Difference, Estimate, PredictorResult
 from tbpreport.results import display, storage
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
@@ -49,6 +50,7 @@ class Result:
     settings: dict[str, Any]
     provenance: dict[str, Any] = field(default_factory=dict)  # filled in by the command line
     follow_up: FollowUp | None = field(default=None, metadata=OPTIONAL)  # of a time to an event
+    convergence: tuple[Mixing, ...] | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def protected(self) -> bool:

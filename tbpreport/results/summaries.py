@@ -8,6 +8,7 @@ import numpy as np
 
 from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.measures.calibration import simultaneous_band
+from tbpreport.measures.convergence import diagnose
 from tbpreport.measures.discrimination import share_outside
 from tbpreport.measures.estimates import (
     BandedCurve,
@@ -20,7 +21,6 @@ from tbpreport.measures.estimates import (
 )
 from tbpreport.measures.stream import TOP_SHARES, Plan
 
-LEAST_DRAWS = 8  # fewer leave no two halves to compare
 _SCALARS = ("qini", "autoc", "calibration_in_the_large", "calibration_slope", "mean_absolute_error")
 Draws = dict[str, Floats]  # by measure, as (chain, draw) or (chain, draw, point)
 
@@ -69,35 +69,23 @@ class Summarizer:
             net_benefit=self.curve(t, first["net_benefit"] - second["net_benefit"]),
         )
 
+    def diagnostics(self, draws: Floats) -> Floats:
+        """R-hat and effective sample size, as (2, point). NaN if not asked for, or on failure."""
+        if self.diagnose:
+            with warning_on_failure("The check of convergence", self.failures):
+                return diagnose(draws, self.imputations)
+        return np.full((2, np.atleast_3d(draws).shape[2]), np.nan)
+
     def _statistics(self, draws: Floats) -> dict[str, Any]:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # undefined summaries are NaN, and are reported as such
             lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
-            found = np.full((self.imputations, 2, draws.shape[2]), np.nan)
-            if self.diagnose:
-                with warning_on_failure("The check of convergence", self.failures):
-                    found[:] = [_diagnose(each) for each in np.split(draws, self.imputations)]
+            rhat, ess = self.diagnostics(draws)
             return {
                 "median": median,
                 "mean": draws.mean(axis=(0, 1)),
                 "lower": lower,
                 "upper": upper,
-                "rhat": found[:, 0].max(axis=0),
-                "ess": found[:, 1].sum(axis=0),
+                "rhat": rhat,
+                "ess": ess,
             }
-
-
-def _diagnose(draws: Floats) -> Floats:
-    """Rank-normalized R-hat and bulk effective sample size. One chain counts as two halves."""
-    from arviz_stats.base import array_stats
-
-    found = np.full((2, draws.shape[2]), np.nan)
-    varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws).max(
-        initial=0, where=np.isfinite(draws)
-    )
-    usable = np.moveaxis(draws[..., varies], 2, 0)
-    if draws.shape[1] >= LEAST_DRAWS and varies.any():
-        half = draws.shape[1] // 2
-        chains = usable if len(draws) > 1 else usable[:, 0, : 2 * half].reshape(-1, 2, half)
-        found[:, varies] = array_stats.rhat(chains), array_stats.ess(usable)
-    return found

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tbpreport.checks.aipw import Comparison
 from tbpreport.figures.wording import number
+from tbpreport.measures.convergence import DIAGNOSED, Mixing
 from tbpreport.measures.estimates import Estimate
 from tbpreport.results.cautions import SPARSE
 from tbpreport.results.disclosure import UNIT
@@ -141,16 +142,20 @@ def sensitivity(result: "Result") -> pd.DataFrame:
 
 
 def diagnostics(result: "Result") -> pd.DataFrame:
-    """R-hat and effective sample size. For a curve, those of its worst well-populated point."""
-    rows = [["", "Mean benefit", *_mixing(result.mean_benefit.rhat, result.mean_benefit.ess)]]
-    for name, each in result.predictors.items():
-        curve, dense = each.calibration, each.count >= SPARSE
-        rhat = np.fmax.reduce(curve.rhat[dense], initial=np.nan)
-        ess = np.fmin.reduce(curve.ess[dense], initial=np.nan)
-        rows.append([name, "Calibration curve, at worst", *_mixing(rhat, ess)])
-        for key in ("calibration_slope", "cb", "qini"):
-            measure = getattr(each, key)
-            rows.append(["", MEASURES[key], *_mixing(measure.rhat, measure.ess)])
+    """R-hat and effective sample size, as the standard of convergence judges them."""
+    found = result.convergence
+    if found is None:  # a stored result may have only those of the reported draws
+        found = (Mixing("mean_benefit", result.mean_benefit.rhat, result.mean_benefit.ess),)
+        for name, each in result.predictors.items():
+            curve = np.array([each.calibration.rhat, each.calibration.ess])[:, each.count >= SPARSE]
+            found += (
+                Mixing("cb", each.cb.rhat, each.cb.ess, name),
+                Mixing.worst("calibration", curve, name),
+            )
+    rows = [
+        [each.predictor or "", DIAGNOSED[each.measure].capitalize(), *_mixing(each.rhat, each.ess)]
+        for each in found
+    ]
     return _table(rows, "Predictor", "Measure", "R-hat", "Effective draws")
 
 

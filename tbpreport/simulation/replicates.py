@@ -42,6 +42,7 @@ SCENARIOS: dict[str, Population] = {
     "costs": awkward.SkewedPopulation(),
     "counts": awkward.SkewedPopulation(counts=True),
     "weak_overlap": awkward.WeakOverlapPopulation(),
+    "wide": awkward.WidePopulation(),
     "log_normal_times": censored.LogNormalTimes(),
     "weibull_times": censored.WeibullTimes(),
     "tied_times": censored.TiedTimes(),
@@ -101,7 +102,8 @@ def replicate(
         h(frame), [0.025, 0.975], method="inverted_cdf", weights=frame.get("weight")
     )
     for estimator in estimators:
-        options: Row = {"estimator": estimator, "checks": (), "progress": False}
+        checks = ("convergence",) if fitted.settings.automatic else ()
+        options: Row = {"estimator": estimator, "checks": checks, "progress": False}
         options["min_per_arm"] = 0  # the patients are synthetic
         others = judged if verdicts and estimator == "robust" else {}
         as_paper = estimator == "paper" and isinstance(population, ContinuousPopulation)
@@ -110,12 +112,13 @@ def replicate(
             fitted, predictors, bandwidth=0.2 * KSMOOTH if as_paper else None, **options
         )
         cb, right = result.predictors[own].cb, result.predictors["calibrated"]
+        length = {"thin": result.settings["thin"]} if checks else {}
         rows = [
             _scalar("mean_benefit", result.mean_benefit, population.mean_benefit),
             _scalar("cb", cb, population.cb(name)) | {"share_outside": cb.share_outside},
             _scalar("slope", right.calibration_slope, 1),
             *_curve(result.predictors[own], population, name, central),
-            *(_verdict(each, result.verdict[each]) for each in others),
+            *(_verdict(each, result.verdict[each]) | length for each in others),
         ]
         for bandwidth in bandwidths:
             smoothed = evaluate(fitted, {"h": h}, bandwidth=bandwidth, **options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,9 +37,14 @@ class Incidence:
         advance: Advance,
     ) -> "Incidence":
         rows = regressions(observed, grid, np.arange(len(problem.outcome)))
-        event, cause = _sample("event", problem, rows["event"], settings, 0, advance), None
-        if (observed.cause == COMPETING).any():
-            cause = _sample("cause", problem, rows["cause"], settings, 0)
+        earlier, binned = cast(Incidence | None, problem.earlier), _binned(problem, settings)
+
+        def sample(name: str, advance: Advance) -> Sequence[Posterior]:
+            own = replace(problem, earlier=earlier and getattr(earlier, name)[0])
+            return _sample(name, own, binned, rows[name], settings, 0, advance)
+
+        event = sample("event", advance)
+        cause = sample("cause", lambda steps: None) if (observed.cause == COMPETING).any() else None
         return cls(event, cause, grid)
 
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
@@ -48,18 +54,25 @@ class Incidence:
 
 def learner(problem: Problem, settings: Settings) -> Learner:
     """Each fold gets one short chain, as for any other outcome."""
-    short = shortened(settings)
+    short, binned = shortened(settings), _binned(problem, settings)
 
     def learn(name: str, rows: PersonPeriods, fold: Fold, number: int) -> NDArray:
-        posteriors = _sample(name, problem, rows, short, 1 + number)
+        posteriors = _sample(name, problem, binned, rows, short, 1 + number)
         return np.array([sum(averaged(each, short.draws, fold.held)) for each in posteriors])
 
     return learn
 
 
+def _binned(problem: Problem, settings: Settings) -> Any:
+    from tbpreport.bart.gibbs import Binned
+
+    return Binned.of(problem, settings.prior)
+
+
 def _sample(
     name: str,
     problem: Problem,
+    binned: Any,
     rows: PersonPeriods,
     settings: Settings,
     number: int,
@@ -74,4 +87,4 @@ def _sample(
         settings = replace(settings, trees=min(settings.trees, TREES), effect_trees=0)
     if name == "censoring":
         settings = replace(settings, prior=Prior(k=leaf_shrinkage(rows.outcome.mean())))
-    return sample_periods(problem, rows, settings, advance)
+    return sample_periods(problem, rows, settings, advance, binned)

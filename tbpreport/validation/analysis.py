@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tbpreport.bart.protocol import Settings
 from tbpreport.checks.overlap import overlapping_population
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
@@ -32,7 +33,7 @@ _READING |= {"drop_incomplete", "sheet", "encoding", "separator", "decimal"}
 _ROLES = {"outcome", "treatment", "covariates", "cluster", "weights"}
 _FITTING = {"higher_is", "missing", "imputations", "engine"}
 _FITTING |= {"time", "horizon", "target", "time_unit", "intervals"}
-_FITTING |= {"trees", "effect_trees", "burn", "draws", "chains", "seed", "threads"}
+_FITTING |= {"trees", "effect_trees", "burn", "draws", "thin", "chains", "seed", "threads"}
 _EVALUATING = {"estimator", "population", "tolerance", "bandwidth"}
 NOT_RESTRICTED = Caution(
     "population_not_restricted",
@@ -102,7 +103,8 @@ def _fit(options: Options) -> tuple[Fit, dict[str, Any], dict[str, Any]]:
     check_tolerance(options.tolerance, outcome)
     require_arms(treated, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
-    draws = options.draws * options.chains * (options.imputations if imputed else 1)
+    chains = options.chains * (options.imputations if imputed else 1)
+    draws = (options.draws or Settings.draws) * chains
     require_room_for_draws(draws, options.trees + options.effect_trees, len(benefits))
     cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, benefits))
     record = provenance.record(cohort, options)

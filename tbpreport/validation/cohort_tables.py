@@ -81,10 +81,8 @@ def _record(result: Result) -> Iterator[tuple[str, str]]:
         yield "SHA-256", source["sha256"]
         yield "Rows", f"{source['rows_read']:,} read, {count(source['rows_dropped'])} dropped"
     if "engine" in settings:
-        yield (
-            "Sampler",
-            _pairs(settings, "engine", "trees", "effect_trees", "burn", "draws", "chains", "seed"),
-        )
+        sampler = ("engine", "trees", "effect_trees", "burn", "draws", "thin", "chains", "seed")
+        yield "Sampler", _pairs(settings, *sampler)
         yield "Prior", _pairs(settings["prior"], *settings["prior"])
         yield "Model", _pairs(settings, "higher_is", "missing", "imputations", "cluster", "weights")
     if "time" in settings:

@@ -57,6 +57,13 @@ def _model(result: Result) -> Iterator[str]:
         f"{s['trees']} trees), using {sampler} with {s['chains']} chain{'s' * (s['chains'] > 1)} "
         f"of {s['draws']:,} draws after {s['burn']:,} burn-in iterations."
     )
+    if s.get("thin", 1) > 1:
+        yield f"One iteration in {s['thin']} was kept."
+    if s.get("automatic"):
+        yield (
+            "These lengths came from a rule that doubles the chains, within a budget, until they "
+            "meet the standard of convergence."
+        )
     if s.get("effect_trees"):
         yield f"These modelled the untreated outcome, and {s['effect_trees']} more the effect."
     change = "increase" if s["higher_is"] == "better" else "reduction"

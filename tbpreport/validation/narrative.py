@@ -7,8 +7,8 @@ import numpy as np
 from tbpreport.checks.overlap import BALANCE_LIMIT
 from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.figures.wording import listing, number, percent
+from tbpreport.measures.convergence import LEAST_ESS, RHAT_LIMIT
 from tbpreport.results import display, tables
-from tbpreport.results.cautions import LEAST_ESS, RHAT_LIMIT
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.protection import RULES, small_counts
 from tbpreport.results.result import Result

@@ -33,7 +33,7 @@ _NEEDED = {
 }
 
 
-def _limited(name: str, default: int) -> Any:
+def _limited(name: str, default: int | None) -> Any:
     return Field(default, ge=LIMITS[name][0], le=LIMITS[name][1])
 
 
@@ -85,8 +85,9 @@ class Options(BaseModel):
     engine: str = "gibbs"
     trees: int = _limited("trees", 200)
     effect_trees: int = _limited("effect_trees", 0)
-    burn: int = _limited("burn", 1000)
-    draws: int = _limited("draws", 1000)
+    burn: int | None = _limited("burn", None)
+    draws: int | None = _limited("draws", None)
+    thin: int | None = _limited("thin", None)
     chains: int = _limited("chains", 4)
     seed: int = Field(1, ge=0)
     threads: int | None = Field(None, ge=1)

@@ -153,7 +153,7 @@ def test_a_check_that_fails_is_a_warning_and_changes_no_estimate(fitted, monkeyp
     for target in (
         "checks.aipw.aipw_scores",
         "evaluation.checking.assess_overlap",
-        "results.summaries._diagnose",
+        "results.summaries.diagnose",
         "results.verdict.tipping_point",
     ):
         monkeypatch.setattr(f"tbpreport.{target}", lambda *_: 1 / 0)

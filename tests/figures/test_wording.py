@@ -34,7 +34,7 @@ def test_undefined_points_of_a_curve_do_not_count():
 
 @pytest.mark.parametrize(
     ("rhat", "ess", "verdict"),
-    [(1, 500, "meets"), (1, 50, "short"), (1.05, 500, "short"), (1.3, 9, "disagree")],
+    [(1, 500, "meets"), (1, 50, "short"), (1.06, 500, "short"), (1.3, 9, "disagree")],
 )
 def test_convergence_is_judged_by_the_worst_measure(rhat, ess, verdict):
     assert verdict in wording.convergence([estimate(), estimate(rhat, ess)])

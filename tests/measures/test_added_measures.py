@@ -11,7 +11,7 @@ from tbpreport.measures.calibration import Smoother, Strata, simultaneous_band
 from tbpreport.measures.correction import Correction, inverse_probability_weights
 from tbpreport.measures.ranking import Population, Ranking
 from tbpreport.measures.widening import to_standard_error
-from tbpreport.resampling import dirichlet_weights, effective_size
+from tbpreport.resampling import effective_size
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)
 cohorts = given(seed=st.integers(0, 10**6), n=st.integers(8, 40), levels=st.integers(2, 100))
@@ -21,8 +21,9 @@ def cohort(seed, n, levels):
     """One draw for patients with ties and unequal weights."""
     rng = np.random.default_rng(seed)
     h = np.r_[0, 1, rng.integers(levels, size=n - 2)] / levels
-    tau, w = h + rng.normal(0.5, 0.3, n), dirichlet_weights(rng, 1, n)[0]
-    return h, tau, w, Population.of(Ranking.of(h), tau[None], w[None])
+    tau, w = h + rng.normal(0.5, 0.3, n), rng.dirichlet(np.ones(n))
+    ranking = Ranking.of(h)
+    return h, tau, w, Population.of(ranking.levels, *ranking.totals(np.array([[w], [w * tau]])))
 
 
 def toc_by_hand(h, tau, w, q):
@@ -82,7 +83,7 @@ def test_calibration_summaries_and_net_benefit(seed, n, levels):
 def test_known_truths_when_h_is_uniform_and_the_benefit_is_its_square():
     n = 10_000  # a midpoint rule, whose errors are of order 1/n at worst
     h = (np.arange(n) + 0.5) / n
-    population = Population.of(Ranking.of(h), h[None] ** 2, np.full((1, n), 1 / n))
+    population = Population.of(h, np.ones((1, n)), h[None] ** 2)
     grid, half = np.linspace(0, 1, 101), np.array([0.5])
     found = [
         discrimination.qini(population),

@@ -19,14 +19,15 @@ cohorts = given(seed=st.integers(0, 10**6), n=st.integers(1, 60), levels=st.inte
 def cohort(seed, n, levels):
     rng = np.random.default_rng(seed)
     h = rng.integers(levels, size=n) / levels
-    return h, 1 + h + rng.normal(0, 0.2, (3, n)), dirichlet_weights(rng, 3, n)
+    return h, 1 + h + rng.normal(0, 0.2, (3, n)), rng.dirichlet(np.ones(n), 3)
 
 
 def population(h, tau, weights):
     weights = np.broadcast_to(
         weights / weights.sum(axis=-1, keepdims=True), np.atleast_2d(tau).shape
     )
-    return Population.of(Ranking.of(h), tau, weights)
+    ranking = Ranking.of(h)
+    return Population.of(ranking.levels, ranking.totals(weights), ranking.totals(weights * tau))
 
 
 def totals(h, tau, weights):
@@ -120,7 +121,7 @@ def test_share_outside_counts_both_sides_and_undefined_draws():
 
 def test_bootstrap_weights_have_the_dirichlet_variance():
     weights = dirichlet_weights(np.random.default_rng(0), 100_000, 4)
-    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    weights = weights / weights.sum(axis=1, keepdims=True)
     squares = (weights[:, 0] - 0.25) ** 2
     assert abs(squares.mean() - 3 / 80) < 4 * squares.std() / np.sqrt(len(squares))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,45 +12,57 @@ from tbpreport.bart.gibbs.draws import Draws, GibbsPosterior
 from tbpreport.bart.gibbs.model import Model, build_model
 from tbpreport.bart.gibbs.rules import Rules, bin_rows, rules_for
 from tbpreport.bart.gibbs.tree import tree_prior
-from tbpreport.bart.protocol import PersonPeriods, Problem, Settings
+from tbpreport.bart.protocol import PersonPeriods, Prior, Problem, Settings
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance
 
 
-def sample(problem: Problem, settings: Settings, advance: Advance) -> GibbsPosterior:
+class Binned(NamedTuple):
+    """What all fits to one table share: each variable's bins, and the rules for all patients."""
+
+    bins: list[NDArray]
+    rules: Rules
+    row: NDArray[np.int64] | None
+
+    @classmethod
+    def of(cls, problem: Problem, prior: Prior) -> "Binned":
+        bins = bin_rows(problem.treatment, problem.covariates, prior.cutpoints)
+        return cls(bins, *rules_for(bins))
+
+
+def sample(
+    problem: Problem, settings: Settings, advance: Advance, binned: Binned | None = None
+) -> GibbsPosterior:
     """Run the chains on threads. Each has its own random stream, so threads change nothing."""
-    bins = bin_rows(problem.treatment, problem.covariates, settings.prior.cutpoints)
-    predicting = rules_for(bins)
-    rules, row = predicting if problem.training is None else rules_for(bins, problem.training)
-    del bins
-    return _run(
-        build_model(problem.learned(), row, settings),
-        rules,
-        predicting,
-        len(problem.outcome),
-        settings,
-        advance,
+    binned = binned or Binned.of(problem, settings.prior)
+    rules, row = (
+        binned[1:] if problem.training is None else rules_for(binned.bins, problem.training)
     )
+    model = build_model(problem.learned(), row, settings)
+    return _run(model, rules, binned, problem, settings, advance)
 
 
 def sample_periods(
-    problem: Problem, rows: PersonPeriods, settings: Settings, advance: Advance
+    problem: Problem,
+    rows: PersonPeriods,
+    settings: Settings,
+    advance: Advance,
+    binned: Binned | None = None,
 ) -> list[GibbsPosterior]:
     """One model of the `rows` and their own outcome, seen as a posterior for each period.
 
     Within a period, a split on time sends everybody one way, so no patient is copied to predict.
     """
-    bins = bin_rows(problem.treatment, problem.covariates, settings.prior.cutpoints)
+    binned = binned or Binned.of(problem, settings.prior)
     period = [rows.period.astype(np.uint8)] if rows.period.any() else []
-    rules, row = rules_for(bins, rows.patient, *period)
-    own, own_row = rules_for(bins)
+    (rules, row), own = rules_for(binned.bins, rows.patient, *period), binned.rules
     first, sides = len(own.goes_left), [0 * own.everyone, own.everyone]
     own = own._replace(goes_left=np.vstack([own.goes_left, *sides]))
     learned = Problem(
         problem.covariates[:0], problem.treatment[:0], rows.outcome.astype(float), True
     )
     model = build_model(learned, row, settings)
-    whole = _run(model, rules, (own, own_row), len(problem.outcome), settings, advance)
+    whole = _run(model, rules, binned._replace(rules=own), problem, settings, advance)
 
     def in_period(draws: Draws, k: int) -> Draws:
         side = first + (draws.rule - first >= k).astype(np.int32)
@@ -64,32 +77,43 @@ def sample_periods(
 def _run(
     model: Model,
     rules: Rules,
-    predicting: tuple[Rules, NDArray[np.int64] | None],
-    patients: int,
+    predicting: Binned,
+    problem: Problem,
     settings: Settings,
     advance: Advance,
 ) -> GibbsPosterior:
     prior = tree_prior(settings.prior, rules)
-
-    def run(seed: np.random.SeedSequence) -> Iterator[tuple[Draws, NDArray[np.float64]] | None]:
-        rng = np.random.default_rng(seed)
-        chain = Chain(model, rules, prior, settings.trees, rng, settings.effect_trees)
-        if settings.dispersed:
-            chain.disperse()
-        for keep, iterations in ((False, settings.burn), (True, settings.draws)):
-            for draws, sigma in chain.run(iterations):
-                advance(len(sigma))
-                yield (draws, sigma) if keep else None
-
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
-    chains = gather([run(seed) for seed in seeds], settings.threads)
+    earlier, ends = cast(GibbsPosterior | None, problem.earlier), {}
+
+    def run(number: int) -> Iterator[tuple[Draws, NDArray[np.float64]] | None]:
+        rng = np.random.default_rng(seeds[number])
+        chain = Chain(model, rules, prior, settings.trees, rng, settings.effect_trees)
+        if earlier:
+            chain.resume(earlier.ends[number])
+        elif settings.dispersed:
+            chain.disperse()
+        none, reported = settings.burn + 1, chain.iteration
+        for iterations, thin in (
+            (settings.burn - chain.iteration, none),
+            (settings.draws * settings.thin, settings.thin),
+        ):
+            for draws, sigma in chain.run(iterations, thin):
+                advance(chain.iteration - reported)
+                reported = chain.iteration
+                yield (draws, sigma) if len(sigma) else None
+        if settings.automatic:
+            ends[number] = chain.checkpoint()
+
+    chains = gather([run(number) for number in range(settings.chains)], settings.threads)
     return GibbsPosterior(
         chains=[Draws.join([draws for draws, _ in parts]) for parts in chains],
         sigma=model.scale * np.array([np.concatenate([s for _, s in parts]) for parts in chains]),
-        rules=predicting[0],
-        row=predicting[1],
-        patients=patients,
+        rules=predicting.rules,
+        row=predicting.row,
+        patients=len(problem.outcome),
         binary=model.binary,
         offset=model.offset,
         scale=model.scale,
+        ends=ends,
     )

@@ -1,7 +1,7 @@
 """One cycle through the trees: for each, propose, accept or reject, and draw the leaves.
 
-A tree's update needs only the count and the residual sum of each leaf, old and proposed. Rows are
-visited once a tree: the pass that sums for this tree first applies the previous tree's changes.
+A visit to a tree needs only the count and the residual sum of some leaves, old and proposed. It
+makes one pass over the rows, which first applies the previous visit's changes.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from tbpreport.bart.gibbs.compiled import inner
+from tbpreport.bart.gibbs.effort import Effort, survey
+from tbpreport.bart.gibbs.moves import Guide, propose
 from tbpreport.bart.gibbs.rules import Rules
 from tbpreport.bart.gibbs.tree import (
     END,
@@ -18,10 +20,11 @@ from tbpreport.bart.gibbs.tree import (
     MAX_NODES,
     RULE,
     USABLE,
+    Forest,
     Tree,
     TreePrior,
     describe,
-    propose,
+    splits_on_treatment,
 )
 from tbpreport.bart.gibbs.vector import (
     Errands,
@@ -35,15 +38,6 @@ from tbpreport.bart.gibbs.vector import (
 Floats = NDArray[np.float64]
 
 
-class Forest(NamedTuple):
-    """The current trees. Values and counts are kept at the leaves' positions."""
-
-    trees: NDArray[np.int64]  # (tree, layout row, node)
-    log_prior: Floats  # (tree,)
-    value: Floats  # (tree, node)
-    patients: Floats  # (tree, node)
-
-
 class Workspace(NamedTuple):
     """Scratch memory of one chain. What has a first axis of 2 is for the tree and its proposal."""
 
@@ -54,9 +48,10 @@ class Workspace(NamedTuple):
     total: Floats  # (2, node): the sum of their partial residuals
     previous: Floats  # (node,): the leaf values being replaced
     errands: Errands
+    guide: Guide
 
 
-def new_workspace(words: int) -> Workspace:
+def new_workspace(words: int, variables: int) -> Workspace:
     return Workspace(
         np.zeros((USABLE + 1, MAX_NODES + 1), np.int64),
         aligned_zeros((4 * MAX_NODES + 1, words), np.uint64),
@@ -65,6 +60,7 @@ def new_workspace(words: int) -> Workspace:
         np.zeros((2, MAX_NODES)),
         np.zeros(MAX_NODES),
         new_errands(4 * MAX_NODES),
+        np.zeros(variables + 1),
     )
 
 
@@ -78,41 +74,60 @@ def update_trees(
     leaf_precision: float,
     rules: Rules,
     prior: TreePrior,
+    effort: Effort,
     work: Workspace,
     rng: Generator,
 ) -> float:
     """Update every tree given the others. `total` is the residuals' sum; `precision` is 1 / σ².
 
+    A tree's visits come as a Poisson process, at a rate that depends on its shape. The acceptance
+    ratio holds the ratio of the rates, which keeps the posterior as it is.
+
     A change common to all rows is not written to `residual` but returned, for the caller to add.
     """
-    new, shift, waiting = work.proposal, 0.0, np.int64(0)
-    for j in range(len(forest.trees)):
-        tree, value = forest.trees[j], forest.value[j]
-        old_at = 2 * MAX_NODES * (j % 2)  # the previous tree's sets are still needed
-        new_at = old_at + MAX_NODES
-        size = tree[END, 0]
-        _find_rows(tree, 0, size, old_at, old_at, rules, work)
-        for leaf in range(size):
-            work.patients[0, leaf] = forest.patients[j, leaf]
-            work.fitted[0, leaf] = forest.patients[j, leaf] * value[leaf]
+    new, shift, waiting, old_at = work.proposal, 0.0, np.int64(0), np.int64(0)
+    trees, guide = len(forest.trees), work.guide[: len(rules.first)]
+    j, time = 0, 0.0
+    survey(forest, trees // 2, trees * (trees > 1), rules, guide)  # each half guides the other
+    while j < trees:
+        tree = forest.trees[j]
+        size, kind = tree[END, 0], splits_on_treatment(tree)
+        rate = effort.visits[size // 2, kind]
+        time += rng.standard_exponential() / rate
+        if time > 1:
+            j, time = j + 1, 0.0
+            if j == trees // 2:
+                survey(forest, np.int64(0), j, rules, guide)
+            continue
 
         # Propose. Only the leaves under `node` differ between the two trees.
-        node, new_size, log_ratio = propose(tree, new, rules, prior, rng)
+        node, new_size, log_ratio = propose(tree, new, rules, prior, guide, rng)
         log_prior = describe(new, new_size, rules, prior) if node >= 0 else -np.inf
         proposed = log_prior > -np.inf
+        redraw = rng.random() * rate < effort.redraws[size // 2, kind]
+        if not (proposed or redraw):
+            continue
+
+        # Sum the residuals in the leaves under `top`, and in the proposed ones.
+        old_at = 2 * MAX_NODES - old_at  # the previous visit's sets are still needed
+        new_at = old_at + MAX_NODES
         old_end = new_end = node = max(node, 0)
+        top = 0 if redraw else node
+        _find_rows(tree, 0, top, old_at, old_at, rules, work)
+        for leaf in range(size):
+            work.patients[0, leaf] = forest.patients[j, leaf]
+            work.fitted[0, leaf] = forest.patients[j, leaf] * forest.value[j, leaf]
         if proposed:
             old_end, new_end = tree[END, node], new[END, node]
-            _find_rows(new, node, new_end, old_at, new_at, rules, work)
-            _count_proposed(tree, new, node, value, old_at, new_at, weights, work)
-
-        old_largest, wanted = _ask_for_sums(tree, 0, 0, size, old_at, 0, work)
-        new_largest, all_wanted = _ask_for_sums(new, 1, node, new_end, new_at, wanted, work)
+            _find_rows(new, node, node, old_at, new_at, rules, work)
+            _count_proposed(tree, new, node, forest.value[j], old_at, new_at, weights, work)
+        old_largest, wanted = _ask_for_sums(tree, 0, top, tree[END, top], top == 0, old_at, 0, work)
+        new_largest, all_wanted = _ask_for_sums(new, 1, node, new_end, True, new_at, wanted, work)
         pass_over_rows(residual, weights, work.sets, work.errands, waiting, all_wanted)
-        _collect_sums(tree, 0, 0, size, old_largest, 0, total, shift, work)
+        _collect_sums(tree, 0, top, tree[END, top], old_largest, 0, total, shift, work)
 
         # Accept or reject, with the leaf values integrated out.
-        accepted = False
+        accepted, waiting = False, np.int64(0)
         if proposed:
             under = 0.0
             for leaf in range(node, old_end):
@@ -120,12 +135,15 @@ def update_trees(
                     under += work.total[0, leaf] - work.fitted[0, leaf]
             _collect_sums(new, 1, node, new_end, new_largest, wanted, under, shift, work)
             log_ratio += log_prior - forest.log_prior[j]
+            log_ratio += np.log(effort.visits[new_size // 2, splits_on_treatment(new)] / rate)
             log_ratio += _log_marginal(new, 1, node, new_end, precision, leaf_precision, work)
             log_ratio -= _log_marginal(tree, 0, node, old_end, precision, leaf_precision, work)
             accepted = -rng.standard_exponential() < log_ratio
+        if not (accepted or redraw):
+            continue
 
-        # Draw the leaves, and note what that does to the residuals.
-        common, waiting, old_value = 0.0, np.int64(0), work.previous
+        # Draw the new leaves, or all, and note what that does to the residuals.
+        common, value, old_value = 0.0, forest.value[j], work.previous
         for leaf in range(size):
             old_value[leaf] = value[leaf]
         if not accepted:
@@ -145,12 +163,15 @@ def update_trees(
             fresh = np.int64(node <= leaf < new_end)
             source = leaf if leaf < new_end else leaf - new_end + old_end
             count = forest.patients[j, leaf] = work.patients[fresh, source]
+            if not (fresh or redraw):
+                value[leaf] = old_value[source]
+                continue
             variance = 1.0 / (leaf_precision + count * precision)
             mean = work.total[fresh, source] * precision * variance
             value[leaf] = mean + np.sqrt(variance) * rng.standard_normal()
             change = (0.0 if fresh else old_value[source]) - value[leaf]
             total += count * change
-            if leaf == new_size - 1:
+            if leaf == new_size - 1 and top == 0:
                 common = change
             else:
                 waiting = _queue(
@@ -183,14 +204,16 @@ def _log_marginal(
 
 @inner
 def _find_rows(
-    tree: Tree, start: int, stop: int, start_at: int, at: int, rules: Rules, work: Workspace
+    tree: Tree, start: int, top: int, start_at: int, at: int, rules: Rules, work: Workspace
 ) -> None:
-    """Write the rows of each node from `start` down to set ``at + node``.
+    """Write the rows of each node from `start` to `top`, and below that, to set ``at + node``.
 
     Those of `start` itself are in set ``start_at + start`` already, unless it is the root.
     """
     sets = work.sets
-    for node in range(start, stop):
+    for node in range(start, tree[END, top]):
+        if tree[END, node] <= top:
+            continue
         rows = sets[(start_at if node == start else at) + node] if node else rules.everyone
         if tree[RULE, node] != LEAF:
             left, right = sets[at + node + 1], sets[at + tree[END, node + 1]]
@@ -231,13 +254,14 @@ def _count_proposed(
 
 @inner
 def _ask_for_sums(
-    tree: Tree, side: int, start: int, stop: int, at: int, wanted: int, work: Workspace
+    tree: Tree, side: int, start: int, stop: int, known: bool, at: int, wanted: int, work: Workspace
 ) -> tuple[int, int]:
-    """List all leaves but the largest, whose sum follows by subtraction with the least error."""
+    """List the leaves. If their total is `known`, the largest follows by subtraction instead."""
     largest = stop - 1
     for leaf in range(start, stop - 1):
         if tree[RULE, leaf] == LEAF and work.patients[side, leaf] > work.patients[side, largest]:
             largest = leaf
+    largest = largest if known else -1
     for leaf in range(start, stop):
         work.errands.sum_over[wanted] = at + leaf
         wanted += (tree[RULE, leaf] == LEAF) & (leaf != largest)
@@ -263,7 +287,8 @@ def _collect_sums(
             work.total[side, leaf] = residuals + work.fitted[side, leaf]
             total -= residuals
             position += 1
-    work.total[side, largest] = total + work.fitted[side, largest]
+    if largest >= 0:
+        work.total[side, largest] = total + work.fitted[side, largest]
 
 
 @inner

@@ -5,16 +5,25 @@ child. Trees that split on treatment come last, so that only they are evaluated 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.bart.gibbs.backfit import Forest
 from tbpreport.bart.gibbs.compiled import entry, inner
 from tbpreport.bart.gibbs.normal import normal_cdf
 from tbpreport.bart.gibbs.rules import TREATMENT_RULE, Rules
-from tbpreport.bart.gibbs.tree import DEPTH, END, LEAF, MAX_NODES, PARENT, RULE, Tree
+from tbpreport.bart.gibbs.tree import (
+    DEPTH,
+    END,
+    LEAF,
+    MAX_NODES,
+    PARENT,
+    RULE,
+    Forest,
+    Tree,
+    splits_on_treatment,
+)
 from tbpreport.bart.gibbs.vector import BLOCK, add_and_sum, aligned_zeros, split_rows
 
 Floats = NDArray[np.float32]
@@ -43,15 +52,11 @@ class Draws(NamedTuple):
             np.empty(splits, np.float32),
         )
 
-    def part(self, start: int, stop: int) -> "Draws":
-        """A compact copy of some draws."""
-        first, end = self.bounds[start, 0], self.bounds[stop - 1, 2]
-        splits = (
-            self.rule[first:end].copy(),
-            self.place[first:end].copy(),
-            self.step[first:end].copy(),
-        )
-        return Draws(self.intercept[start:stop].copy(), self.bounds[start:stop] - first, *splits)
+    def first(self, count: int) -> "Draws":
+        """A copy of the first draws."""
+        end = self.bounds[count - 1, 2] if count else 0
+        splits = self.rule[:end].copy(), self.place[:end].copy(), self.step[:end].copy()
+        return Draws(self.intercept[:count].copy(), self.bounds[:count].copy(), *splits)
 
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
@@ -72,11 +77,8 @@ def record(forest: Forest, effect: Forest, draws: Draws, draw: int) -> None:
         draws.bounds[draw, with_treatment] = at
         for j in range(len(forest.trees)):
             tree, value = forest.trees[j], forest.value[j]
-            size, found = tree[END, 0], False
-            for node in range(size):
-                found |= tree[RULE, node] == TREATMENT_RULE
-            if found == with_treatment:
-                intercept += value[size - 1]
+            if splits_on_treatment(tree) == with_treatment:
+                intercept += value[tree[END, 0] - 1]
                 at = _record_splits(tree, value, np.int64(0), draws, at)
     for j in range(len(effect.trees)):
         tree, value = effect.trees[j], effect.value[j]
@@ -181,6 +183,7 @@ class GibbsPosterior:
     binary: bool
     offset: float
     scale: float
+    ends: dict[int, Any]  # each chain's checkpoint, if it may be lengthened
 
     def arms(self, chain: int, start: int, stop: int) -> Floats:
         draws, offset = self.chains[chain], self.offset if self.binary else 0.0

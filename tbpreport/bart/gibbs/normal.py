@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy import float32 as f32
+from numpy import uint32 as u32
 from numpy.polynomial import chebyshev
 from scipy import special
 
@@ -73,18 +74,22 @@ def normal_cdf(x: f32) -> f32:
 
 
 @inner
-def _random_bits(counter: np.uint64) -> np.int32:
-    """31 bits of the SplitMix64 generator, whose draws depend on a counter alone."""
-    z = counter * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int32(z >> np.uint64(33))
+def _random_bits(key: int, index: int) -> np.int32:
+    """31 bits that depend on a random 53-bit key and an index alone.
+
+    The mixer is Wellons's triple32. AVX2 and NEON multiply only 32-bit integers as vectors.
+    """
+    z = u32(u32(index) + u32(key))
+    z = u32(u32(z ^ (z >> u32(17))) * u32(0xED5AD4BB)) ^ u32(key >> 21)
+    z = u32(u32(z ^ (z >> u32(11))) * u32(0xAC4C1B51))
+    z = u32(u32(z ^ (z >> u32(15))) * u32(0x31848BAB))
+    return np.int32(u32(z ^ (z >> u32(14))) >> u32(1))
 
 
 @inner
-def normal_above(bound: f32, counter: np.uint64) -> f32:
+def normal_above(bound: f32, key: int, index: int) -> f32:
     """A standard normal draw truncated to values above `bound`, by inverting its distribution."""
-    bits = _random_bits(counter)
+    bits = _random_bits(key, index)
     u = (f32(bits) + f32(0.5)) * f32(2.0**-31)
     rest = (f32(np.int32(0x7FFFFFFF - bits)) + f32(0.5)) * f32(2.0**-31)  # 1 - u, unrounded
     tail = _tail(bound)

@@ -1,4 +1,4 @@
-"""A tree's shape, its prior probability, and the proposals that change it. No data appear here.
+"""A tree's shape and its prior probability. No data appear here.
 
 A tree is its nodes in preorder, each holding a rule number or LEAF. A node's left child follows
 it, its right child follows the left child's subtree, and any subtree is a slice.
@@ -7,24 +7,29 @@ it, its right child follows the left child's subtree, and any subtree is a slice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from tbpreport.bart.gibbs.compiled import inner
-from tbpreport.bart.gibbs.rules import Rules
+from tbpreport.bart.gibbs.rules import TREATMENT_RULE, Rules
 from tbpreport.bart.protocol import Prior
 
 LEAF = -1
 MAX_NODES = 127  # the prior is truncated at 64 leaves
-GROW, PRUNE, CHANGE, SHIFT, SWAP = range(5)
-MOVES = (0.25, 0.25, 0.25, 0.2, 0.05)  # a shift is a change to a nearby cutpoint
-SHIFT_REACH = 6
-NO_PROPOSAL = (-1, 0.0)
+MOVES = (0.25, 0.2, 0.22, 0.25, 0.08)  # the chances of those in moves.py
 
 # A tree is one integer array with a column per node and these rows. `describe` fills all but the
 # first. END is one past the node's subtree; USABLE counts the variables that can still split it.
 RULE, END, PARENT, DEPTH, USABLE = range(5)
 Tree = NDArray[np.int64]
+
+
+class Forest(NamedTuple):
+    """The current trees. Values and counts are kept at the leaves' positions."""
+
+    trees: NDArray[np.int64]  # (tree, layout row, node)
+    log_prior: NDArray[np.float64]  # (tree,)
+    value: NDArray[np.float64]  # (tree, node)
+    patients: NDArray[np.float64]  # (tree, node)
 
 
 class TreePrior(NamedTuple):
@@ -59,7 +64,7 @@ def describe(tree: Tree, size: int, rules: Rules, prior: TreePrior) -> float:
         if rule == LEAF:
             log_prior += prior.stop[depth] if usable else 0.0
             continue
-        low, high = _admissible(tree, node, rules.variable[rule], rules)
+        low, high = admissible(tree, node, rules.variable[rule], rules)
         if not low <= rule < high:
             return -np.inf
         log_prior += prior.split[depth] - prior.log[usable] - prior.log[high - low]
@@ -72,128 +77,7 @@ def describe(tree: Tree, size: int, rules: Rules, prior: TreePrior) -> float:
 
 
 @inner
-def propose(
-    tree: Tree, new: Tree, rules: Rules, prior: TreePrior, rng: Generator
-) -> tuple[int, int, float]:
-    """Write to `new` the rules of a tree that differs from `tree` only from one node down.
-
-    Returns that node (-1 when the move drawn cannot be made), the new size, and the log of the
-    reverse move's probability over this one's. A tree without a split always tries to grow.
-    """
-    size = tree[END, 0]
-    move = 0
-    if size > 1:
-        u = rng.random()
-        while move < SWAP and u >= prior.moves[move]:
-            u -= prior.moves[move]
-            move += 1
-    for node in range(size):
-        new[RULE, node] = tree[RULE, node]
-    if move == GROW:
-        node, log_ratio = _grow(tree, new, size, rules, prior, rng)
-        return node, size + 2, log_ratio
-    if move == PRUNE:
-        node, log_ratio = _prune(tree, new, size, rules, prior, rng)
-        return node, size - 2, log_ratio
-    if move == CHANGE:
-        node, log_ratio = _change(tree, new, size, rules, prior, rng)
-    elif move == SHIFT:
-        node, log_ratio = _shift(tree, new, size, rules, rng)
-    else:
-        node, log_ratio = _swap(tree, new, size, rng)
-    return node, size, log_ratio
-
-
-@inner
-def _grow(
-    tree: Tree, new: Tree, size: int, rules: Rules, prior: TreePrior, rng: Generator
-) -> tuple[int, float]:
-    leaves = (size + 1) // 2
-    node = _nth(tree, _below(leaves, rng), True)
-    if tree[USABLE, node] == 0 or size == MAX_NODES:
-        return NO_PROPOSAL
-    rule, cuts = _draw_rule(tree, node, rules, rng)
-    new[RULE, node], new[RULE, node + 1], new[RULE, node + 2] = rule, LEAF, LEAF
-    for later in range(node + 1, size):
-        new[RULE, later + 2] = tree[RULE, later]
-    forward = _log_grow(size, tree[USABLE, node], cuts, prior)
-    return node, prior.log_prune - prior.log[_count_prunable(new, size + 2)] - forward
-
-
-@inner
-def _prune(
-    tree: Tree, new: Tree, size: int, rules: Rules, prior: TreePrior, rng: Generator
-) -> tuple[int, float]:
-    prunable = _count_prunable(tree, size)
-    node, skip = -1, _below(prunable, rng)
-    while skip >= 0:
-        node += 1
-        skip -= _is_prunable(tree, node)
-    new[RULE, node] = LEAF
-    for later in range(node + 3, size):
-        new[RULE, later - 2] = tree[RULE, later]
-    low, high = _admissible(tree, node, rules.variable[tree[RULE, node]], rules)
-    reverse = _log_grow(size - 2, tree[USABLE, node], high - low, prior)
-    return node, reverse - (prior.log_prune - prior.log[prunable])
-
-
-@inner
-def _change(
-    tree: Tree, new: Tree, size: int, rules: Rules, prior: TreePrior, rng: Generator
-) -> tuple[int, float]:
-    node = _nth(tree, _below(size // 2, rng), False)
-    rule, cuts = _draw_rule(tree, node, rules, rng)
-    if rule == tree[RULE, node]:
-        return NO_PROPOSAL
-    new[RULE, node] = rule
-    low, high = _admissible(tree, node, rules.variable[tree[RULE, node]], rules)
-    return node, prior.log[cuts] - prior.log[high - low]
-
-
-@inner
-def _shift(tree: Tree, new: Tree, size: int, rules: Rules, rng: Generator) -> tuple[int, float]:
-    node = _nth(tree, _below(size // 2, rng), False)
-    step = _below(2 * SHIFT_REACH, rng) - SHIFT_REACH
-    rule = tree[RULE, node] + step + (step >= 0)
-    variable = rules.variable[tree[RULE, node]]
-    if not rules.first[variable] <= rule < rules.first[variable + 1]:
-        return NO_PROPOSAL
-    new[RULE, node] = rule
-    return node, 0.0
-
-
-@inner
-def _swap(tree: Tree, new: Tree, size: int, rng: Generator) -> tuple[int, float]:
-    """Swap a split with its parent's; with both children's, if they share their rule."""
-    if size < 5:
-        return NO_PROPOSAL
-    child = _nth(tree, 1 + _below(size // 2 - 1, rng), False)
-    node = tree[PARENT, child]
-    new[RULE, node] = tree[RULE, child]
-    for each in (node + 1, tree[END, node + 1]):
-        if tree[RULE, each] == tree[RULE, child]:
-            new[RULE, each] = tree[RULE, node]
-    return node, 0.0
-
-
-@inner
-def _log_grow(size: int, usable: int, cuts: int, prior: TreePrior) -> float:
-    """The log probability that a tree of this size proposes one given split of one given leaf."""
-    chosen = prior.log_grow if size > 1 else 0.0
-    return chosen - prior.log[(size + 1) // 2] - prior.log[usable] - prior.log[cuts]
-
-
-@inner
-def _draw_rule(tree: Tree, node: int, rules: Rules, rng: Generator) -> tuple[int, int]:
-    """A rule from the prior at a node, and how many cutpoints its variable has there."""
-    while True:
-        low, high = _admissible(tree, node, _below(len(rules.first) - 1, rng), rules)
-        if low < high:
-            return low + _below(high - low, rng), high - low
-
-
-@inner
-def _admissible(tree: Tree, node: int, variable: int, rules: Rules) -> tuple[int, int]:
+def admissible(tree: Tree, node: int, variable: int, rules: Rules) -> tuple[int, int]:
     """The range of a variable's rules that the node's ancestors leave open."""
     low, high = rules.first[variable], rules.first[variable + 1]
     while node > 0:
@@ -209,29 +93,8 @@ def _admissible(tree: Tree, node: int, variable: int, rules: Rules) -> tuple[int
 
 
 @inner
-def _is_prunable(tree: Tree, node: int) -> bool:
-    rule = tree[RULE]
-    return (rule[node] != LEAF) & (rule[node + 1] == LEAF) & (rule[node + 2] == LEAF)
-
-
-@inner
-def _count_prunable(tree: Tree, size: int) -> int:
-    count = 0
-    for node in range(size - 2):
-        count += _is_prunable(tree, node)
-    return count
-
-
-@inner
-def _nth(tree: Tree, n: int, leaf: bool) -> int:
-    """The position of the n-th leaf, or of the n-th split."""
-    node = -1
-    while n >= 0:
-        node += 1
-        n -= (tree[RULE, node] == LEAF) == leaf
-    return node
-
-
-@inner
-def _below(n: int, rng: Generator) -> int:
-    return int(rng.random() * n)
+def splits_on_treatment(tree: Tree) -> int:
+    found = 0
+    for node in range(tree[END, 0]):
+        found |= tree[RULE, node] == TREATMENT_RULE
+    return found

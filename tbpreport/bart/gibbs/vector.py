@@ -155,7 +155,11 @@ def pass_over_rows(
             if len(weights):
                 got = add_and_sum(values, weights, sets, two, amounts, over, start, stop)
                 two = (nobody, nobody)
-            elif k:
+            elif (k or not adds) and sums - k == 1:
+                got = add_and_sum(values, None, sets, (), (), over[:1], start, stop)
+            elif (k or not adds) and sums - k == 2:
+                got = add_and_sum(values, None, sets, (), (), over[:2], start, stop)
+            elif k or not adds:
                 got = add_and_sum(values, None, sets, (), (), over, start, stop)
             elif single and sums < 2:
                 got = add_and_sum(values, None, sets, two[:1], amounts[:1], over[:1], start, stop)

@@ -11,6 +11,7 @@ from tbpreport.bart.gibbs import sample
 from tbpreport.bart.gibbs.chain import Chain
 from tbpreport.bart.gibbs.draws import Draws, predict
 from tbpreport.bart.gibbs.model import build_model
+from tbpreport.bart.gibbs.moves import CHANGE, SHIFT, SWAP
 from tbpreport.bart.gibbs.rules import build_rules
 from tbpreport.bart.gibbs.tree import MOVES, tree_prior
 from tbpreport.bart.protocol import Prior, Problem, Settings
@@ -131,8 +132,37 @@ def test_each_tree_is_visited_as_often_as_its_posterior_says(moves, copies, bina
     seen = np.eye(len(trees), dtype=bool)[[number[each] for each in visits]]
     assert_means(seen, exact, least_error=np.sqrt(exact / len(visits)))
 
-    same_size = sum(a != b and len(a) == len(b) for a, b in pairwise(visits))
-    assert same_size == 0 if moves == "grow and prune" else same_size > 500
+
+@pytest.mark.parametrize("move", [CHANGE, SHIFT, SWAP])
+def test_each_move_that_keeps_the_size_is_accepted(move):
+    """Or the test above would say nothing of it. The tree starts as a split below a split."""
+    problem = tiny_problem(2, binary=False)
+    rules, row = build_rules(problem.treatment, problem.covariates, 100)
+    prior = tree_prior(PRIOR, rules, tuple(np.eye(5)[move]))
+    model = build_model(problem, row, Settings(trees=1, prior=PRIOR))
+    chain = Chain(model, rules, tree_prior(PRIOR, rules), 1, np.random.default_rng(1))
+    while next(chain.run(1))[0].rule.tolist() != [0, 1]:
+        pass
+    chain.prior = prior
+    visits = Draws.join([part for part, _ in chain.run(2000)]).rule.reshape(2000, 2).tolist()
+    assert sum(a != b for a, b in pairwise(visits)) > 100
+
+
+def test_two_trees_that_guide_each_other_are_visited_as_their_posterior_says():
+    """Their proposals and their rates of visits depend on the state, and must cancel exactly."""
+    problem = tiny_problem(2, binary=False)
+    exact = Counter()
+    evidence = {}
+    for (s, first, p), (t, second, q) in product(all_trees(problem), repeat=2):
+        key = tuple(frozenset(rows.tobytes() for rows in leaves) for leaves in (first, second))
+        if key not in evidence:
+            evidence[key] = gaussian_evidence(problem, first + second, 2)[0]
+        exact[tuple(np.bincount([rule for rule, _ in s + t], minlength=3))] += p * q * evidence[key]
+    settings = Settings(trees=2, burn=500, draws=200_000, chains=1, prior=PRIOR)
+    draws = sample(problem, settings, lambda steps: None).chains[0]
+    running = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)[draws.rule].cumsum(axis=0)])
+    uses = running[draws.bounds[:, 2]] - running[draws.bounds[:, 0]]
+    assert_means(uses, np.average(list(exact), 0, list(exact.values())))
 
 
 @pytest.mark.parametrize("copies", [2, 5])

@@ -21,8 +21,8 @@ def cdf(values):
 
 
 @njit
-def truncated(bound, n):
-    return np.array([normal_above(np.float32(bound), np.uint64(i)) for i in range(n)])
+def truncated(bound, n, key=0):
+    return np.array([normal_above(np.float32(bound), key, i) for i in range(n)])
 
 
 def members(bits, n):
@@ -34,6 +34,15 @@ def test_normal_cdf_is_accurate_to_float32():
     exact = special.ndtr(x.astype(float))
     assert np.abs(cdf(x) - exact).max() < 4 * np.finfo(np.float32).eps
     np.testing.assert_allclose(cdf(x), exact, rtol=12**2 * np.finfo(np.float32).eps)
+
+
+def test_latent_draws_are_independent_between_patients_and_between_iterations():
+    keys = np.random.default_rng(0).integers(2**53, size=8)
+    u = special.ndtr(np.array([truncated(-9, 2**16, key) for key in keys], float))
+    pairs = [(u[:, :-lag], u[:, lag:]) for lag in (1, 2, 3, 16, 256, 4096)] + [(u[:-1], u[1:])]
+    for first, second in pairs:
+        counts = np.histogram2d(first.ravel(), second.ravel(), 32, [(0, 1), (0, 1)])[0]
+        assert stats.chi2_contingency(counts).pvalue > 1e-4 / len(pairs)
 
 
 @pytest.mark.parametrize("bound", [-9, -2, -0.3, 0, 1.1, 4, 9])
