@@ -1,6 +1,6 @@
 """Whether both arms are found at every kind of patient, and where they are not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Decimal
 from itertools import count
@@ -189,7 +189,7 @@ def _absences(cohort: Cohort) -> list[tuple[Absence, NDArray[np.bool_]]]:
     """Largest first."""
     found = []
     for name, column in cohort.covariates.items():
-        levels = list(column.dropna().unique())
+        levels = column.dropna().unique()
         for label, arm in (("treated", cohort.treatment), ("untreated", ~cohort.treatment)):
             for level, rows, least in _candidates(column, levels, arm):
                 expected = float(rows.sum() * arm.mean())
@@ -201,7 +201,7 @@ def _absences(cohort: Cohort) -> list[tuple[Absence, NDArray[np.bool_]]]:
 
 
 def _candidates(
-    column: pd.Series, levels: Sequence, arm: NDArray[np.bool_]
+    column: pd.Series, levels: Collection, arm: NDArray[np.bool_]
 ) -> Iterator[tuple[str, NDArray[np.bool_], float]]:
     """Sets of patients that lack the arm, each with the expected count worth reporting."""
     present = column[arm].dropna()

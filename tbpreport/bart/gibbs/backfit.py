@@ -28,7 +28,7 @@ from tbpreport.bart.gibbs.tree import (
 )
 from tbpreport.bart.gibbs.vector import (
     Errands,
-    aligned_zeros,
+    aligned,
     count_shared,
     new_errands,
     pass_over_rows,
@@ -54,7 +54,7 @@ class Workspace(NamedTuple):
 def new_workspace(words: int, variables: int) -> Workspace:
     return Workspace(
         np.zeros((USABLE + 1, MAX_NODES + 1), np.int64),
-        aligned_zeros((4 * MAX_NODES + 1, words), np.uint64),
+        aligned((4 * MAX_NODES + 1, words), np.uint64),
         np.zeros((2, MAX_NODES)),
         np.zeros((2, MAX_NODES)),
         np.zeros((2, MAX_NODES)),

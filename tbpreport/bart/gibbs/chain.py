@@ -15,7 +15,7 @@ from tbpreport.bart.gibbs.model import Model
 from tbpreport.bart.gibbs.normal import normal_above
 from tbpreport.bart.gibbs.rules import Rules, unpack, without_treatment
 from tbpreport.bart.gibbs.tree import END, LEAF, MAX_NODES, RULE, USABLE, Forest, TreePrior
-from tbpreport.bart.gibbs.vector import aligned_zeros, moments
+from tbpreport.bart.gibbs.vector import aligned, moments
 
 Floats = NDArray[np.float32]
 Checkpoint = tuple[list[NDArray], Mapping[str, Any], int]
@@ -71,7 +71,7 @@ class Chain:
     ) -> None:
         self.rules = without_treatment(rules) if effect_trees else rules
         self.model, self.prior, self.rng = model, prior, rng
-        target, residual = aligned_zeros((2, len(model.target)), np.float32)
+        target, residual = aligned((2, len(model.target)), np.float32)
         target[:] = residual[:] = model.target
         latent = np.zeros(len(model.sign) if len(model.weights) else 0, np.float32)
         sigma = np.array([1.0 if model.binary else np.sqrt(model.sigma_lambda)])

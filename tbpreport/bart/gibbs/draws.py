@@ -24,7 +24,7 @@ from tbpreport.bart.gibbs.tree import (
     Tree,
     splits_on_treatment,
 )
-from tbpreport.bart.gibbs.vector import BLOCK, add_and_sum, aligned_zeros, split_rows
+from tbpreport.bart.gibbs.vector import BLOCK, add_and_sum, aligned, split_rows
 
 Floats = NDArray[np.float32]
 UNTREATED, TREATED, AS_OBSERVED = range(3)
@@ -103,11 +103,26 @@ def _record_splits(tree: Tree, value: NDArray, below: int, draws: Draws, at: int
 
 
 @inner
+def _gather_roots(draws: Draws, draw: int, roots: NDArray, steps: Floats) -> int:
+    """List the rules that the draw's trees start with, and add up each one's `steps` from NaN."""
+    count = 0
+    for split in range(draws.bounds[draw, 0], draws.bounds[draw, 2]):
+        rule = draws.rule[split]
+        if draws.place[split] == 0 and rule != TREATMENT_RULE:
+            roots[count] = rule
+            count += np.isnan(steps[rule])
+            steps[rule] = draws.step[split] + (0 if np.isnan(steps[rule]) else steps[rule])
+    for k in range(count, count + 3):
+        roots[k] = TREATMENT_RULE  # whose step here is 0
+    return count
+
+
+@inner
 def _add_splits(
     draws: Draws, start: int, stop: int, arm: int, rules: Rules, word: int, sets: NDArray, g: Floats
 ) -> None:
-    """Add a range of splits to `g`, the block of rows that starts at `word`."""
-    words = len(g) // 64
+    """Add a range of splits, less the roots that were gathered, to the rows from `word` on."""
+    words, waiting = len(g) // 64, 0
     everyone = rules.everyone[word : word + words]
     batch = (_BATCH, _BATCH + 1, _BATCH + 2, _BATCH + 3)  # four splits share a pass over the rows
     steps = (np.float32(0), np.float32(0), np.float32(0), np.float32(0))
@@ -117,29 +132,38 @@ def _add_splits(
         goes_left = rules.goes_left[rule, word:]
         if rule == TREATMENT_RULE and arm != AS_OBSERVED:
             goes_left = everyone if arm == UNTREATED else sets[_NOBODY]
-        left, right = (place | 1) + 1, (place | 1) + 2
-        split_rows(rows, goes_left, sets[left], sets[right])
-        batch = (batch[1], batch[2], batch[3], batch[0])
-        steps = (steps[1], steps[2], steps[3], draws.step[split])
-        split_rows(rows, goes_left, sets[batch[3]], sets[right])
-        if (split - start) % 4 == 3 or split == stop - 1:
+        if split + 1 < stop and draws.place[split + 1] > place | 1:  # a child splits again
+            split_rows(rows, goes_left, sets[(place | 1) + 1], sets[(place | 1) + 2])
+        if place or rule == TREATMENT_RULE:
+            batch = (batch[1], batch[2], batch[3], batch[0])
+            steps = (steps[1], steps[2], steps[3], draws.step[split])
+            left, waiting = sets[batch[3]], waiting + 1
+            for each in range(words):
+                left[each] = rows[each] & goes_left[each]
+        if waiting == 4 or (waiting and split == stop - 1):
             add_and_sum(g, None, sets, batch, steps, (), 0, words)
-            steps = (np.float32(0), np.float32(0), np.float32(0), np.float32(0))
+            steps, waiting = (np.float32(0), np.float32(0), np.float32(0), np.float32(0)), 0
 
 
 @entry
 def _predict(
     draws: Draws, start: int, rules: Rules, observed: bool, probit: bool, offset: float,
-    sets: NDArray, out: Floats
+    sets: NDArray, roots: NDArray, steps: Floats, out: Floats
 ) -> None:  # fmt: skip
     """Fill `out` (arm, draw, row) with both arms, or its first arm with the arms as observed."""
-    for word in range(0, len(rules.everyone), BLOCK):
-        low, high = 64 * word, 64 * (word + BLOCK)
-        for i in range(out.shape[1]):
-            first, middle, end = draws.bounds[start + i]
+    for i in range(out.shape[1]):
+        first, middle, end = draws.bounds[start + i]
+        count = _gather_roots(draws, start + i, roots, steps)
+        for word in range(0, len(rules.everyone), BLOCK):
+            low, high = 64 * word, 64 * (word + BLOCK)
             common = out[0, i, low:high]
             for row in range(len(common)):
                 common[row] = draws.intercept[start + i] + offset
+            for k in range(0, count, 4):
+                four = (roots[k], roots[k + 1], roots[k + 2], roots[k + 3])
+                amounts = (steps[four[0]], steps[four[1]], steps[four[2]], steps[four[3]])
+                stop = word + len(common) // 64
+                add_and_sum(out[0, i], None, rules.goes_left, four, amounts, (), word, stop)
             _add_splits(draws, first, middle, AS_OBSERVED, rules, word, sets, common)
             for arm in range(len(out) - 1, -1, -1):
                 g = out[arm, i, low:high]
@@ -152,6 +176,8 @@ def _predict(
                 if probit:
                     for row in range(len(g)):
                         g[row] = normal_cdf(g[row])
+        for k in range(count):
+            steps[roots[k]] = np.nan
 
 
 def predict(
@@ -165,9 +191,16 @@ def predict(
     offset: float = 0.0,
 ) -> Floats:
     """The sum of trees plus `offset` (through Φ, if `probit`), as (arm, draw, padded row)."""
-    out = aligned_zeros((1 if observed else 2, stop - start, 64 * len(rules.everyone)), np.float32)
-    sets = aligned_zeros((_BATCH + 4, BLOCK), np.uint64)
-    _predict(draws, start, rules, observed, probit, offset, sets, out)
+    out = aligned(
+        (1 if observed else 2, stop - start, 64 * len(rules.everyone)), np.float32, np.empty
+    )
+    sets = aligned((_BATCH + 4, BLOCK), np.uint64)
+    roots, steps = (
+        np.empty(len(rules.goes_left) + 3, np.int64),
+        np.full(len(rules.goes_left), np.nan, np.float32),
+    )
+    steps[TREATMENT_RULE] = 0
+    _predict(draws, start, rules, observed, probit, offset, sets, roots, steps, out)
     return out
 
 

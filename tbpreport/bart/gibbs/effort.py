@@ -28,8 +28,8 @@ class Effort(NamedTuple):
     def of(cls, trees: int, effect: bool = False) -> "Effort":
         """The trees of an `effect` forest count as hanging below a split on treatment."""
         splits = np.arange(MAX_NODES // 2 + 2) + effect
-        visits = np.column_stack([(0.4 * splits).clip(0.4, 3), (1.8 * (splits - 1)).clip(0.6, 7)])
-        redraws = np.maximum([0.2, 0.6], min(REDRAWN / max(trees, 1), 1)) * np.ones_like(visits)
+        visits = np.column_stack([(0.35 * splits).clip(0.35, 3), (1.6 * (splits - 1)).clip(0.5, 6)])
+        redraws = np.maximum([0.2, 0.5], min(REDRAWN / max(trees, 1), 1)) * np.ones_like(visits)
         kinds = [effect * 1, 1]
         return cls(np.maximum(visits, redraws).take(kinds, 1), redraws.take(kinds, 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from tbpreport.bart.gibbs.vector import aligned_zeros
+from tbpreport.bart.gibbs.vector import aligned
 from tbpreport.bart.protocol import Problem, Settings
 
 LINEAR_FIT_ROWS = 50_000  # evenly spaced rows suffice to place the prior of σ
@@ -39,7 +39,7 @@ def build_model(problem: Problem, row: NDArray[np.int64] | None, settings: Setti
     if row is None:
         row = np.arange(len(y))
     count = np.bincount(row)
-    target, weights = aligned_zeros((2, 64 * -(-len(count) // 64)), np.float32)
+    target, weights = aligned((2, 64 * -(-len(count) // 64)), np.float32)
     weights[: len(count)] = count
     sign, within, sigma_lambda = np.empty(0, np.float32), 0.0, 1.0
     if problem.binary:

@@ -4,6 +4,7 @@ LLVM will not turn a bit set into a vector mask by itself, so `_masked_loop` wri
 LLVM's portable vector types. It becomes AVX-512, AVX2 or NEON as the processor allows.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -216,9 +217,9 @@ def moments(values: NDArray[np.float32], weights: NDArray[np.float32]) -> tuple[
     return total, squares
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+def aligned(shape: tuple[int, ...], dtype: type, make: Any = np.zeros) -> NDArray:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = make(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
