@@ -79,7 +79,8 @@ def replicate(
 
     The binary population's predictor is h2. `bandwidths` adds curves to those with each
     estimator's default. The slope is that of the predictor's calibrated form. Verdicts are on that
-    form, on twice it, and on it stretched to twice its spread.
+    form, on twice it, and on it stretched to twice its spread. Without a chain length, two more rows
+    say whether the chains converged, and at what thinning.
     """
     frame = population.sample(n, seed)
     name = "h2" if isinstance(population, BinaryPopulation) else "h"
@@ -112,14 +113,17 @@ def replicate(
             fitted, predictors, bandwidth=0.2 * KSMOOTH if as_paper else None, **options
         )
         cb, right = result.predictors[own].cb, result.predictors["calibrated"]
-        length = {"thin": result.settings["thin"]} if checks else {}
         rows = [
             _scalar("mean_benefit", result.mean_benefit, population.mean_benefit),
             _scalar("cb", cb, population.cb(name)) | {"share_outside": cb.share_outside},
             _scalar("slope", right.calibration_slope, 1),
             *_curve(result.predictors[own], population, name, central),
-            *(_verdict(each, result.verdict[each]) | length for each in others),
+            *(_verdict(each, result.verdict[each]) for each in others),
         ]
+        if checks:
+            poor = any(each.code == "poor_convergence" for each in result.warnings)
+            rows.append({"measure": "converged", "estimate": int(not poor)})
+            rows.append({"measure": "thin", "estimate": result.settings["thin"]})
         for bandwidth in bandwidths:
             smoothed = evaluate(fitted, {"h": h}, bandwidth=bandwidth, **options)
             rows += [
