@@ -79,7 +79,7 @@ def test_a_spent_budget_is_said(unreachable):
 
 
 def test_evaluate_samples_on_for_a_slow_curve_and_leaves_the_fit_as_it_was(tmp_path):
-    fitted = tbpreport.fit(FRAME, **ROLES, **SMALL)
+    fitted = tbpreport.fit(FRAME, **ROLES, chains=2)
     before = tbpreport.evaluate(fitted, H, checks=["convergence"]).to_dict()
     copy = pickle.loads(pickle.dumps(fitted))
     paper = {"estimator": "paper", "checks": ["convergence"]}

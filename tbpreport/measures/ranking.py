@@ -7,29 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-CELLS = 1024  # by rank, into which more distinct predictions than that are pooled
+MOST_LEVELS, CELLS = 5000, 1024  # more distinct predictions than the first are pooled, by rank
 
 
-def pooled(predictions: Floats, mass: Floats, cuts: Floats, width: float) -> Floats:
-    """The predictions, each replaced by the mean of a cell of its neighbours.
+def pooled(predictions: Floats, mass: Floats, cuts: Floats, width: float) -> tuple[Floats, Floats]:
+    """The predictions, each replaced by its cell's mean; and for each cell, its class of rank.
 
-    No cell crosses a cut, is wider than `width`, or pools over 0.16% of the mass around its
-    heaviest tie. Cells narrow toward both ends, where single patients weigh most in a measure.
+    A class holds at most 0.16% of the mass, besides one tie. They narrow toward both ends, where
+    single patients weigh most. Cells divide them further, at the `cuts` and to at most `width`.
     """
     levels, level = np.unique(predictions, return_inverse=True)
-    if len(levels) <= CELLS:
-        return predictions
+    if len(levels) <= MOST_LEVELS:
+        return predictions, levels
     share = np.bincount(level, mass) / mass.sum()
-    angle = np.arccos(np.clip(1 - 2 * np.cumsum(share) + share, -1, 1))
-    keys = (
-        angle * CELLS // np.pi,
-        (levels - levels[0]) // width,
-        np.sort(cuts).searchsorted(levels, "right"),
-    )
+    rank = np.arccos(np.clip(1 - 2 * np.cumsum(share) + share, -1, 1)) * CELLS // np.pi
+    keys = rank, (levels - levels[0]) // width, np.sort(cuts).searchsorted(levels, "right")
     first = np.r_[True, np.any([np.diff(each) != 0 for each in keys], axis=0)]
-    cell, low = np.cumsum(first) - 1, levels[first]
+    cell, low, high = np.cumsum(first) - 1, levels[first], levels[np.roll(first, -1)]
     above = np.bincount(cell, share * (levels - low[cell])) / np.bincount(cell, share)
-    return (low + above)[cell[level]]
+    return np.minimum(low + above, high)[cell[level]], rank[first]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +47,7 @@ class Ranking:
             values = values.take(self.order, axis=-1)
         if len(self.levels) == values.shape[-1]:
             return values
-        return np.add.reduceat(values, self.starts, axis=-1)
+        return np.add.reduceat(values, self.starts, axis=-1, dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +63,12 @@ class Population:
         """From each level's total of relative weights, and of those times the benefit."""
         scale = 1 / mass.sum(axis=-1, keepdims=True, dtype=float)
         return cls(levels, mass * scale, benefit * scale)
+
+    def merged(self, classes: Ranking) -> "Population":
+        """With the levels of each class as one."""
+        if len(classes.levels) == len(self.levels):
+            return self
+        return Population(classes.levels, classes.totals(self.mass), classes.totals(self.benefit))
 
     @cached_property
     def mass_below(self) -> Floats:

@@ -51,10 +51,15 @@ class Measurer:
     """
 
     def __init__(self, predictions: Floats, mass: Floats, plan: Plan, steady: bool = False) -> None:
-        if plan.bandwidth is not None:
+        if plan.bandwidth is None:
+            classes = np.unique(predictions)
+        else:
             cuts = np.r_[plan.thresholds, plan.group_edges, (plan.h[1:] + plan.h[:-1]) / 2]
-            predictions = pooled(predictions, mass, cuts, plan.bandwidth / CELLS_PER_BANDWIDTH)
+            predictions, classes = pooled(
+                predictions, mass, cuts, plan.bandwidth / CELLS_PER_BANDWIDTH
+            )
         self._plan, self._ranking = plan, Ranking.of(predictions)
+        self._classes = Ranking.of(classes)  # so that predictors that rank alike score alike
         self._steady = steady or not plan.smoothing.resampled
         self._share = mass[None] / mass.sum()
         self._fixed_mass, levels = self._ranking.totals(self._share), self._ranking.levels
@@ -85,10 +90,11 @@ class Measurer:
 
     def __call__(self, sums: NDArray) -> dict[str, Floats]:
         plan, population = self._plan, Population.of(self._ranking.levels, *sums[:2])
-        steady = {}
+        ranked, steady = population.merged(self._classes), {}
         if self._steady:
-            steady = self._main(Population(population.levels, self._fixed_mass, sums[2]))
-        found = self._main(population)
+            fixed = Population(population.levels, self._fixed_mass, sums[2])
+            steady = self._main(fixed, fixed.merged(self._classes))
+        found = self._main(population, ranked)
         if not plan.smoothing.resampled:
             found["calibration"] = steady.pop("calibration")
         toc = discrimination.targeting_curve(population, TOP_SHARES)
@@ -97,8 +103,8 @@ class Measurer:
         return {
             **found,
             **{f"{STEADY}{key}": draws for key, draws in steady.items()},
-            "qini": discrimination.qini(population),
-            "autoc": discrimination.autoc(population),
+            "qini": discrimination.qini(ranked),
+            "autoc": discrimination.autoc(ranked),
             "toc": np.where(plan.defined_shares, toc, np.nan),
             "calibration_in_the_large": agreement.calibration_in_the_large(population),
             "calibration_slope": agreement.calibration_slope(population),
@@ -109,10 +115,10 @@ class Measurer:
             "groups": group_benefit / np.where(group_mass > 0, group_mass, np.nan),
         }
 
-    def _main(self, population: Population) -> dict[str, Floats]:
+    def _main(self, population: Population, ranked: Population) -> dict[str, Floats]:
         curve = self._curve(population.mass, population.benefit)
         return {
-            "mean_benefit": population.mean_benefit.copy(),
-            "cb": discrimination.concentration_of_benefit(population),
+            "mean_benefit": ranked.mean_benefit.copy(),
+            "cb": discrimination.concentration_of_benefit(ranked),
             "calibration": np.where(self._plan.defined, curve, np.nan),
         }

@@ -79,8 +79,8 @@ def replicate(
 
     The binary population's predictor is h2. `bandwidths` adds curves to those with each
     estimator's default. The slope is that of the predictor's calibrated form. Verdicts are on that
-    form, on twice it, and on it stretched to twice its spread. Without a chain length, two more rows
-    say whether the chains converged, and at what thinning.
+    form, on twice it, and on it stretched to twice its spread. Without a chain length, two more
+    rows say whether the chains converged, and at what thinning.
     """
     frame = population.sample(n, seed)
     name = "h2" if isinstance(population, BinaryPopulation) else "h"

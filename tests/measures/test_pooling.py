@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import tbpreport
 from tbpreport.measures import ranking
 from tbpreport.measures.calibration import LOCAL_LINE
 from tbpreport.measures.planning import Choices, default_thresholds, plan_curves
@@ -38,10 +39,18 @@ def test_pooling_moves_no_measure_by_its_monte_carlo_error(shape, weighted, monk
         return sums.shape[-1], measurer(sums)
 
     cells, pooled = measured()
-    monkeypatch.setattr(ranking, "CELLS", N)
+    monkeypatch.setattr(ranking, "MOST_LEVELS", N)
     levels, exact = measured()
     assert cells < N / 10 < levels
     for key, draws in exact.items():
         np.testing.assert_array_equal(np.isnan(pooled[key]), np.isnan(draws))
         gap = np.abs((pooled[key] - draws).mean(axis=0))
         assert not np.any(gap > draws.std(axis=0) / 63 + 1e-12), key
+
+
+def test_predictors_that_rank_alike_get_the_same_draws():
+    h = SHAPES["normal"]
+    tau = (2 + h + RNG.normal(size=(10, N))).astype(np.float32)
+    difference = tbpreport.evaluate(tau, {"h": h, "exp": np.exp(h)}).differences["h - exp"]
+    for each in (difference.cb, difference.qini, difference.autoc):
+        np.testing.assert_allclose(each.draws, 0, atol=1e-12)

@@ -18,7 +18,7 @@ def test_format_1_is_read_as_typed_with_paths_from_its_folder():
     assert options.file == SAMPLE.parent / "cohort.csv"
     later = {"untreated", "id", "missing_codes", "protect_small_counts", "cluster", "weights"}
     later |= {"effect_trees", "time", "horizon", "competing", "censored", "target", "entry"}
-    later |= {"time_unit", "intervals"}
+    later |= {"time_unit", "intervals", "thin"}
     assert options.model_fields_set == set(Options.model_fields) - {"risk_treated", *later}
 
 
