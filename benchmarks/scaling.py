@@ -1,24 +1,28 @@
-"""How `gibbs` and the measures scale with chains and rows, on the synthetic COPD cohort.
+"""How `gibbs` and the measures scale with the rows, on the synthetic COPD cohort.
 
     python benchmarks/scaling.py [--times 10]
 
-Each row of the table is a fresh process, with the paper's 100 trees and 800 + 500 iterations.
-Fitting the folds is not timed.
+Each row of the table is a fresh process, with one thread and the paper's one chain.
+The measures are what `evaluate` then takes, less the time in which it predicts from the trees.
 """
 
 import argparse
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
+from types import SimpleNamespace
+
+from tasks import timed
 
 import tbpreport
+from tbpreport.checks.aipw import aipw_scores
 from tbpreport.copd import published, synthesize_patients
 from tbpreport.copd.variables import X, Z
 
 
-def run(patients: int, chains: int) -> str:
+def run(patients: int) -> str:
     table = synthesize_patients(patients)
     names = [f"complete_{name}" if f"complete_{name}" in table else name for name in (*X, *Z)]
     h, table = table["true_benefit"], table[["outcome", "azithromycin", *names]]
@@ -26,34 +30,39 @@ def run(patients: int, chains: int) -> str:
     def fit(burn: int, draws: int, rows: int) -> tbpreport.Fit:
         return tbpreport.fit(
             table[:rows], outcome="outcome", treatment="azithromycin", covariates=names,
-            higher_is="worse", trees=100, burn=burn, draws=draws, chains=chains, progress=False,
+            higher_is="worse", trees=100, burn=burn, draws=draws, chains=1, threads=1, progress=False,
         )  # fmt: skip
 
     tbpreport.evaluate(fit(1, 10, 20_000), {"h": h[:20_000]})  # compiles and imports
-    clock = [time.perf_counter()]
-    fitted = fit(800, 500, patients)
-    clock.append(time.perf_counter())
-    fitted.propensities()
-    clock.append(time.perf_counter())
-    fitted.held_out_arms()
-    clock.append(time.perf_counter())
-    tbpreport.evaluate(fitted, {"h": h}, checks=("convergence", "overlap"), progress=False)
-    clock.append(time.perf_counter())
-    seconds = " | ".join(f"{clock[k + 1] - clock[k]:.1f}" for k in (0, 1, 3))
+    fitted, sampling = timed(fit, 800, 500, patients)
+    models = [timed(each)[1] for each in (fitted.propensities, fitted.held_out_arms)]
+    predicting: list[float] = []
+
+    def arms(*at: int) -> object:
+        means, seconds = timed(fitted.posterior.arms, *at)
+        predicting.append(seconds)
+        return means
+
+    watched = replace(fitted, posterior=SimpleNamespace(arms=arms))
+    _, measures = timed(tbpreport.evaluate, watched, {"h": h}, checks=["convergence", "overlap"])
+    _, cross_check = timed(aipw_scores, fitted.cohort, fitted.sign, h.to_numpy()[None], 1, 1)
+    steps = [sampling, *models, sum(predicting), measures - sum(predicting), cross_check]
+    seconds = " | ".join(f"{each:.1f}" for each in [*steps, sum(steps)])
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    return f"| {patients:,} | {chains} | {seconds} | {peak:.2f} |"
+    return f"| {patients:,} | {seconds} | {peak:.2f} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--times", type=int, default=10, help="the larger cohort's multiple")
     n, times = published.PATIENTS, parser.parse_args().times
-    print("| Patients | Chains | Sampling (s) | Propensity (s) | Measures (s) | Peak memory (GB) |")
-    print("|---:|---:|---:|---:|---:|---:|")
-    for size in ((n, 1), (n, 2), (times * n, 1)):
+    steps = ["Sampling", "Propensity", "Folds", "Predicting", "Measures", "Cross-check", "All"]
+    print("| Patients |", " (s) | ".join(steps), "(s) | Peak memory (GB) |")
+    print("|---:" * (len(steps) + 2) + "|")
+    for size in (n, times * n):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            print(pool.submit(run, *size).result(), flush=True)
+            print(pool.submit(run, size).result(), flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,12 @@ import numpy as np
 from tbpreport.checks.overlap import BALANCE_LIMIT
 from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.figures.wording import listing, number, percent
-from tbpreport.measures.convergence import LEAST_ESS, RHAT_LIMIT
+from tbpreport.measures.convergence import (
+    LEAST_ESS,
+    RHAT_LIMIT,
+    UNCORRECTED,
+    UNCORRECTED_RHAT_LIMIT,
+)
 from tbpreport.results import display, tables
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.protection import RULES, small_counts
@@ -139,6 +144,9 @@ def _convergence(result: Result) -> str:
     return (
         f"R-hat is at most {RHAT_LIMIT}, with {LEAST_ESS} or more effective draws, for the mean "
         "benefit, Cb and the calibration curve."
+    ) + (
+        f" Before the correction, which forgives more, {UNCORRECTED_RHAT_LIMIT} is allowed."
+        * any(each.measure == UNCORRECTED for each in result.convergence or ())
     )
 
 
