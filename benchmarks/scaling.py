@@ -14,6 +14,7 @@ from dataclasses import replace
 from multiprocessing import get_context
 from types import SimpleNamespace
 
+import pandas as pd
 from tasks import timed
 
 import tbpreport
@@ -23,14 +24,15 @@ from tbpreport.copd.variables import X, Z
 
 
 def run(patients: int) -> str:
-    table = synthesize_patients(patients)
+    parts = range(patients // published.PATIENTS)  # or making the data would set the peak
+    table = pd.concat([synthesize_patients(seed=k + 1) for k in parts], ignore_index=True)
     names = [f"complete_{name}" if f"complete_{name}" in table else name for name in (*X, *Z)]
     h, table = table["true_benefit"], table[["outcome", "azithromycin", *names]]
 
     def fit(burn: int, draws: int, rows: int) -> tbpreport.Fit:
         return tbpreport.fit(
             table[:rows], outcome="outcome", treatment="azithromycin", covariates=names,
-            higher_is="worse", trees=100, burn=burn, draws=draws, chains=1, threads=1, progress=False,
+            higher_is="worse", trees=100, burn=burn, draws=draws, chains=1, threads=1,
         )  # fmt: skip
 
     tbpreport.evaluate(fit(1, 10, 20_000), {"h": h[:20_000]})  # compiles and imports

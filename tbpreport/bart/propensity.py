@@ -47,7 +47,7 @@ def fit_propensity(
 
 
 def _draws(problem: Problem, seed: int) -> Iterator[NDArray[np.float32]]:
-    prior = Prior(k=leaf_shrinkage(problem.learned().outcome.mean()))
+    prior = Prior(k=leaf_shrinkage(problem.outcome[problem.learned].mean()))
     posterior = get_engine("gibbs")(
         problem, Settings(TREES, BURN, DRAWS, 1, seed, prior), lambda steps: None
     )

@@ -101,11 +101,10 @@ class Problem:
     training: NDArray[np.intp] | None = None  # the patients to learn from, if not all; may repeat
     earlier: "Posterior | None" = None  # a run no longer than the burn-in, to go on from
 
-    def learned(self) -> "Problem":
-        """The problem with only the patients to learn from."""
-        if (rows := self.training) is None:
-            return self
-        return Problem(self.covariates[rows], self.treatment[rows], self.outcome[rows], self.binary)
+    @property
+    def learned(self) -> NDArray[np.intp]:
+        """The patients to learn from."""
+        return np.arange(len(self.outcome)) if self.training is None else self.training
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,9 +55,9 @@ def aipw_scores(
     The benefit may vary linearly with the (predictor, patient) predictions.
     """
     a, y, rng = cohort.treatment, cohort.outcome, np.random.default_rng([seed, 3])
-    x = _design(encode(cohort.covariates)[0], splines=bool(min(a.sum(), (~a).sum()) >= 200))
-    modifiers = _design(predictions.T, splines=False)
-    x = np.column_stack([x, modifiers[:, 1:]])
+    splines = bool(min(a.sum(), (~a).sum()) >= 200)
+    modifiers = _stack(_columns(predictions.T, splines=False))
+    x = _stack([*_columns(encode(cohort.covariates)[0], splines), *modifiers.T[1:]])
     periods = cohort.times.timing.intervals if cohort.times else 1
     most = max(TRAINING_VALUES // x.shape[1] // periods, 10 * x.shape[1])
     propensity, arms = np.empty(len(a)), np.empty((2, len(a)))
@@ -142,7 +142,7 @@ def cross_check_cautions(check: CrossCheck) -> Iterator[Caution]:
         )
 
 
-def _design(matrix: Floats, splines: bool) -> NDArray[np.float32]:
+def _columns(matrix: Floats, splines: bool) -> list[NDArray[np.float32]]:
     """An intercept and scaled columns; a missing value becomes the mean, with an indicator."""
     columns = [np.ones(len(matrix), np.float32)]
     for column in matrix.T:
@@ -159,7 +159,16 @@ def _design(matrix: Floats, splines: bool) -> NDArray[np.float32]:
         knots = np.quantile(scaled, [0.25, 0.5, 0.75] if splines and distinct > 10 else [])
         extra = [np.maximum(scaled - knot, 0) for knot in np.unique(knots)]
         columns += [each.astype(np.float32) for each in (scaled, *extra, missing) if each.any()]
-    return np.column_stack(columns)
+    return columns
+
+
+def _stack(columns: list[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """As a matrix. The list is emptied on the way, so that the values are never held twice."""
+    matrix = np.empty((len(columns[0]), len(columns)), np.float32, order="F")
+    while columns:
+        matrix[:, len(columns) - 1] = columns[-1]
+        columns.pop()
+    return matrix
 
 
 def _regress(design: NDArray[np.float32], y: NDArray, binary: bool) -> Floats:

@@ -172,7 +172,7 @@ def _balance(cohort: Cohort, weights: Floats) -> Iterator[Balance]:
         if not all(arm.any() for arm in arms):
             yield Balance(name, np.nan, np.nan)
             continue
-        column /= np.abs(column[known]).max() or 1  # or its squares may overflow
+        column = column / (np.abs(column[known]).max() or 1)  # or its squares may overflow
         before, after = (
             [np.average(column[arm], weights=each[arm]) for arm in arms]
             for each in (mass, mass * weights)

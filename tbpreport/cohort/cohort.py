@@ -342,8 +342,10 @@ def encode(covariates: pd.DataFrame) -> tuple[NDArray[np.float64], list[str]]:
     """A (patient, column) matrix and its column names. Missing values are NaN.
 
     An ordered category becomes its rank. Any other gets an indicator for each level, or one for
-    its second level if it has only two.
+    its second level if it has only two. The matrix may be the table's own, so do not write to it.
     """
+    if (covariates.dtypes == np.float64).all():
+        return covariates.to_numpy(float), [str(name) for name in covariates]
     columns: list[tuple[str, NDArray]] = []
     for name, column in covariates.items():
         if not isinstance(column.dtype, pd.CategoricalDtype):

@@ -38,7 +38,7 @@ def sample(
     rules, row = (
         binned[1:] if problem.training is None else rules_for(binned.bins, problem.training)
     )
-    model = build_model(problem.learned(), row, settings)
+    model = build_model(problem, row, settings)
     return _run(model, rules, binned, problem, settings, advance)
 
 

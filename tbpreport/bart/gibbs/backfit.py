@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from tbpreport.bart.gibbs.compiled import inner
+from tbpreport.bart.gibbs.compiled import called, inner
 from tbpreport.bart.gibbs.effort import Effort, survey
 from tbpreport.bart.gibbs.moves import Guide, propose
 from tbpreport.bart.gibbs.rules import Rules
@@ -64,7 +64,7 @@ def new_workspace(words: int, variables: int) -> Workspace:
     )
 
 
-@inner
+@called
 def update_trees(
     forest: Forest,
     residual: NDArray[np.float32],

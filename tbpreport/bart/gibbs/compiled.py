@@ -16,6 +16,7 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 # Nothing here allocates, so reference counting (an atomic operation per array and call) is off.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -42,8 +43,12 @@ def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function into its compiled callers."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return njit(function, forceinline=True, **options)
+    return njit(function, forceinline=True, **_UNWRAPPED)
+
+
+def called(function: Callable[..., Any]) -> Any:
+    """Compile a large function once, for compiled code to call."""
+    return njit(function, **_UNWRAPPED)
 
 
 def reordering(function: Callable[..., Any]) -> Any:

@@ -34,7 +34,7 @@ class Model(NamedTuple):
 
 
 def build_model(problem: Problem, row: NDArray[np.int64] | None, settings: Settings) -> Model:
-    prior, y = settings.prior, problem.outcome
+    prior, y = settings.prior, problem.outcome[problem.learned]
     merged = row is not None
     if row is None:
         row = np.arange(len(y))
@@ -72,7 +72,8 @@ def build_model(problem: Problem, row: NDArray[np.int64] | None, settings: Setti
 def _linear_variance(problem: Problem, y: NDArray[np.float64]) -> float:
     """A linear model's residual variance, or the variance of y where that model fits exactly."""
     some = slice(None, None, -(-len(y) // LINEAR_FIT_ROWS))
-    x = np.column_stack([problem.treatment[some], problem.covariates[some]])
+    rows = problem.learned[some]
+    x = np.column_stack([problem.treatment[rows], problem.covariates[rows]])
     known = ~np.isnan(x)
     x = np.where(known, x - np.nansum(x, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
     x /= np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)
