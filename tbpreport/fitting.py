@@ -1,6 +1,6 @@
 """From a cohort to posterior draws of the benefit τ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from tbpreport.cohort.imputation.by_arm import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
-from tbpreport.measures.convergence import UNCORRECTED, Mixing, diagnose
+from tbpreport.measures.convergence import LEAST_ESS, UNCORRECTED, Mixing, diagnose
 from tbpreport.measures.stream import chunks
 from tbpreport.outcomes import outcome_of
 from tbpreport.outcomes.basic import Outcome, Regression
@@ -31,6 +31,7 @@ THINNING, THINNED_PATIENTS = (
     (4, 64),
     640_000,
 )  # the budget: thin × patients, with thin in this range
+SETTLED = 8  # the thinning from which hopeless chains are given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +101,16 @@ class Fit:
         scores = self.propensities() if self.propensity_covariate else ()
         return [_regression(c, self.settings, k, scores) for k, c in enumerate(self.completed)]
 
-    @property
-    def may_lengthen(self) -> bool:
-        """Whether no chain length was given, and the budget allows twice the present one."""
-        most = np.clip(THINNED_PATIENTS / self.shape[2], *THINNING)
-        return self.settings.automatic and 2 * self.settings.thin <= most
+    def should_lengthen(self, found: Iterable[Mixing]) -> bool:
+        """Whether no length was given, and chains twice as long could mend what was `found`.
+
+        Effective draws grow at best with the length, once the start has been forgotten.
+        """
+        thin, least = self.settings.thin, [each.ess for each in found if each.fails]
+        room = np.clip(THINNED_PATIENTS / self.shape[2], *THINNING) / thin
+        if not (self.settings.automatic and least and room >= 2):
+            return False
+        return thin < SETTLED or min(least) * room >= LEAST_ESS
 
     def lengthened(self, progress: bool | None = None) -> "Fit":
         """The fit with each chain run on for as long again. Its new half gives the draws."""
@@ -331,7 +337,7 @@ def fit(
         propensities,
         propensity_given=propensity is not None,
     )
-    while fitted.may_lengthen and _mixing(fitted).fails:
+    while settings.automatic and fitted.should_lengthen([_mixing(fitted)]):
         fitted = replace(fitted.lengthened(progress), _longer={})
     return fitted
 

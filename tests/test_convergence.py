@@ -1,6 +1,7 @@
 """Chains that run until they converge, and the standard that they must meet."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,8 +75,19 @@ def test_a_lengthened_fit_is_the_one_that_its_settings_give_on_any_threads(case,
 
 def test_a_spent_budget_is_said(unreachable):
     result = tbpreport.evaluate(tbpreport.fit(FRAME, **ROLES, **SMALL), H, checks=["convergence"])
-    assert "budget, with one draw kept in 4" in warned(result)[0]
+    assert "one draw kept in 4" in warned(result)[0]
     assert "poor_convergence" in [each.code for each in result.verdict["h"].qualifications]
+
+
+@pytest.mark.parametrize(
+    ("thin", "ess", "goes_on"),
+    [(1, 5, True), (4, 5, True), (8, 12, False), (8, 13, True), (32, 60, True), (64, 99, False)],
+)
+def test_chains_are_given_up_once_the_budget_could_not_suffice(thin, ess, goes_on):
+    fitted = tbpreport.fit(FRAME, **ROLES, **SMALL, burn=1, draws=1)
+    fitted = replace(fitted, settings=replace(fitted.settings, thin=thin, automatic=True))
+    assert fitted.should_lengthen([convergence.Mixing("cb", 1.1, ess)]) == goes_on
+    assert not fitted.should_lengthen([convergence.Mixing("cb", 1.04, 101)])
 
 
 def test_evaluate_samples_on_for_a_slow_curve_and_leaves_the_fit_as_it_was(tmp_path):

@@ -3,7 +3,7 @@ format: 1
 notebook: ../../notebooks/replicates.ipynb
 parameters: {burn: null, draws: null, chains: 4, estimators: [robust], verdicts: false}
 grid:
-  - {scenario: [wide], n: [4800]}
+  - {scenario: [wide, wide_tails], n: [4800]}
   - {scenario: [transformed, kang_schafer, missing, missing_binary], n: [2000]}
   - {scenario: [costs, counts, weak_overlap, weighted, missing_rare, plain_binary], n: [3000]}
   - {scenario: [balanced, unbalanced, continuous, complex], n: [5000]}

@@ -106,8 +106,7 @@ def evaluate(
             plans, coarse = measuring.plan(source, asked)
             draws = measuring.measure(source, plans, asked)
             summaries = concluding.summarize(source, plans, draws, asked)
-            unsettled = any(each.fails for each in summaries.convergence)
-            if not (unsettled and isinstance(fit, Fit) and fit.may_lengthen):
+            if not (isinstance(fit, Fit) and fit.should_lengthen(summaries.convergence)):
                 break
             fit = fit.lengthened(progress)
         found = checking.check(source, plans, draws, asked)

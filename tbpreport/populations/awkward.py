@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scipy.special import expit, logit
+from scipy.special import erf, expit, logit
 
 from tbpreport.errors import require_whole
 from tbpreport.populations.checks import generator, require_columns
@@ -125,19 +125,29 @@ class WeakOverlapPopulation(PlainPopulation):
 
 @dataclass(frozen=True)
 class WidePopulation(PlainPopulation):
-    """Eighty covariates, half of them binary, of which six explain 99% of the outcome."""
+    """Eighty covariates, half of them binary, of which six explain 99% of the outcome.
+
+    If `bounded`, the outcome follows their ranks, as it would uniform covariates. Otherwise it
+    follows their normal tails, where the cutpoints of trees are too far apart for so little noise.
+    """
 
     covariates: ClassVar[list[str]] = [f"x{k}" for k in range(1, 81)]
+    bounded: bool = True
+
+    def _felt(self, x: Floats) -> Floats:
+        return np.sqrt(3) * erf(x / np.sqrt(2)) if self.bounded else x
+
+    def benefit_at(self, u: Floats) -> Floats:
+        return super().benefit_at(self._felt(u))
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
         x = np.vstack([_covariates(rng, n), rng.normal(size=(36, n)), rng.random((40, n)) < 0.3])
         e, tau = expit(_log_odds(x)), self.benefit_at(x[0])
         a = rng.binomial(1, e)
-        y = rng.normal(_prognosis(x) + x[40] + 0.5 * x[41] * (x[1] > 0) + a * tau, 0.18)
-        return pd.DataFrame(
-            {"y": y, "a": a, "tau": tau, "e": e, **dict(zip(self.covariates, x, strict=True))}
-        )
+        baseline = _prognosis(self._felt(x[:4])) + x[40] + 0.5 * x[41] * (x[1] > 0)
+        known = {"y": rng.normal(baseline + a * tau, 0.18), "a": a, "tau": tau, "e": e}
+        return pd.DataFrame(known | dict(zip(self.covariates, x, strict=True)))
 
 
 @dataclass(frozen=True)

@@ -135,9 +135,10 @@ def convergence_cautions(
             wanted = f"at most {convergence.UNCORRECTED_RHAT_LIMIT} is wanted"
         if settings.get("automatic"):
             remedy = (
-                f"Sampling stopped at its budget, with one draw kept in {settings['thin']}. To go "
-                "on, set a larger burn and thin. With little noise or a few extreme outcomes the "
-                "chains may never agree: then see whether another seed gives the same verdict."
+                f"Sampling stopped with one draw kept in {settings['thin']}, since its budget "
+                "could not mend this. With little noise or a few extreme outcomes, chains may "
+                "never agree. Set a larger burn and thin, and see whether another seed gives the "
+                "same verdict."
             )
         yield Caution(
             "poor_convergence",

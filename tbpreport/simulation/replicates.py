@@ -43,6 +43,7 @@ SCENARIOS: dict[str, Population] = {
     "counts": awkward.SkewedPopulation(counts=True),
     "weak_overlap": awkward.WeakOverlapPopulation(),
     "wide": awkward.WidePopulation(),
+    "wide_tails": awkward.WidePopulation(bounded=False),
     "log_normal_times": censored.LogNormalTimes(),
     "weibull_times": censored.WeibullTimes(),
     "tied_times": censored.TiedTimes(),
