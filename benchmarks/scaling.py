@@ -23,11 +23,16 @@ from tbpreport.copd import published, synthesize_patients
 from tbpreport.copd.variables import X, Z
 
 
-def run(patients: int) -> str:
-    parts = range(patients // published.PATIENTS)  # or making the data would set the peak
-    table = pd.concat([synthesize_patients(seed=k + 1) for k in parts], ignore_index=True)
+def part(seed: int) -> pd.DataFrame:
+    table = synthesize_patients(seed=seed)
     names = [f"complete_{name}" if f"complete_{name}" in table else name for name in (*X, *Z)]
-    h, table = table["true_benefit"], table[["outcome", "azithromycin", *names]]
+    return table[["true_benefit", "outcome", "azithromycin", *names]].copy()
+
+
+def run(patients: int) -> str:
+    seeds = range(1, 1 + patients // published.PATIENTS)  # or making the data would set the peak
+    table = pd.concat(map(part, seeds), ignore_index=True)
+    h, names = table["true_benefit"], list(table)[3:]
 
     def fit(burn: int, draws: int, rows: int) -> tbpreport.Fit:
         return tbpreport.fit(

@@ -4,8 +4,9 @@ Its models are penalized regressions on linear splines of the covariates. For a 
 they are pooled logistic regressions, of the hazards and of censoring.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,8 +57,14 @@ def aipw_scores(
     """
     a, y, rng = cohort.treatment, cohort.outcome, np.random.default_rng([seed, 3])
     splines = bool(min(a.sum(), (~a).sum()) >= 200)
-    modifiers = _stack(_columns(predictions.T, splines=False))
-    x = _stack([*_columns(encode(cohort.covariates)[0], splines), *modifiers.T[1:]])
+    matrix = encode(cohort.covariates)[0]
+    modifiers = _design(_columns(predictions.T, splines=False), len(a), len(predictions))
+    x = _design(
+        chain(_columns(matrix, splines), modifiers.T[1:]),
+        len(a),
+        matrix.shape[1] + len(predictions),
+    )
+    del matrix
     periods = cohort.times.timing.intervals if cohort.times else 1
     most = max(TRAINING_VALUES // x.shape[1] // periods, 10 * x.shape[1])
     propensity, arms = np.empty(len(a)), np.empty((2, len(a)))
@@ -69,7 +76,7 @@ def aipw_scores(
         base, effect = (np.column_stack([each[rows], later[period]]) for each in (x, modifiers))
         found = _regress(np.column_stack([base, effect * a[rows, None]]), y, binary)
         base, effect = (
-            each[held] @ part[: each.shape[1]] + (later @ part[each.shape[1] :])[:, None]
+            _times(each, held, part[: each.shape[1]]) + (later @ part[each.shape[1] :])[:, None]
             for each, part in zip((x, modifiers), np.split(found, [base.shape[1]]), strict=True)
         )
         linear = np.stack([base, base + effect], axis=1)
@@ -81,7 +88,9 @@ def aipw_scores(
 
     def learn_fold(fold: Fold) -> Iterator[None]:
         held, rows = fold.held, fold.training
-        propensity[held] = special.expit(x[held] @ _regress(x[rows], a[rows], True) - fold.log_odds)
+        propensity[held] = special.expit(
+            _times(x, held, _regress(x[rows], a[rows], True)) - fold.log_odds
+        )
         yield None
         if not cohort.times:
             arms[:, held] = means(rows, y[rows], cohort.binary, held, 0 * rows)[0]
@@ -142,15 +151,22 @@ def cross_check_cautions(check: CrossCheck) -> Iterator[Caution]:
         )
 
 
-def _columns(matrix: Floats, splines: bool) -> list[NDArray[np.float32]]:
-    """An intercept and scaled columns; a missing value becomes the mean, with an indicator."""
-    columns = [np.ones(len(matrix), np.float32)]
+def _design(columns: Iterable[NDArray], rows: int, variables: int) -> NDArray[np.float32]:
+    """An intercept and the `columns`, at most five for each variable."""
+    matrix, used = np.empty((rows, 1 + 5 * variables), np.float32, order="F"), 0
+    for used, column in enumerate(chain([np.ones(1)], columns)):
+        matrix[:, used] = column
+    return matrix[:, : used + 1]  # the rest was never touched, and takes no memory
+
+
+def _columns(matrix: Floats, splines: bool) -> Iterator[NDArray]:
+    """Scaled columns and their splines; a missing value becomes the mean, with an indicator."""
     for column in matrix.T:
         missing = np.isnan(column)
         known = column[~missing]
         if len(known) == 0 or np.ptp(known) == 0:
             if 0 < len(known) < len(column):  # such as a tick box: 1 or empty
-                columns.append(missing.astype(np.float32))
+                yield missing
             continue
         distinct, unit = len(np.unique(known[:10_000])), np.abs(known).max()
         column, known = column / unit, known / unit  # or their squares may overflow or vanish
@@ -158,17 +174,15 @@ def _columns(matrix: Floats, splines: bool) -> list[NDArray[np.float32]]:
         scaled[missing] = 0
         knots = np.quantile(scaled, [0.25, 0.5, 0.75] if splines and distinct > 10 else [])
         extra = [np.maximum(scaled - knot, 0) for knot in np.unique(knots)]
-        columns += [each.astype(np.float32) for each in (scaled, *extra, missing) if each.any()]
-    return columns
+        yield from (each for each in (scaled, *extra, missing) if each.any())
 
 
-def _stack(columns: list[NDArray[np.float32]]) -> NDArray[np.float32]:
-    """As a matrix. The list is emptied on the way, so that the values are never held twice."""
-    matrix = np.empty((len(columns[0]), len(columns)), np.float32, order="F")
-    while columns:
-        matrix[:, len(columns) - 1] = columns[-1]
-        columns.pop()
-    return matrix
+def _times(design: NDArray[np.float32], held: NDArray[np.bool_], beta: Floats) -> Floats:
+    """``design[held] @ beta``, without a copy of those rows."""
+    rows = np.flatnonzero(held)
+    return sum(
+        (each[rows] * b for each, b in zip(design.T, beta, strict=True)), np.zeros(len(rows))
+    )
 
 
 def _regress(design: NDArray[np.float32], y: NDArray, binary: bool) -> Floats:

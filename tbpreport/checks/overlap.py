@@ -166,30 +166,31 @@ def _bounds(treated: NDArray[np.bool_], mass: Floats) -> Floats:
 
 def _balance(cohort: Cohort, weights: Floats) -> Iterator[Balance]:
     (matrix, names), mass = encode(cohort.covariates), cohort.resampling.mass
+    arms = np.array([cohort.treatment, ~cohort.treatment])
+    weighted = np.array([arms * mass, arms * (mass * weights)])  # (before or after, arm, patient)
     for name, column in zip(names, matrix.T, strict=True):
         known = ~np.isnan(column)
-        arms = [known & cohort.treatment, known & ~cohort.treatment]
-        if not all(arm.any() for arm in arms):
+        totals = weighted @ known
+        if not totals.all():
             yield Balance(name, np.nan, np.nan)
             continue
-        column = column / (np.abs(column[known]).max() or 1)  # or its squares may overflow
-        before, after = (
-            [np.average(column[arm], weights=each[arm]) for arm in arms]
-            for each in (mass, mass * weights)
-        )
-        variances = [
-            np.average((column[arm] - mean) ** 2, weights=mass[arm])
-            for arm, mean in zip(arms, before, strict=True)
-        ]
-        scale = np.sqrt(np.mean(variances)) or column[known].std() or 1.0
-        yield Balance(name, *(float((each[0] - each[1]) / scale) for each in (before, after)))
+        column = np.where(known, column, 0)
+        column /= np.abs(column).max() or 1  # or its squares may overflow
+        column -= known * column[known.argmax()]  # so that a constant is exactly 0
+        means = weighted @ column / totals
+        deviations = known * (column - np.where(arms[0], *means[0]))
+        scale = np.sqrt(np.mean(weighted[0] @ deviations**2 / totals[0]))
+        if scale < 1e-12 * np.abs(means).max() or not scale:  # constant within each arm
+            scale = column[known].std() or 1.0
+        yield Balance(name, *((means[:, 0] - means[:, 1]) / scale).tolist())
 
 
 def _absences(cohort: Cohort) -> list[tuple[Absence, NDArray[np.bool_]]]:
     """Largest first."""
     found = []
     for name, column in cohort.covariates.items():
-        levels = column.dropna().unique()
+        many = column.dtype == float and column.head(1000).nunique() > MOST_LEVELS  # spares a count
+        levels = (column.head(1000) if many else column).dropna().unique()
         for label, arm in (("treated", cohort.treatment), ("untreated", ~cohort.treatment)):
             for level, rows, least in _candidates(column, levels, arm):
                 expected = float(rows.sum() * arm.mean())
