@@ -27,10 +27,8 @@ from tbpreport.parallel import available_cores, gather
 from tbpreport.progress import track
 
 LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
-THINNING, THINNED_PATIENTS = (
-    (4, 64),
-    640_000,
-)  # the budget: thin × patients, with thin in this range
+THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × patients
+THINNING = (4, 64)  # the least and the most that the budget allows
 SETTLED = 8  # the thinning from which hopeless chains are given up
 
 
@@ -115,6 +113,8 @@ class Fit:
     def lengthened(self, progress: bool | None = None) -> "Fit":
         """The fit with each chain run on for as long again. Its new half gives the draws."""
         now = self.settings
+        if not now.automatic:
+            raise InputError("These chains have the length that was given. Fit longer ones.")
         longer = replace(self, settings=replace(now, burn=2 * now.burn, thin=2 * now.thin))
         if 2 * now.thin not in self._longer:
             parts = self.posterior.parts if isinstance(self.posterior, Pooled) else [self.posterior]

@@ -140,6 +140,8 @@ def convergence_cautions(
                 "never agree. Set a larger burn and thin, and see whether another seed gives the "
                 "same verdict."
             )
+        if any(each.measure == convergence.UNCORRECTED for each in found):
+            remedy += " Cross-fitting centres the estimates, so the doubt is about their spread."
         yield Caution(
             "poor_convergence",
             f"The chains have not converged. For the {DIAGNOSED[worst.measure]}, R-hat is "

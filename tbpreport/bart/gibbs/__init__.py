@@ -93,9 +93,9 @@ def _run(
             chain.resume(earlier.ends[number])
         elif settings.dispersed:
             chain.disperse()
-        none, reported = settings.burn + 1, chain.iteration
+        reported = chain.iteration
         for iterations, thin in (
-            (settings.burn - chain.iteration, none),
+            (settings.burn - chain.iteration, settings.burn + 1),  # which keeps none
             (settings.draws * settings.thin, settings.thin),
         ):
             for draws, sigma in chain.run(iterations, thin):
