@@ -69,8 +69,8 @@ def listing(names: Sequence[str], otherwise: str = "none") -> str:
 
 def mixing(*measures: Estimate | Curve | Mixing) -> str:
     """The largest R-hat and the smallest effective sample size, as "1.01 (850)"."""
-    rhat, ess = _worst(measures)
-    return f"{number(rhat, 3)} ({number(ess, 0)})"
+    worst = _worst(measures)
+    return f"{number(worst.rhat, 3)} ({number(worst.ess, 0)})"
 
 
 def mixing_columns(found: Sequence[Mixing]) -> dict[str, str]:
@@ -84,10 +84,11 @@ def mixing_columns(found: Sequence[Mixing]) -> dict[str, str]:
 
 def convergence(measures: Iterable[Estimate | Curve | Mixing]) -> str:
     """A clause that gives the worst diagnostics of `measures` and says what follows from them."""
-    rhat, ess = _worst(measures)
+    worst = _worst(measures)
+    rhat, ess = worst.rhat, worst.ess
     if np.isnan(rhat + ess):
         return "there are too few chains or draws to judge convergence"
-    if not Mixing("", rhat, ess).fails:
+    if not worst.fails:
         verdict = "which meets both criteria"
     elif rhat <= 1.1:
         verdict = "which falls short of the criteria: the ends of the intervals are imprecise"
@@ -103,6 +104,5 @@ def _with_ends(median: float, lower: float, upper: float, digits: int) -> str:
     return f"{number(median, digits)} ({number(lower, digits)} to {number(upper, digits)})"
 
 
-def _worst(measures: Iterable[Estimate | Curve | Mixing]) -> tuple[float, float]:
-    rhat, ess = np.hstack([np.vstack([each.rhat, each.ess]) for each in measures])
-    return float(np.fmax.reduce(rhat)), float(np.fmin.reduce(ess))
+def _worst(measures: Iterable[Estimate | Curve | Mixing]) -> Mixing:
+    return Mixing.worst("", np.hstack([np.vstack([each.rhat, each.ess]) for each in measures]))
