@@ -1,7 +1,7 @@
 # The default estimator and the verdict in every population, easy and awkward.
 format: 1
 notebook: ../../notebooks/replicates.ipynb
-parameters: {burn: 400, draws: 400, estimators: [robust]}
+parameters: {burn: 400, draws: 400, estimators: [robust], subgroups: true}
 grid:
   - {scenario: [balanced, unbalanced, continuous, complex], n: [5000]}
   - {scenario: [missing, missing_binary, transformed, kang_schafer], n: [2000]}

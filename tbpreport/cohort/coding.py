@@ -1,5 +1,6 @@
 """How a column becomes a treatment, an outcome, a covariate or a prediction."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -73,6 +74,11 @@ def _dates(name: object, notes: Notes) -> InputError:
 def is_category(column: pd.Series) -> bool:
     """Whether the column holds categories."""
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def stored_labels(frame: pd.DataFrame) -> dict[str, str]:
+    """The label that each column has in the file that the table was read from."""
+    return json.loads(frame.attrs.get("variable_labels", "{}"))
 
 
 def show(value: object) -> str:

@@ -1,19 +1,24 @@
 """From draws of the benefit and some predictions to a result."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from tbpreport.bart.protocol import Settings
+from tbpreport.cohort.coding import stored_labels
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.errors import require_choice
-from tbpreport.evaluation import checking, concluding, measuring, sources
+from tbpreport.evaluation import checking, comparing, concluding, describing, measuring, sources
 from tbpreport.evaluation.estimators import ESTIMATORS
 from tbpreport.evaluation.inputs import check_points
 from tbpreport.evaluation.request import CHECKS, Request
+from tbpreport.evaluation.subgrouping import Subgroups
 from tbpreport.fitting import Fit
 from tbpreport.measures.planning import MIN_PER_ARM
+from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.result import Result
 
 
@@ -28,6 +33,13 @@ def evaluate(
     discrete: bool | None = None,
     grid: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,
+    threshold: float | None = None,
+    subgroups: Subgroups = (),
+    unit: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
+    study: Mapping[str, str] | None = None,
+    synthetic: bool = False,
     checks: Collection[str] = CHECKS,
     min_per_arm: int = MIN_PER_ARM,
     seed: int | None = None,
@@ -58,6 +70,21 @@ def evaluate(
         distinct prediction instead (by default, if there are at most 20); the curve's points.
     thresholds
         The benefits worth treating for, at which to compute net benefit.
+    threshold
+        The least benefit worth treating for, at which treating by prediction is judged. By
+        default each predictor's mean, or 0 if that is negative.
+    subgroups
+        Columns of the fitted table, or each patient's values by name. The main measures are also
+        taken in each of their levels.
+    unit, labels, value_labels
+        For the report and the plots: the outcome's unit, a text for each column or predictor, and
+        texts for a column's values, as in ``{"sex": {0: "Male", 1: "Female"}}``. By default those
+        of the file that `read_table` read.
+    study
+        For the report, texts on the "setting", "eligibility", "time_zero", "horizon" and
+        "predictor", and under any other heading.
+    synthetic
+        Say in every output that the data are synthetic.
     checks
         Leave some out to save time: "convergence" (R-hat and effective sample size), "overlap"
         (which the robust estimator reports in any case) and "cross_check" (AIPW). One that fails
@@ -88,27 +115,38 @@ def evaluate(
         discrete=discrete,
         grid=check_points("grid", grid),
         thresholds=check_points("thresholds", thresholds),
+        threshold=threshold,
+        subgroups=() if subgroups is None else subgroups,
         checks=(checks,) if isinstance(checks, str) else tuple(checks),
         min_per_arm=min_per_arm,
         seed=sampler.seed if seed is None else seed,
         threads=sampler.threads,
         progress=progress,
     )
+    fitted = fit if isinstance(fit, Fit) else None
+    h = sources.predict(fitted, predictions) if fitted else {}
+    provenance = describing.describe(fitted, h) | {"synthetic": bool(synthetic)}
+    stored = stored_labels(fitted.frame) if fitted else {}
+    texts = check_texts(unit, labels, value_labels, study)
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
         while True:
             if isinstance(fit, Fit):
-                source = sources.from_fit(fit, predictions, asked)
+                source = sources.from_fit(fit, h, asked)
             else:
                 source = sources.from_array(fit, predictions, asked)
             require_room_for_draws(
                 source.scores.chains * source.scores.draws, predictors=len(source.predictions)
             )
             plans, coarse = measuring.plan(source, asked)
-            draws = measuring.measure(source, plans, asked)
-            summaries = concluding.summarize(source, plans, draws, asked)
+            measured = measuring.measure(source, plans, asked)
+            summaries = concluding.summarize(source, plans, measured.predictors, asked)
             if not (isinstance(fit, Fit) and fit.should_lengthen(summaries.convergence)):
                 break
             fit = fit.lengthened(progress)
-        found = checking.check(source, plans, draws, asked)
+        found = checking.check(source, plans, measured.predictors, asked)
     found.cautions += coarse
-    return concluding.conclude(source, plans, summaries, found, asked)
+    result = concluding.conclude(source, plans, summaries, found, asked)
+    subgroup_results = comparing.compare(source, measured, result.verdict, asked) or None
+    return labelled(
+        replace(result, subgroups=subgroup_results, provenance=provenance), texts, stored
+    )

@@ -15,6 +15,7 @@ from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.evaluation.request import Request
 from tbpreport.evaluation.sample import Sample
 from tbpreport.evaluation.sources import Source
+from tbpreport.evaluation.subgrouping import adjustment_cautions
 from tbpreport.measures.correction import Weights
 from tbpreport.measures.stream import Plan
 from tbpreport.outcomes import outcome_of
@@ -48,6 +49,9 @@ def check(
     found.cautions += sample.cohort.cautions
     for name, each in source.predictions.items():
         found.cautions += sentinel_cautions(name, each.values[0], decisive=True)
+    if source.splits:
+        covariates = sample.fit.completed[0].subset(sample.rows).covariates
+        found.cautions += adjustment_cautions(source.splits, covariates)
     found.cautions += _size_cautions(sample, found.overlap)
     with warning_on_failure("The check of missing values", found.cautions):
         found.cautions += _gap_cautions(source, sample)

@@ -35,7 +35,8 @@ def summarize(
     h, first = source.predictions, next(iter(draws.values()))
     summary = Summarizer(source.imputations, "convergence" in asked.checks)
     mean = summary.estimate(first["mean_benefit"])
-    measures = {name: summary.predictor(draws[name], plans[name], h[name].mean) for name in h}
+    given = asked.threshold is not None
+    measures = {name: summary.predictor(draws[name], plans[name], h[name], given) for name in h}
     differences = {
         " - ".join(two): summary.difference(two, draws, plans[two[0]].thresholds)
         for two in combinations(h, 2)

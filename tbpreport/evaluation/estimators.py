@@ -24,6 +24,7 @@ class Scores:
     read: Callable[[int, int, int], NDArray]  # (chain, start, stop) to (draw, patient)
     variance: Floats | None = None  # the least that each score has, whatever its draws show
     imputations: int = 1  # to be combined by Rubin's rules, and not just pooled
+    weights: Floats | float = 1.0  # of each patient's outcome in their score
     model: Floats | None = None  # (chain, draw) means of τ alone, filled in as draws are read
     cautions: tuple[Caution, ...] = (UNCORRECTED,)
 
@@ -85,6 +86,7 @@ class OneStep:
             read,
             variance=variance if variance.any() else None,
             imputations=len(fit.completed),
+            weights=sample.weights[0].values,
             model=model,
             cautions=tuple(model_cautions(shifts[0], centres, sample.cohort.resampling.mass)),
         )

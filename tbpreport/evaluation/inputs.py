@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -79,17 +80,29 @@ def merge_rounding(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def check_tolerance(tolerance: float | None, outcome: Outcome | None) -> None:
     """One that no error could exceed would find every predictor calibrated."""
-    if tolerance is None:
+    if tolerance is not None:
+        require_positive("tolerance", tolerance)
+        _require_possible("tolerance", tolerance, outcome)
+
+
+def check_threshold(threshold: float | None, outcome: Outcome | None) -> None:
+    """The least benefit worth treating for."""
+    if threshold is None:
         return
-    require_positive("tolerance", tolerance)
-    if outcome and tolerance >= outcome.largest_benefit:
+    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not np.isfinite(threshold):
+        raise InputError(f"threshold is {threshold!r}. Give one number, in the outcome's units.")
+    _require_possible("threshold", float(threshold), outcome)
+
+
+def _require_possible(name: str, benefit: float, outcome: Outcome | None) -> None:
+    if outcome and abs(benefit) >= outcome.largest_benefit:
         if outcome.is_time:
             limit = _IN_TIME.format(outcome.largest_benefit)
-            raise InputError(f"The tolerance is {tolerance:g}, but {limit}")
+            raise InputError(f"The {name} is {benefit:g}, but {limit}")
         raise InputError(
-            f"The tolerance is {tolerance:g}, but the benefit on a binary outcome is a risk "
-            f"difference, which is under 1. For {tolerance:g} percentage points, give "
-            f"{tolerance / 100:g}."
+            f"The {name} is {benefit:g}, but the benefit on a binary outcome is a risk "
+            f"difference, which is under 1. For {benefit:g} percentage points, give "
+            f"{benefit / 100:g}."
         )
 
 

@@ -1,25 +1,54 @@
 """Planning each predictor's curves, and the pass over the draws."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbpreport.errors import Caution
+from tbpreport.evaluation.estimators import Scores
 from tbpreport.evaluation.request import Request
 from tbpreport.evaluation.sources import Source
 from tbpreport.measures import widening
 from tbpreport.measures.discrimination import concentration_from
 from tbpreport.measures.planning import Choices, default_thresholds, plan_curves
-from tbpreport.measures.stream import STEADY, Measurer, Plan, chunks
+from tbpreport.measures.recalibration import Recalibrator
+from tbpreport.measures.stream import STEADY, Measurer, Plan, Scalars, chunks
 from tbpreport.parallel import gather
-from tbpreport.progress import track
+from tbpreport.progress import Advance, track
 from tbpreport.resampling import effective_size
 from tbpreport.results.cautions import bandwidth_cautions, grid_caution
 from tbpreport.results.summaries import Draws
 
 BATCH = 32  # draws whose sums are measured together
-_STREAM, _CLUSTER_STREAM = 1, 8  # keep the bootstrap's random numbers apart from the sampler's
+# These keep the bootstrap's random numbers apart from the sampler's.
+_STREAM, _CLUSTER_STREAM, _PATIENT_STREAM = 1, 8, 11
+CONTRASTED = ("mean_benefit", "calibration_in_the_large", "calibration_slope", "qini")
+Place = tuple[str, str, str]  # a predictor, a variable and one of its levels
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The draws of every measure."""
+
+    predictors: dict[str, Draws]
+    subgroups: dict[Place, Draws]
+    contrasts: dict[Place, Draws]  # with the variable's reference level
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Some measures of some patients."""
+
+    measurer: Scalars | Recalibrator
+    rows: NDArray[np.intp] | None = None
+    by_patient: bool = False  # the bootstrap ignores the clusters
+
+    def sums(self, scores: NDArray, weights: Sequence[NDArray]) -> NDArray:
+        both = scores, weights[self.by_patient]
+        return self.measurer.sums(*(x if self.rows is None else x.take(self.rows, 1) for x in both))
 
 
 def plan(source: Source, asked: Request) -> tuple[dict[str, Plan], list[Caution]]:
@@ -38,6 +67,7 @@ def plan(source: Source, asked: Request) -> tuple[dict[str, Plan], list[Caution]
         discrete=asked.discrete,
         grid=asked.grid,
         min_per_arm=min_per_arm,
+        threshold=asked.threshold,
     )
     plans = {name: plan_curves(h[name], source.treated, choices) for name in h}
     found = [grid_caution(name) for name in h if not plans[name].covers]
@@ -48,63 +78,111 @@ def plan(source: Source, asked: Request) -> tuple[dict[str, Plan], list[Caution]
     return plans, found
 
 
-def measure(source: Source, plans: dict[str, Plan], asked: Request) -> dict[str, Draws]:
-    """Each predictor's measures. In a draw all predictors get the same bootstrap weights."""
-    scores, tie_break = source.scores, source.scores.pilot[0]
+def measure(source: Source, plans: dict[str, Plan], asked: Request) -> Measured:
+    """In a draw, all predictors and subgroups get the same bootstrap weights."""
+    scores, estimable = source.scores, source.estimable(asked)
     with track("Measuring", scores.chains * scores.draws, asked.progress) as advance:
-
-        def run(chain: int) -> Iterator[dict[str, Draws] | None]:
-            imputation = chain * source.imputations // scores.chains
-            h = {name: each.values[imputation] for name, each in source.predictions.items()}
-            # Weights are dealt in this order, so that the order of the rows changes no draw.
-            order = np.lexsort([tie_break, *reversed(h.values())])
-            resampling = source.resampling.subset(order)
-            measurers = {
-                name: Measurer(h[name][order], resampling.mass, plans[name], scores.model is None)
-                for name in h
-            }
-            rng = np.random.default_rng([asked.seed, _STREAM, chain])
-            batch, measured = [], 0
-            for start, stop in chunks(scores.draws, len(order)):
-                tau = scores.read(chain, start, stop).take(order, axis=1)
-                weights = resampling.bootstrap(rng, stop - start)
-                batch.append([each.sums(tau, weights) for each in measurers.values()])
-                advance(stop - start)
-                if stop - measured < BATCH and stop < scores.draws:
-                    yield None
-                    continue
-                sums = (np.concatenate(each, axis=1) for each in zip(*batch, strict=True))
-                yield {name: measurers[name](each) for name, each in zip(h, sums, strict=True)}
-                batch, measured = [], stop
-
-        chains = gather([run(chain) for chain in range(scores.chains)], asked.threads)
-    draws = {
-        name: {
-            key: np.array([np.concatenate([part[name][key] for part in parts]) for parts in chains])
+        runs = [
+            _run(source, plans, estimable, asked.seed, at, advance) for at in range(scores.chains)
+        ]
+        chains = gather(runs, asked.threads)
+    raw = {
+        task: {
+            key: np.array([np.concatenate([part[task][key] for part in parts]) for parts in chains])
             for key in measures
         }
-        for name, measures in chains[0][0].items()
+        for task, measures in chains[0][0].items()
     }
-    return {name: _widened(draws[name], source, name, plans[name], asked.seed) for name in draws}
+    found, mass = Measured({}, {}, {}), source.resampling.mass
+    widened = partial(_widened, scores=scores, seed=asked.seed)
+    for name, plan in plans.items():
+        h, errors = source.predictions[name].values[0], {}
+        if scores.variance is not None:
+            errors = Measurer(h, mass, plan).standard_errors(scores.variance)
+        clusters = source.resampling.effective_clusters(source.treated)
+        found.predictors[name] = widened(raw[name,] | raw[name, "line"], errors, clusters)
+        for variable, levels in estimable.items():
+            split = source.splits[variable]
+            floors: dict[str, Draws] = {}
+            for level in levels:
+                place, rows, floors[level] = (name, variable, level), split.levels[level][0], {}
+                if scores.variance is not None:
+                    scalars = Scalars(h[rows], mass[rows], plan)
+                    floors[level] = scalars.standard_errors(scores.variance[rows])
+                clusters = split.clusters(level, source.treated)
+                found.subgroups[place] = widened(raw[place], floors[level], clusters)
+                if level != (first := levels[0]):
+                    found.contrasts[place] = widened(
+                        {k: raw[place][k] - raw[name, variable, first][k] for k in CONTRASTED},
+                        {k: np.hypot(v, floors[first][k]) for k, v in floors[level].items()},
+                        min(clusters, split.clusters(first, source.treated)),
+                    )
+    return found
 
 
-def _widened(draws: Draws, source: Source, name: str, plan: Plan, seed: int) -> Draws:
-    """The draws, with the uncertainty that the bootstrap leaves out."""
-    scores, wide = source.scores, dict(draws)
+def _run(
+    source: Source,
+    plans: dict[str, Plan],
+    estimable: dict[str, list[str]],
+    seed: int,
+    chain: int,
+    advance: Advance,
+) -> Iterator[dict[tuple[str, ...], Draws] | None]:
+    """One chain's measures, a batch of draws at a time."""
+    scores = source.scores
+    imputation = chain * source.imputations // scores.chains
+    h = {name: each.values[imputation] for name, each in source.predictions.items()}
+    # Weights and folds are dealt in this order, so that the order of the rows changes no draw.
+    order = np.lexsort([scores.pilot[0], *reversed(h.values())])
+    resampling = source.resampling.subset(order)
+    mass, units = resampling.mass, resampling.cluster
+    tasks: dict[tuple[str, ...], _Task] = {}
+    for name, plan in plans.items():
+        own = h[name][order]
+        tasks[name,] = _Task(Measurer(own, mass, plan, scores.model is None))
+        tasks[name, "line"] = _Task(
+            Recalibrator(own, np.arange(len(own)) if units is None else units)
+        )
+        for variable, levels in estimable.items():
+            split = source.splits[variable]
+            by_patient = units is not None and split.resampling.cluster is None
+            for level in levels:
+                rows = np.flatnonzero(split.levels[level][imputation][order])
+                scalars = Scalars(own[rows], mass[rows], plan)
+                tasks[name, variable, level] = _Task(scalars, rows, by_patient)
+    schemes = [(resampling, np.random.default_rng([seed, _STREAM, chain]))]
+    if any(task.by_patient for task in tasks.values()):
+        rng = np.random.default_rng([seed, _PATIENT_STREAM, chain])
+        schemes.append((replace(resampling, cluster=None), rng))
+    batch, measured = [], 0
+    for start, stop in chunks(scores.draws, len(order)):
+        tau = scores.read(chain, start, stop).take(order, axis=1)
+        weights = [each.bootstrap(rng, stop - start) for each, rng in schemes]
+        batch.append([task.sums(tau, weights) for task in tasks.values()])
+        advance(stop - start)
+        if stop - measured < BATCH and stop < scores.draws:
+            yield None
+            continue
+        sums = (np.concatenate(each, axis=1) for each in zip(*batch, strict=True))
+        yield {key: tasks[key].measurer(each) for key, each in zip(tasks, sums, strict=True)}
+        batch, measured = [], stop
+
+
+def _widened(draws: Draws, errors: Draws, clusters: float, scores: Scores, seed: int) -> Draws:
+    """The draws, with the uncertainty that the bootstrap leaves out. `errors` are the least."""
     linear = [key for key in draws if not key.startswith(("cb", "mean_absolute_error", STEADY))]
-    if scores.variance is not None:
-        measurer = Measurer(source.predictions[name].values[0], source.resampling.mass, plan)
-        for key, error in measurer.standard_errors(scores.variance).items():
-            wide[key] = widening.to_standard_error(wide[key], error)
+    wide = draws | {
+        k: widening.to_standard_error(draws[k], errors[k]) for k in draws if k in errors
+    }
     if scores.imputations > 1:
         wide |= {key: widening.for_imputations(wide[key], scores.imputations) for key in linear}
-    if np.isfinite(clusters := source.resampling.effective_clusters(source.treated)):
+    if np.isfinite(clusters):
         rng = np.random.default_rng([seed, _CLUSTER_STREAM])  # the same for every predictor
         factors = widening.student_factors(rng, (scores.chains, scores.draws), clusters)
         for key in linear:
             wide[key] = widening.scaled(
                 wide[key], factors if wide[key].ndim == 2 else factors[..., None]
             )
-    if wide["qini"] is not draws["qini"]:
+    if "cb" in draws and wide["qini"] is not draws["qini"]:
         wide["cb"] = concentration_from(wide["qini"], wide["mean_benefit"])
     return wide

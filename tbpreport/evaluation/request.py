@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tbpreport.errors import require_choice, require_positive, require_whole
 from tbpreport.evaluation.estimators import Estimator
+from tbpreport.evaluation.subgrouping import Subgroups
 from tbpreport.measures.ranking import Floats
 
 CHECKS = ("convergence", "overlap", "cross_check")
@@ -21,6 +22,8 @@ class Request:
     discrete: bool | None
     grid: Floats | None
     thresholds: Floats | None
+    threshold: float | None
+    subgroups: Subgroups
     checks: Collection[str]
     min_per_arm: int
     seed: int

@@ -16,12 +16,14 @@ from tbpreport.evaluation.estimators import Scores
 from tbpreport.evaluation.inputs import (
     check_draws,
     check_predictions,
+    check_threshold,
     check_tolerance,
     merge_rounding,
     require_arms,
 )
 from tbpreport.evaluation.request import Request
 from tbpreport.evaluation.sample import Sample
+from tbpreport.evaluation.subgrouping import Split, columns_of
 from tbpreport.fitting import Fit
 from tbpreport.measures.predictions import Predictions
 from tbpreport.measures.ranking import Floats
@@ -41,11 +43,17 @@ class Source:
     resampling: Resampling
     population: str
     settings: dict[str, Any]
+    splits: dict[str, Split]  # the subgroups, by variable
     sample: Sample | None = None  # None for draws from another model
 
     @property
     def treated(self) -> NDArray[np.bool_] | None:
         return None if self.sample is None else self.sample.cohort.treatment
+
+    def estimable(self, asked: Request) -> dict[str, list[str]]:
+        """The levels of each variable that are measured, the reference first."""
+        fewest = 0 if self.treated is None else asked.min_per_arm
+        return {name: each.estimable(self.treated, fewest) for name, each in self.splits.items()}
 
     @property
     def imputations(self) -> int:
@@ -57,21 +65,26 @@ def from_array(draws: ArrayLike, predictions: Mapping[str, Prediction], asked: R
     if asked.population != "all":
         raise InputError("Draws alone say nothing of overlap. Give a fit, or subset them yourself.")
     check_tolerance(asked.tolerance, None)
+    check_threshold(asked.threshold, None)
     tau = check_draws(draws)
     chains, length, patients = tau.shape
     h = check_predictions(predictions, pd.RangeIndex(patients), None)
+    columns = columns_of(asked.subgroups, [pd.DataFrame(index=range(patients))], None)
     return Source(
         Scores(chains, length, lambda chain, start, stop: tau[chain, start:stop]),
         {name: Predictions(merge_rounding(values[None])) for name, values in h.items()},
         Resampling(patients),
         "all patients",
         {},
+        {name: Split.of(each, slice(None), Resampling(patients)) for name, each in columns.items()},
     )
 
 
-def from_fit(fit: Fit, predictions: Mapping[str, Prediction], asked: Request) -> Source:
+def from_fit(fit: Fit, h: Mapping[str, Floats], asked: Request) -> Source:
+    """`h` comes from `predict`."""
     check_tolerance(asked.tolerance, outcome_of(fit.cohort))
-    h = predict(fit, predictions)
+    check_threshold(asked.threshold, outcome_of(fit.cohort))
+    columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort)
     sample, population = Sample(fit, slice(None)), "all patients"
     if asked.population == "overlap":
         rows, population = overlapping_population(fit.cohort, fit.propensities().mean(axis=0))
@@ -84,6 +97,7 @@ def from_fit(fit: Fit, predictions: Mapping[str, Prediction], asked: Request) ->
         resampling,
         population,
         _settings(fit),
+        {name: Split.of(each, sample.rows, resampling) for name, each in columns.items()},
         sample,
     )
 

@@ -37,3 +37,15 @@ def net_benefit(population: Population, thresholds: Floats) -> Floats:
     at = np.searchsorted(population.levels, thresholds)
     share = population.mass_below[:, -1:] - population.mass_below[:, at]
     return population.mean_benefit[:, None] - population.benefit_below[:, at] - thresholds * share
+
+
+def decision(population: Population, threshold: float) -> dict[str, Floats]:
+    """Treating where H ≥ t: those patients' mean benefit, and the gains in net benefit."""
+    mass, benefit = population.between(np.array([-np.inf, threshold, np.inf]))
+    spared, treated = (benefit - threshold * mass).T
+    return {
+        "benefit_of_treated": benefit[:, 1] / np.where(mass[:, 1] > 0, mass[:, 1], np.nan),
+        "over_all": 0 - spared,
+        "over_none": treated,
+        "over_random": mass[:, 0] * benefit[:, 1] - mass[:, 1] * benefit[:, 0],
+    }

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from tbpreport.files import OPTIONAL
+
 Floats = NDArray[np.float64]
 
 
@@ -51,6 +53,45 @@ class BandedCurve(Curve):
 
 
 @dataclass(frozen=True, eq=False)
+class Groups(Curve):
+    """The mean benefit in fifths of the predictions. `h` is each one's mean prediction."""
+
+    count: Floats
+    count_smaller_arm: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Patients between each two `edges`, over the central 99% of predictions."""
+
+    edges: Floats
+    count: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Treating those whose prediction reaches the threshold. Gains are in net benefit a patient."""
+
+    threshold: float
+    given: bool  # by the user; or else it is the mean prediction
+    share_treated: float
+    benefit_of_treated: Estimate
+    over_all: Estimate
+    over_none: Estimate
+    over_random: Estimate  # treating the same share at random
+    count_smaller_arm: int | None  # on the side that has fewer; None if withheld
+
+
+@dataclass(frozen=True, eq=False)
+class Recalibration:
+    """The line `intercept + slope × H`, and the cross-validated fall in mean squared error."""
+
+    intercept: Estimate
+    slope: Estimate
+    improvement: Estimate
+
+
+@dataclass(frozen=True, eq=False)
 class PredictorResult:
     """The measures of one predictor."""
 
@@ -68,6 +109,10 @@ class PredictorResult:
     bandwidth: float | None  # the kernel's standard deviation
     count: Floats  # patients at, or within two bandwidths of, each point of the calibration curve
     count_smaller_arm: Floats
+    histogram: Histogram | None = field(default=None, metadata=OPTIONAL)  # unless `discrete`
+    groups: Groups | None = field(default=None, metadata=OPTIONAL)
+    decision: Decision | None = field(default=None, metadata=OPTIONAL)
+    recalibration: Recalibration | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def share_outside(self) -> float:
@@ -87,3 +132,40 @@ class Difference:
     calibration_slope: Estimate
     mean_absolute_error: Estimate
     net_benefit: Curve
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """A predictor's calibration and discrimination."""
+
+    calibration_in_the_large: Estimate
+    calibration_slope: Estimate
+    qini: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class SubgroupPerformance(Performance):
+    cb: Estimate
+    mean_prediction: float
+    verdict: str  # on the mean and the slope, allowing for the number of subgroups
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """A subgroup's measures less those of the `reference`, within each draw."""
+
+    reference: str
+    mean_benefit: Estimate
+    predictors: dict[str, Performance]
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroup:
+    """The measures on fewer rows. They are NaN where too few patients would be behind them."""
+
+    n: int | None  # None if withheld
+    n_treated: int | None
+    sparse: bool  # too small for its intervals to be trusted
+    mean_benefit: Estimate
+    predictors: dict[str, SubgroupPerformance]
+    difference: Contrast | None  # None for the reference

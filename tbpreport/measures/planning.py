@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.errors import InputError
-from tbpreport.measures.calibration import Smoothing, count_near
+from tbpreport.measures.calibration import LEAST_PER_ARM, Smoothing, count_near
 from tbpreport.measures.predictions import Predictions
 from tbpreport.measures.ranking import Floats
 from tbpreport.measures.stream import TOP_SHARES, Plan
@@ -15,7 +15,7 @@ from tbpreport.measures.stream import TOP_SHARES, Plan
 MOST_DISCRETE_LEVELS = 20
 GRID_POINTS, MAX_POINTS = 101, 10_000
 MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
-GROUPS, PER_GROUP = 5, 50  # at most so many groups, each with about so many of the smaller arm
+GROUPS = 5  # of predictions, if the smaller arm can give each about LEAST_PER_ARM patients
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Choices:
     discrete: bool | None = None
     grid: Floats | None = None
     min_per_arm: int = 0
+    threshold: float | None = None
 
 
 def default_thresholds(predictors: Sequence[Predictions]) -> Floats:
@@ -51,6 +52,12 @@ def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choi
     ceiling = _ceiling([np.sort(each[arm]) for each in h.values for arm in arms], fewest)
     left = np.array([np.searchsorted(np.sort(each), choices.thresholds) for each in h.values])
     supported = (choices.thresholds <= ceiling) | (choices.thresholds > h.values.max())
+    threshold = choices.threshold
+    if threshold is None:  # if it is right, treating all and none tie there, and it gains most
+        threshold = float(f"{max(h.mean, 0):.2g}")
+    sides = [side for side in (h.values < threshold, h.values >= threshold) if side.any()]
+    smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
+    edges = _group_edges(Predictions(h.values[:1], h.weights), arms, fewest)
     return Plan(
         h=points,
         defined=(count > 0) & (scarce >= needed),
@@ -62,7 +69,11 @@ def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choi
         thresholds=choices.thresholds,
         defined_thresholds=_apart(left, supported, fewest),
         defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
-        group_edges=_group_edges(Predictions(h.values[:1], h.weights), arms, fewest),
+        group_edges=edges,
+        group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
+        threshold=threshold,
+        smaller_side=smaller_side,
+        defined_decision=smaller_side >= fewest,
     )
 
 
@@ -113,7 +124,7 @@ def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> 
 
 def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], min_per_arm: int) -> Floats:
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
-    groups = int(np.clip(min(arm.sum() for arm in arms) // PER_GROUP, 1, GROUPS))
+    groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, GROUPS))
     edges, predictions = [-np.inf], h.values[0]
     for cut in np.unique(h.quantile(np.arange(1, groups) / groups, "higher")):
         sides = [(edges[-1] <= predictions) & (predictions < cut), cut <= predictions]

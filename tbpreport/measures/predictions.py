@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tbpreport.measures.ranking import Floats
+from tbpreport.measures.estimates import Histogram
+from tbpreport.measures.ranking import Floats, Population, Ranking
 from tbpreport.resampling import effective_size
 
 
@@ -39,6 +40,21 @@ class Predictions:
     @property
     def mean(self) -> float:
         return float(np.average(self._sorted[0], weights=self._sorted[1]))
+
+    @cached_property
+    def if_right(self) -> Population:
+        """The population in which each patient gains just what is predicted."""
+        values, weights = self._sorted
+        ranking = Ranking.of(values)
+        mass = ranking.totals(np.ones(len(values)) if weights is None else weights)[None]
+        return Population.of(ranking.levels, mass, mass * ranking.levels)
+
+    def histogram(self, bins: int) -> Histogram:
+        """Between round edges, since the quantiles may be patients' own predictions."""
+        low, high = self.quantile([0.005, 0.995])
+        width = float(f"{(high - low or np.ptp(self.values) or 1) / bins:.1g}")
+        edges = width * np.arange(np.floor(low / width), np.floor(high / width) + 2)
+        return Histogram(edges, np.round(np.histogram(self.values, edges)[0] / len(self.values)))
 
     @property
     def sd(self) -> float:

@@ -57,6 +57,11 @@ def cautions(mean_benefit: Estimate, predictors: dict[str, PredictorResult]) -> 
             )
 
 
+def too_few(size: float, rarer: float | None) -> bool:
+    """Whether an arm of this effective size is too small for its intervals to be trusted."""
+    return size < LEAST_PER_ARM or (rarer is not None and size * rarer < LEAST_EVENTS)
+
+
 def size_cautions(sizes: dict[str, float], rarer: float | None) -> Iterator[Caution]:
     """From each arm's effective size and, for a binary outcome, the share with the rarer one."""
     arm, size = min(sizes.items(), key=lambda pair: pair[1])
@@ -64,7 +69,7 @@ def size_cautions(sizes: dict[str, float], rarer: float | None) -> Iterator[Caut
     events = np.inf if rarer is None else size * rarer
     if rarer is not None:
         seen += f", or about {events:.0f} with the rarer outcome"
-    if size < LEAST_PER_ARM or events < LEAST_EVENTS:
+    if too_few(size, rarer):
         yield Caution(
             "too_few_patients",
             f"{seen}. No interval can be trusted, so there is no verdict. Find a larger cohort.",

@@ -1,11 +1,12 @@
 """A verdict's own sentences. They lead with what was settled."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
-from numpy.typing import NDArray
 
 from tbpreport.figures.wording import listing
-from tbpreport.measures.estimates import Estimate, Floats, PredictorResult
-from tbpreport.results.steps import Steps
+from tbpreport.measures.estimates import Estimate, PredictorResult
+from tbpreport.results.steps import SIDES, Steps, Stretch
 
 _RIGHT = {"mean": "on average", "slope": "in its slope", "curve": "along its curve"}
 
@@ -68,14 +69,21 @@ def calibration(
 
 
 def _faults(steps: Steps, tolerance: float) -> str:
-    shown, slope = steps.curve.shown(tolerance), steps.slope.shown(tolerance)[0]
-    places = [
-        f"{verb} the benefit at {_spans(steps.h, shown == side)}"
-        for side, verb in ((-1, "overstates"), (1, "understates"))
-        if (shown == side).any()
-    ]
+    slope, places = steps.slope.shown(tolerance)[0], spans(steps.stretches(tolerance), plain)
     faults = [f"its predictions vary too {'much' if slope < 0 else 'little'}"] if slope else []
-    return "; ".join(faults + [f"it {', and '.join(places)}"] * bool(places))
+    return "; ".join(faults + [f"it {places}"] * bool(places))
+
+
+def spans(stretches: Sequence[Stretch], shown: Callable[[float], str], unit: str = "") -> str:
+    """As "overstates the benefit at predictions of 1 to 2 or 4 to 5"; empty if there are none."""
+    places = []
+    for verb in SIDES.values():
+        own = [each for each in stretches if each.verdict == verb]
+        if ends := [dict.fromkeys([shown(each.low), shown(each.high)]) for each in own]:
+            what = "a prediction" if sum(map(len, ends)) == 1 else "predictions"
+            where = f"{' or '.join(map(' to '.join, ends))} {unit}".strip()
+            places.append(f"{verb} the benefit at {what} of {where}")
+    return ", and ".join(places)
 
 
 def rounded_up(value: float) -> str:
@@ -100,16 +108,6 @@ def _interval(estimate: Estimate) -> str:
     digits = int(np.clip(1 - np.floor(np.log10(width)), 0, 12)) if width > 0 else 3
     values = (estimate.median, estimate.lower, estimate.upper)
     return "{} (95% interval {} to {})".format(*(f"{each:z.{digits}f}" for each in values))
-
-
-def _spans(h: Floats, chosen: NDArray[np.bool_]) -> str:
-    """Each unbroken stretch of the chosen points: between two, the error may go the other way."""
-    at = np.flatnonzero(chosen)
-    if len(at) == 1:
-        return f"a prediction of {plain(h[at[0]])}"
-    stretches = np.split(h[at], np.flatnonzero(np.diff(at) > 1) + 1)
-    ends = [dict.fromkeys([plain(each[0]), plain(each[-1])]) for each in stretches]
-    return f"predictions of {' or '.join(map(' to '.join, ends))}"
 
 
 def plain(value: float, figures: int = 3) -> str:

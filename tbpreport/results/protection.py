@@ -4,7 +4,7 @@ Both work from the result alone, so they also serve one that was saved earlier.
 """
 
 import re
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +16,15 @@ from tbpreport.checks.follow_up import ArmFollowUp, FollowUp
 from tbpreport.checks.overlap import EXPECTED, Arm, Overlap
 from tbpreport.cohort.describe import ARMS, standardized_difference
 from tbpreport.errors import InputError
-from tbpreport.measures.estimates import Curve, Floats, PredictorResult
+from tbpreport.measures.estimates import (
+    Curve,
+    Decision,
+    Estimate,
+    Floats,
+    Groups,
+    PredictorResult,
+    Subgroup,
+)
 from tbpreport.measures.planning import MIN_PER_ARM
 from tbpreport.results.disclosure import UNIT, Disclosure
 from tbpreport.results.result import Result
@@ -24,6 +32,7 @@ from tbpreport.results.rewording import without_counts, without_values
 from tbpreport.results.tables import decimals
 
 RULES = Disclosure(protect=True)
+RARE = "(each rare level)"  # in place of a name that may be one patient's
 C = TypeVar("C", bound=Curve)
 Row = dict[str, Any]
 _QUANTILE_TAILS = np.array([0.05, 0.25, 0.5, 0.25, 0.05])  # beyond each of an arm's quantiles
@@ -50,6 +59,7 @@ def protect(result: Result) -> Result:
         )
     settings, kept = result.settings, result.provenance
     names = [settings.get("outcome"), *settings.get("covariates", ()), *result.predictors]
+    names += result.subgroups or ()
     return replace(
         result,
         verdict={
@@ -64,7 +74,7 @@ def protect(result: Result) -> Result:
         n_treated=result.n_treated and _rounded(result.n_treated),
         population=without_values(result.population),
         warnings=without_counts(result.warnings, names),
-        predictors={name: _predictor(each) for name, each in result.predictors.items()},
+        predictors={name: _predictor(each, result.n) for name, each in result.predictors.items()},
         differences={
             pair: replace(each, net_benefit=_at_round_points(each.net_benefit))
             for pair, each in result.differences.items()
@@ -73,6 +83,7 @@ def protect(result: Result) -> Result:
         cross_check=result.cross_check and _cross_check(result.cross_check),
         provenance=_provenance(kept),
         follow_up=result.follow_up and _follow_up(result.follow_up),
+        subgroups=result.subgroups and {k: _subgroups(v) for k, v in result.subgroups.items()},
     )
 
 
@@ -122,6 +133,21 @@ def small_counts(result: Result) -> list[str]:
         for each in result.predictors.values()
         for count in (*each.count, *each.count_smaller_arm)
     ]
+    found["the histogram of predictions"] = [
+        count
+        for each in result.predictors.values()
+        if each.histogram
+        for count in each.histogram.count
+    ]
+    found["the patients on one side of the threshold"] = [
+        each.decision.count_smaller_arm for each in result.predictors.values() if each.decision
+    ]
+    found["the subgroups"] = [
+        count
+        for levels in (result.subgroups or {}).values()
+        for n, treated in ((each.n or 0, each.n_treated or 0) for each in levels.values())
+        for count in (n, treated, n - treated)
+    ]
     return [
         place for place, counts in found.items() if np.isin(np.round(counts), range(1, 5)).any()
     ]
@@ -163,7 +189,7 @@ def _supported(predictor: PredictorResult, patients: int) -> PredictorResult:
     return replace(predictor, calibration=curve)
 
 
-def _predictor(predictor: PredictorResult) -> PredictorResult:
+def _predictor(predictor: PredictorResult, patients: int) -> PredictorResult:
     curve, common = _supported(predictor, UNIT).calibration, predictor.count >= UNIT
     if not common.any():  # a curve needs a point: this one is nobody's, and is blank
         curve = replace(curve, h=np.full_like(curve.h, _coarse(predictor.mean_prediction)))
@@ -178,7 +204,57 @@ def _predictor(predictor: PredictorResult) -> PredictorResult:
         net_benefit=_at_round_points(predictor.net_benefit),
         count=RULES.counts(predictor.count[common]),
         count_smaller_arm=RULES.counts(predictor.count_smaller_arm[common]),
+        histogram=predictor.histogram
+        and replace(predictor.histogram, count=RULES.counts(predictor.histogram.count)),
+        groups=predictor.groups and _groups(predictor.groups),
+        decision=predictor.decision and _decision(predictor.decision, patients),
     )
+
+
+def _groups(groups: Groups) -> Groups:
+    shown = _points(groups, groups.count_smaller_arm >= UNIT, blank=True)
+    return replace(
+        shown,
+        h=np.where(groups.count >= UNIT, list(map(_coarse, groups.h)), np.nan),
+        count=RULES.counts(groups.count),
+        count_smaller_arm=RULES.counts(groups.count_smaller_arm),
+    )
+
+
+def _decision(decision: Decision, patients: int) -> Decision:
+    share, smaller = decision.share_treated, _rounded(decision.count_smaller_arm)
+    if 0 < share < 1:
+        few = min(share, 1 - share) * patients < UNIT
+        share = np.nan if few else float(np.clip(round(share, 2), 0.001, 0.999))
+    shown = replace(decision, share_treated=share, count_smaller_arm=smaller)
+    return shown if smaller else _withheld(shown)
+
+
+def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
+    shown = {}
+    for level, each in levels.items():
+        n, treated = each.n or 0, each.n_treated
+        if (n if treated is None else min(treated, n - treated)) < UNIT:
+            each = replace(_withheld(each), difference=None)
+        predictors = {
+            name: replace(own, mean_prediction=np.nan if n < UNIT else _coarse(own.mean_prediction))
+            for name, own in each.predictors.items()
+        }
+        shown[level if n >= UNIT else RARE] = replace(
+            each, n=_rounded(n), n_treated=_rounded(treated), predictors=predictors
+        )
+    return shown
+
+
+def _withheld(value: Any) -> Any:
+    """With NaN for every estimate in it."""
+    if isinstance(value, Estimate):
+        return replace(value, **{key: each * np.nan for key, each in vars(value).items()})
+    if isinstance(value, dict):
+        return {key: _withheld(each) for key, each in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **_withheld(vars(value)))
+    return value
 
 
 def _cross_check(check: CrossCheck) -> CrossCheck:
@@ -307,5 +383,5 @@ def _row(exact: Row, cohort: dict[str, Any]) -> Row:
     difference = standardized_difference(means, sds**2)
     row["difference"] = difference if np.isfinite(difference) else None
     if exact["kind"] == "level" and sum(exact[f"count_{arm}"] for arm in ARMS) < UNIT:
-        row["level"] = "(each rare level)"  # its name may be one patient's
+        row["level"] = RARE
     return row

@@ -25,7 +25,7 @@ from tbpreport.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.files import OPTIONAL
 from tbpreport.measures.convergence import Mixing
-from tbpreport.measures.estimates import Difference, Estimate, PredictorResult
+from tbpreport.measures.estimates import Difference, Estimate, PredictorResult, Subgroup
 from tbpreport.results import display, storage
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.verdict import Verdict
@@ -48,9 +48,10 @@ class Result:
     overlap: Overlap | None
     cross_check: CrossCheck | None
     settings: dict[str, Any]
-    provenance: dict[str, Any] = field(default_factory=dict)  # filled in by the command line
+    provenance: dict[str, Any] = field(default_factory=dict)  # the cohort, labels and software
     follow_up: FollowUp | None = field(default=None, metadata=OPTIONAL)  # of a time to an event
     convergence: tuple[Mixing, ...] | None = field(default=None, metadata=OPTIONAL)
+    subgroups: dict[str, dict[str, Subgroup]] | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def protected(self) -> bool:

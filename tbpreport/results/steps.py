@@ -9,6 +9,7 @@ from tbpreport.measures.estimates import Floats, PredictorResult
 from tbpreport.measures.predictions import Predictions
 
 LEVEL = 1 - 0.05 / 3  # of each step's interval, so that the three hold 95% together
+SIDES = {-1: "overstates", 1: "understates"}
 LEAST_BEHIND_SLOPE = 10  # patients; each is seen in one arm only, so the model supplies the other
 
 
@@ -18,6 +19,15 @@ class Level:
 
     verdict: str
     largest_error: float  # that its interval allows, in the outcome's units; NaN if it is unknown
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Neighbouring predictions at which the curve is refuted."""
+
+    verdict: str  # overstates or understates
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +100,21 @@ class Steps:
     def levels(self, tolerance: float) -> dict[str, Level]:
         return {name: getattr(self, name).level(tolerance) for name in ("mean", "slope", "curve")}
 
+    def stretches(self, tolerance: float) -> tuple[Stretch, ...]:
+        """Each unbroken one, since between two the error may go the other way."""
+        shown = self.curve.shown(tolerance)
+        runs = np.split(np.arange(len(shown)), np.flatnonzero(np.diff(shown)) + 1)
+        return tuple(
+            Stretch(SIDES[shown[at[0]]], *(float(f"{each:.3g}") for each in self.h[at[[0, -1]]]))
+            for at in runs
+            if shown[at[0]]
+        )
+
     def label(self, tolerance: float) -> str:
         """The overall verdict."""
         side = self.mean.shown(tolerance)[0]
         if side and not (self.curve.shown(tolerance) == -side).any():
-            return "overstates" if side < 0 else "understates"
+            return SIDES[side]
         verdicts = {each.verdict for each in self.levels(tolerance).values()}
         if "miscalibrated" in verdicts:
             return "miscalibrated"

@@ -53,10 +53,14 @@ def write(result: Any, folder: Path) -> list[Path]:
 
     text = json.dumps(result.to_dict(), indent=1, allow_nan=False, ensure_ascii=False)
     variables: dict[str, Any] = {}
-    stacks = defaultdict(list)
+    chains, draws_per_chain = result.mean_benefit.draws.shape
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws_per_chain)}
+    stacks: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
     for path, draws in _all_draws(result, ()):
-        stacks[_variable(path)].append(draws)
-    for (name, dimension), stack in stacks.items():
+        name, dimension, label = _variable(path)
+        stacks[name, dimension][label] = draws
+    for (name, dimension), labelled in stacks.items():
+        stack = list(labelled.values())
         dims = ["chain", "draw", *([f"{name}_point"] if stack[0].ndim == 3 else [])]
         if dimension is None:
             variables[name] = (dims, stack[0])
@@ -65,11 +69,7 @@ def write(result: Any, folder: Path) -> list[Path]:
         for slot, each in zip(padded, stack, strict=True):
             slot[..., : each.shape[-1]] = each
         variables[name] = ([*dims[:2], dimension, *dims[2:]], np.moveaxis(padded, 0, 2))
-    chains, draws_per_chain = result.mean_benefit.draws.shape
-    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws_per_chain)}
-    for group, (dimension, _) in _GROUPS.items():
-        if names := list(getattr(result, group, ())):
-            coords[dimension] = np.array(names, object)
+        coords[dimension] = np.array(list(labelled), object)
     dataset = xarray.Dataset(variables, coords, {"format": FORMAT})
     posterior = io.BytesIO()  # HDF5 crashes the process if a disk fills under it
     dataset.to_netcdf(posterior, group="posterior", engine="h5netcdf")  # type: ignore[call-overload]
@@ -118,12 +118,14 @@ def _all_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, .
             yield from _all_draws(each, (*path, key))
 
 
-def _variable(path: tuple[str, ...]) -> tuple[str, str | None]:
-    """The netCDF variable for a path of fields, and the dimension that its name indexes."""
+def _variable(path: tuple[str, ...]) -> tuple[str, str | None, str]:
+    """The netCDF variable for a path of fields, and the dimension and label that pick it out."""
+    if path[0] == "subgroups":
+        return "subgroups", "subgroup_measure", json.dumps(path[1:], ensure_ascii=False)
     if path[0] in _GROUPS:
         dimension, prefix = _GROUPS[path[0]]
-        return prefix + "_".join(path[2:]), dimension
-    return "_".join(path), None
+        return prefix + "_".join(path[2:]), dimension, path[1]
+    return "_".join(path), None, ""
 
 
 def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> Any:
@@ -136,8 +138,8 @@ def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> A
             k: _from_plain(hints[k], v, (*path, k), dataset) for k, v in plain.items() if k in hints
         }
         if "draws" in hints and "draws" not in plain:
-            name, dimension = _variable(path)
-            draws = (dataset[name].sel({dimension: path[1]}) if dimension else dataset[name]).values
+            name, dimension, label = _variable(path)
+            draws = (dataset[name].sel({dimension: label}) if dimension else dataset[name]).values
             given["draws"] = draws[..., : len(plain["h"])] if draws.ndim == 3 else draws
         return kind(**given)
     if origin is dict:

@@ -14,14 +14,20 @@ from tbpreport.measures.estimates import (
     BandedCurve,
     Concentration,
     Curve,
+    Decision,
     Difference,
     Estimate,
     Floats,
+    Groups,
     PredictorResult,
+    Recalibration,
 )
+from tbpreport.measures.predictions import Predictions
 from tbpreport.measures.stream import TOP_SHARES, Plan
 
-_SCALARS = ("qini", "autoc", "calibration_in_the_large", "calibration_slope", "mean_absolute_error")
+_SCALARS = ("qini", "autoc", "calibration_in_the_large", "mean_absolute_error")
+GAINS = ("over_all", "over_none", "over_random")
+_BINS = 25
 Draws = dict[str, Floats]  # by measure, as (chain, draw) or (chain, draw, point)
 
 
@@ -37,11 +43,17 @@ class Summarizer:
         statistics = self._statistics(draws[..., None])
         return Estimate(**{key: float(each[0]) for key, each in statistics.items()}, draws=draws)
 
+    def estimates(self, draws: Draws, *names: str) -> dict[str, Any]:
+        return {name: self.estimate(draws[name]) for name in names}
+
     def curve(self, h: Floats, draws: Floats) -> Curve:
         return Curve(h=h, **self._statistics(draws), draws=draws)
 
-    def predictor(self, draws: Draws, plan: Plan, mean_prediction: float) -> PredictorResult:
-        curve = draws["calibration"]
+    def predictor(self, draws: Draws, plan: Plan, h: Predictions, given: bool) -> PredictorResult:
+        """`given` is whether the user set the decision's threshold."""
+        curve, slope = draws["calibration"], self.estimate(draws["calibration_slope"])
+        mass, predicted = h.if_right.between(plan.group_edges)
+        treated = h.if_right.between(np.array([plan.threshold, np.inf]))[0]
         lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
         return PredictorResult(
             cb=Concentration(
@@ -54,10 +66,27 @@ class Summarizer:
             net_benefit=self.curve(plan.thresholds, draws["net_benefit"]),
             discrete=plan.bandwidth is None,
             bandwidth=plan.bandwidth,
-            mean_prediction=mean_prediction,
+            mean_prediction=h.mean,
             count=plan.count,
             count_smaller_arm=plan.count_smaller_arm,
-            **{name: self.estimate(draws[name]) for name in _SCALARS},
+            calibration_slope=slope,
+            histogram=None if plan.bandwidth is None else h.histogram(_BINS),
+            groups=Groups(
+                **vars(self.curve((predicted / mass)[0], draws["groups"])),
+                count=plan.group_counts.sum(axis=0),
+                count_smaller_arm=plan.group_counts.min(axis=0),
+            ),
+            decision=Decision(
+                threshold=plan.threshold,
+                given=given,
+                share_treated=1.0 if h.values.min() >= plan.threshold else treated.item(),
+                count_smaller_arm=plan.smaller_side,
+                **self.estimates(draws, "benefit_of_treated", *GAINS),
+            ),
+            recalibration=Recalibration(
+                slope=slope, **self.estimates(draws, "intercept", "improvement")
+            ),
+            **self.estimates(draws, *_SCALARS),
         )
 
     def difference(self, names: tuple[str, str], draws: dict[str, Draws], t: Floats) -> Difference:
@@ -65,7 +94,10 @@ class Summarizer:
         return Difference(
             first=names[0],
             second=names[1],
-            **{name: self.estimate(first[name] - second[name]) for name in ("cb", *_SCALARS)},
+            **{
+                name: self.estimate(first[name] - second[name])
+                for name in ("cb", "calibration_slope", *_SCALARS)
+            },
             net_benefit=self.curve(t, first["net_benefit"] - second["net_benefit"]),
         )
 

@@ -8,10 +8,12 @@ import numpy as np
 from tbpreport.checks.confounding import Sensitivity, tipping_point
 from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.files import OPTIONAL
-from tbpreport.measures.estimates import Estimate, PredictorResult
+from tbpreport.measures.calibration import LEAST_PER_ARM
+from tbpreport.measures.estimates import Decision, Estimate, PredictorResult
 from tbpreport.measures.predictions import Predictions
-from tbpreport.results import phrasing
-from tbpreport.results.steps import LEAST_BEHIND_SLOPE, NO_STEPS, Level, Steps
+from tbpreport.results import phrasing, sizes
+from tbpreport.results.sizes import Size
+from tbpreport.results.steps import LEAST_BEHIND_SLOPE, NO_STEPS, Level, Steps, Stretch
 
 TOLERANCE_SHARE = 0.25  # of the mean absolute prediction, unless the user gives a tolerance
 MISCALIBRATED = ("overstates", "understates", "miscalibrated")
@@ -54,6 +56,10 @@ class Verdict:
     qualifications: tuple[Caution, ...]
     sensitivity: Sensitivity
     levels: dict[str, Level] | None = field(default=None, metadata=OPTIONAL)  # mean, slope, curve
+    stretches: tuple[Stretch, ...] | None = field(default=None, metadata=OPTIONAL)
+    # better or worse than treating all or none; treats_all, treats_none or inconclusive
+    decision: str | None = field(default=None, metadata=OPTIONAL)
+    sizes: dict[str, Size] | None = field(default=None, metadata=OPTIONAL)  # for what is open
 
     def __str__(self) -> str:
         parts = [self.calibration_text, self.discrimination_text]
@@ -85,9 +91,19 @@ def judge(
     qualifications = tuple(each for code in QUALIFYING for each in raised if each.code == code)
     trusted = all(each.code != "too_few_patients" for each in qualifications)
     trusted &= mean_benefit.draws.size >= LEAST_DRAWS
-    steps = Steps.of(predictor, evidence.predictions, evidence.covered) if trusted else NO_STEPS
+    seen = Steps.of(predictor, evidence.predictions, evidence.covered)
+    steps = seen if trusted else NO_STEPS
     calibration = steps.label(tolerance)
     discrimination = _discrimination(predictor, tolerance, trusted)
+    decision = _decision(predictor.decision, trusted) if predictor.decision else None
+    h, n = evidence.predictions, evidence.predictions.values.shape[1]
+    needed: dict[str, Size | None] = {}
+    if calibration == "inconclusive":
+        needed |= sizes.for_calibration(n, seen, tolerance, not predictor.discrete)
+    if discrimination == "inconclusive":
+        needed["discrimination"] = sizes.for_ranking(n, predictor.qini, h)
+    if predictor.decision and decision == "inconclusive":
+        needed["decision"] = sizes.for_decision(n, predictor.decision, h)
     ends = [end for each in (steps.mean, steps.curve) for end in (*each.lower, *each.upper)]
     reach = np.nanmax(np.abs([0, *ends])) + 2 * tolerance
     in_the_large = predictor.calibration_in_the_large.median
@@ -105,6 +121,9 @@ def judge(
         qualifications,
         sensitivity,
         steps.levels(tolerance),
+        steps.stretches(tolerance),
+        decision,
+        {key: size for key, size in needed.items() if size},
     )
 
 
@@ -133,3 +152,15 @@ def _discrimination(predictor: PredictorResult, tolerance: float, trusted: bool)
     if trusted and qini.upper < 0:
         return "worse_than_chance"
     return "none" if trusted and 4 * max(-qini.lower, qini.upper) <= tolerance else "inconclusive"
+
+
+def _decision(decision: Decision, trusted: bool) -> str:
+    if decision.share_treated in (0, 1):
+        return "treats_all" if decision.share_treated else "treats_none"
+    gains = decision.over_all, decision.over_none
+    if trusted and (decision.count_smaller_arm or 0) >= LEAST_PER_ARM:
+        if all(each.lower > 0 for each in gains):
+            return "better"
+        if any(each.upper < 0 for each in gains):
+            return "worse"
+    return "inconclusive"

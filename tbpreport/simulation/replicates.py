@@ -11,7 +11,7 @@ from tbpreport.errors import InputError, require_choice
 from tbpreport.evaluation import evaluate
 from tbpreport.fitting import fit
 from tbpreport.measures.calibration import KSMOOTH
-from tbpreport.measures.estimates import Estimate, PredictorResult
+from tbpreport.measures.estimates import PredictorResult
 from tbpreport.measures.ranking import Floats
 from tbpreport.populations import (
     BinaryPopulation,
@@ -22,9 +22,9 @@ from tbpreport.populations import (
 )
 from tbpreport.populations.single_index import SingleIndex
 from tbpreport.results.verdict import Verdict
+from tbpreport.simulation.subgroups import Row, beside_truth, subgroup_rows
 
 Population = BinaryPopulation | ContinuousPopulation | SingleIndex | censored.CensoredPopulation
-Row = dict[str, Any]
 SCENARIOS: dict[str, Population] = {
     "balanced": BinaryPopulation.balanced(),
     "unbalanced": BinaryPopulation.unbalanced(),
@@ -74,6 +74,7 @@ def replicate(
     estimators: Sequence[str] = ("paper", "robust"),
     bandwidths: Sequence[float] = (),
     verdicts: bool = True,
+    subgroups: bool = False,
     **sampler: Any,
 ) -> Iterator[Row]:
     """Yield a row for each estimate, beside its truth, and for each verdict.
@@ -81,7 +82,8 @@ def replicate(
     The binary population's predictor is h2. `bandwidths` adds curves to those with each
     estimator's default. The slope is that of the predictor's calibrated form. Verdicts are on that
     form, on twice it, and on it stretched to twice its spread. Without a chain length, two more
-    rows say whether the chains converged, and at what thinning.
+    rows say whether the chains converged, and at what thinning. `subgroups` adds the rows of
+    `tbpreport.simulation.subgroups`.
     """
     frame = population.sample(n, seed)
     name = "h2" if isinstance(population, BinaryPopulation) else "h"
@@ -115,9 +117,9 @@ def replicate(
         )
         cb, right = result.predictors[own].cb, result.predictors["calibrated"]
         rows = [
-            _scalar("mean_benefit", result.mean_benefit, population.mean_benefit),
-            _scalar("cb", cb, population.cb(name)) | {"share_outside": cb.share_outside},
-            _scalar("slope", right.calibration_slope, 1),
+            beside_truth("mean_benefit", result.mean_benefit, population.mean_benefit),
+            beside_truth("cb", cb, population.cb(name)) | {"share_outside": cb.share_outside},
+            beside_truth("slope", right.calibration_slope, 1),
             *_curve(result.predictors[own], population, name, central),
             *(_verdict(each, result.verdict[each]) for each in others),
         ]
@@ -125,6 +127,8 @@ def replicate(
             poor = any(each.code == "poor_convergence" for each in result.warnings)
             rows.append({"measure": "converged", "estimate": int(not poor)})
             rows.append({"measure": "thin", "estimate": result.settings["thin"]})
+        if subgroups:
+            rows += subgroup_rows(population, fitted, calibrated, options | {"checks": ()})
         for bandwidth in bandwidths:
             smoothed = evaluate(fitted, {"h": h}, bandwidth=bandwidth, **options)
             rows += [
@@ -155,11 +159,6 @@ def _verdict(predictor: str, verdict: Verdict) -> Row:
         **{f"verdict_{step}": level.verdict for step, level in (verdict.levels or {}).items()},
         "qualified_by": " ".join(dict.fromkeys(each.code for each in verdict.qualifications)),
     }
-
-
-def _scalar(measure: str, estimate: Estimate, truth: float) -> Row:
-    ends = {"estimate": estimate.median, "lower": estimate.lower, "upper": estimate.upper}
-    return {"measure": measure, "truth": truth, **ends}
 
 
 def _curve(

@@ -1,0 +1,126 @@
+"""Which patients make up each subgroup, and how much each can tell."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from tbpreport.cohort.alignment import require_aligned
+from tbpreport.cohort.coding import is_category, show
+from tbpreport.cohort.cohort import Cohort
+from tbpreport.errors import Caution, InputError, suggest
+from tbpreport.resampling import Resampling
+
+Subgroups: TypeAlias = Sequence[str] | Mapping[str, ArrayLike]
+MOST_LEVELS, MISSING = 50, "(missing)"
+LEAST_CLUSTERS = 3  # in effect, in each arm; with fewer the bootstrap shows too little spread
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The patients of each level of one variable, as (imputation, patient) flags."""
+
+    levels: dict[str, NDArray[np.bool_]]
+    resampling: Resampling  # without clusters if each level lies in one, and so describes that one
+
+    @classmethod
+    def of(cls, columns: Sequence[pd.Series], rows: Any, resampling: Resampling) -> "Split":
+        """From each imputation's column, for the `rows` that are evaluated."""
+        values = pd.concat([each.iloc[rows] for each in columns], ignore_index=True)
+        codes, levels = pd.factorize(values, sort=True)
+        names = [*map(show, levels.tolist()), MISSING]
+        texts, names = pd.Index(names).factorize()  # 1 and "1" are one level
+        codes = texts[codes].reshape(len(columns), -1)
+        found = {name: codes == at for at, name in enumerate(names) if (codes == at).any()}
+        cluster = resampling.cluster
+        if cluster is not None and not any(np.ptp(cluster[e.any(axis=0)]) for e in found.values()):
+            resampling = replace(resampling, cluster=None)
+        return cls(found, resampling)
+
+    def smaller_arm(self, level: str, treated: NDArray[np.bool_] | None) -> int:
+        """The fewest patients that the level has in either arm of any imputation."""
+        arms = [slice(None)] if treated is None else [treated, ~treated]
+        return min(int(self.levels[level][:, arm].sum(axis=1).min()) for arm in arms)
+
+    def clusters(self, level: str, treated: NDArray[np.bool_] | None) -> float:
+        rows = self.levels[level][0]
+        return self.resampling.subset(rows).effective_clusters(
+            None if treated is None else treated[rows]
+        )
+
+    def estimable(self, treated: NDArray[np.bool_] | None, min_per_arm: int) -> list[str]:
+        """The levels with enough patients. The first, the reference, has the most."""
+        sizes = {level: self.smaller_arm(level, treated) for level in self.levels}
+        return [
+            level
+            for level in sorted(sizes, key=lambda level: -sizes[level])
+            if sizes[level] >= max(min_per_arm, 2)
+            and self.clusters(level, treated) >= LEAST_CLUSTERS
+        ]
+
+
+def columns_of(
+    subgroups: Subgroups, frames: Sequence[pd.DataFrame], cohort: Cohort | None
+) -> dict[str, list[pd.Series]]:
+    """Each variable's checked column, in each of the completed `frames`."""
+    found, index = {}, frames[0].index
+    for name in [subgroups] if isinstance(subgroups, str) else subgroups:
+        if not isinstance(name, str):
+            raise InputError(f"A subgroup's name must be text, and {name!r} is not. Rename it.")
+        if isinstance(subgroups, Mapping | pd.DataFrame):
+            given: Any = subgroups[name]
+            if np.shape(given) != (len(index),):
+                raise InputError(
+                    f"Subgroup {name!r} has shape {np.shape(given)}, but there are {len(index):,} "
+                    "patients. Give one value per patient, in the cohort's order."
+                )
+            require_aligned(f"Subgroup {name!r}", given, index)
+            found[name] = [pd.Series(given)] * len(frames)
+        else:
+            _require_baseline(name, frames[0], cohort)
+            found[name] = [frame[name] for frame in frames]
+        if (levels := found[name][0].nunique()) > MOST_LEVELS:
+            raise InputError(
+                f"Subgroup {name!r} has {levels:,} values, and the limit is {MOST_LEVELS}. Make a "
+                "column of bands, or merge its levels."
+            )
+    return found
+
+
+def _require_baseline(name: str, frame: pd.DataFrame, cohort: Cohort | None) -> None:
+    if cohort is None:
+        raise InputError("Draws have no columns. Give the values, as in subgroups={'sex': sex}.")
+    if list(frame.columns).count(name) != 1:
+        raise InputError(f"There is no single column {name!r}. {suggest(name, frame.columns)}")
+    if name in (cohort.outcome_name, cohort.treatment_name) or (
+        cohort.times and name == cohort.times.timing.time
+    ):
+        raise InputError(
+            f"Subgroup {name!r} is the treatment or part of the outcome. Choose a column that was "
+            "known before treatment."
+        )
+
+
+def adjustment_cautions(splits: Mapping[str, Split], covariates: pd.DataFrame) -> Iterator[Caution]:
+    """Within a subgroup, the models remove only the confounding that they were shown."""
+    for name, split in splits.items():
+        level = np.argmax([rows[0] for rows in split.levels.values()], axis=0)
+        if name not in covariates and not any(_gives(c, level) for _, c in covariates.items()):
+            yield Caution(
+                "subgroup_not_adjusted",
+                f"The models were not given {name!r}. If it affects who is treated, its subgroups' "
+                "estimates are confounded, and the plug-in estimator cannot see how it changes "
+                "the benefit. List it among the covariates.",
+            )
+
+
+def _gives(covariate: pd.Series, level: NDArray[np.intp]) -> bool:
+    """Whether the levels merge this covariate's categories, or are bands of it."""
+    if is_category(covariate):
+        by_category = pd.Series(level).groupby(covariate.cat.codes.to_numpy())
+        return bool(by_category.nunique().max() == 1)
+    ends = covariate.groupby(level).agg(["min", "max"]).dropna().sort_values("min").to_numpy()
+    return len(ends) > min(level.max(), 1) and bool((ends[:-1, 1] < ends[1:, 0]).all())

@@ -1,0 +1,70 @@
+"""Checking the user's labels and account of the study, and keeping them with a result."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from tbpreport.cohort.coding import show
+from tbpreport.cohort.reading.request import fold
+from tbpreport.errors import InputError, suggest
+from tbpreport.results.result import Result
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def check_texts(unit: Any, labels: Any, value_labels: Any, study: Any) -> dict[str, Any]:
+    """The arguments of `evaluate` that hold the user's words, as plain text on one line each."""
+    return {
+        "unit": _text("unit", "" if unit is None else unit),
+        "labels": _texts("labels", labels),
+        "value_labels": {
+            name: _texts(f"value_labels of {name!r}", each)
+            for name, each in _mapping("value_labels", value_labels).items()
+        },
+        "study": _texts("study", study),
+    }
+
+
+def labelled(result: Result, texts: Mapping[str, Any], stored: Mapping[str, str]) -> Result:
+    """The result with the `texts` that concern it, and else the labels `stored` in its file."""
+    s, kept = result.settings, result.provenance
+    roles = ("outcome", "treatment", "time", "entry", "cluster", "weights")
+    names = [s[role] for role in roles if s.get(role)]
+    names += [row["variable"] for row in kept.get("cohort", {}).get("rows", ())]
+    known = {fold(name): name for name in (*names, *result.predictors, *(result.subgroups or ()))}
+
+    def matched(given: Mapping[str, Any]) -> dict[str, Any]:
+        exact = {name: text for name, text in given.items() if name in known.values()}
+        return {known[fold(k)]: text for k, text in given.items() if fold(k) in known} | exact
+
+    for name in (*texts["labels"], *texts["value_labels"]):
+        if fold(name) not in known:
+            hint = suggest(name, known.values())
+            warnings.warn(f"{name!r} has a label, but is not in the analysis. {hint}", stacklevel=3)
+    if texts["unit"] and s.get("binary"):
+        warnings.warn("The unit is not used: risks are shown in percentage points.", stacklevel=3)
+    found = {
+        **texts,
+        "labels": matched(_texts("labels", stored)) | matched(texts["labels"]),
+        "value_labels": matched(texts["value_labels"]),
+    }
+    return replace(result, provenance=kept | {"texts": found})
+
+
+def _mapping(what: str, given: Any) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{what} is {given!r}. Give texts by name, as in {{'name': 'text'}}.")
+    return {_text(what, show(key)): value for key, value in (given or {}).items()}
+
+
+def _texts(what: str, given: Any) -> dict[str, str]:
+    texts = {key: _text(f"In {what}, {key!r}", each) for key, each in _mapping(what, given).items()}
+    return {key: text for key, text in texts.items() if text}
+
+
+def _text(what: str, given: Any) -> str:
+    if not isinstance(given, str):
+        raise InputError(f"{what} is {given!r}. Give it as text.")
+    return " ".join(_UNPRINTABLE.sub(" ", given).split())

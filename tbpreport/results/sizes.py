@@ -1,0 +1,85 @@
+"""About how many patients could settle what this cohort leaves open, four times in five.
+
+They are patients like these, in the same mix of arms and in clusters of the same size. Intervals
+are taken to narrow with the root of their number.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from tbpreport.measures import agreement, discrimination
+from tbpreport.measures.calibration import LEAST_PER_ARM
+from tbpreport.measures.estimates import Decision, Estimate
+from tbpreport.measures.predictions import Predictions
+from tbpreport.results.steps import LEVEL, Errors, Steps
+
+_Z = ndtri((1 + LEVEL) / 2)
+TO_SHOW = 1 + ndtri(0.8) / ndtri(0.975)  # half-widths between 0 and an effect that is shown
+TO_CONFIRM = 1 + ndtri(0.9) / _Z  # and between the truth and either end of the tolerance
+CURVE_RATE = 3 / 8  # of a smoothed curve, whose bandwidth shrinks as n ** -1/4
+
+
+@dataclass(frozen=True)
+class Size:
+    """So many patients could show this `effect`; for calibration, confirm despite this error."""
+
+    patients: int
+    effect: float
+
+
+def for_calibration(
+    n: int, steps: Steps, tolerance: float, smoothed: bool
+) -> Iterator[tuple[str, Size]]:
+    """To confirm the "mean_and_slope", and the "curve", where they are open."""
+
+    def half_width(errors: Errors) -> float:
+        settled = errors.level(tolerance).verdict != "inconclusive"
+        return 0 if settled else np.fmax.reduce(errors.upper - errors.lower) / 2
+
+    widths = {
+        "mean_and_slope": (np.fmax(half_width(steps.mean), half_width(steps.slope)), 1 / 2),
+        "curve": (half_width(steps.curve), CURVE_RATE if smoothed else 1 / 2),
+    }
+    for key, (width, rate) in widths.items():
+        if size := _size(n, TO_CONFIRM * width, tolerance, rate):
+            yield key, Size(size.patients, tolerance - size.effect)
+
+
+def for_ranking(n: int, qini: Estimate, h: Predictions) -> Size | None:
+    """To show the Qini coefficient that the predictions claim."""
+    return _size(n, _shown(qini), discrimination.qini(h.if_right).item())
+
+
+def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
+    """To show the gain that the predictions claim, over the harder of treating all and none."""
+    claimed = agreement.decision(h.if_right, decision.threshold)
+    gains = [
+        (_shown(getattr(decision, key)), claimed[key].item())
+        for key in ("over_all", "over_none")
+        if claimed[key].item() > 0
+    ]
+    found = _size(n, *max(gains, key=lambda pair: pair[0] / pair[1])) if len(gains) == 2 else None
+    least = n * LEAST_PER_ARM / (decision.count_smaller_arm or 1)  # for any verdict
+    return found and Size(max(found.patients, _round(least)), found.effect)
+
+
+def _shown(estimate: Estimate) -> float:
+    return TO_SHOW * (estimate.upper - estimate.lower) / 2
+
+
+def _size(n: int, shown: float, effect: float, rate: float = 1 / 2) -> Size | None:
+    """From the effect that `n` patients could show. If they should have sufficed, it is halved."""
+    if not (0 < shown < np.inf and effect > 1e-6 * shown):
+        return None
+    while effect >= shown:
+        effect /= 2
+    return Size(_round(n * (shown / effect) ** (1 / rate)), float(effect))
+
+
+def _round(patients: float) -> int:
+    """Up, to two digits."""
+    step = 10 ** max(int(np.log10(patients)) - 1, 1)
+    return int(np.ceil(patients / step)) * step
