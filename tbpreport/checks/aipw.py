@@ -142,7 +142,7 @@ def cross_check_cautions(check: CrossCheck) -> Iterator[Caution]:
     places = {"the mean benefit": check.mean_benefit}
     for name, groups in check.groups.items():
         places |= {f"group {k + 1} of {name!r}": each for k, each in enumerate(groups)}
-    gaps = [f"{at} ({c.bart:.3g} against {c.aipw:.3g})" for at, c in places.items() if c.disagrees]
+    gaps = [at for at, each in places.items() if each.disagrees]
     if gaps:
         yield Caution(
             "aipw_disagrees",

@@ -104,6 +104,13 @@ def evaluate(
     bandwidth: Annotated[
         float | None, _option("X", "The SD of the curve's kernel. Default: from the data.")
     ] = None,
+    threshold: Annotated[
+        float | None,
+        _option("X", "The least benefit worth treating for. Default: the mean prediction."),
+    ] = None,
+    subgroup: Annotated[
+        Names, _option("COLUMN", "Also measure in each of its levels. Repeatable.")
+    ] = None,
     missing: Annotated[
         Text, _option("impute|learn|refuse", "For missing covariates. Default: impute.")
     ] = None,
@@ -121,6 +128,17 @@ def evaluate(
     chains: Annotated[int | None, _option("N", "Default: 4.")] = None,
     seed: Annotated[int | None, _option("N", "Default: 1.")] = None,
     threads: Annotated[int | None, _option("N", "Chains at once. Default: one a core.")] = None,
+    unit: Annotated[Text, _option("TEXT", "Of a numeric outcome, such as kg.")] = None,
+    labels: Annotated[
+        Names, _option("COLUMN=TEXT", "What the report calls a column. Repeatable.")
+    ] = None,
+    value_labels: Annotated[
+        Names, _option("COLUMN=VALUE:TEXT", "What it calls a column's values. Repeatable.")
+    ] = None,
+    study: Annotated[
+        Names,
+        _option("HEADING=TEXT", "setting, eligibility, time_zero, horizon, predictor. Repeatable."),
+    ] = None,
     synthetic: Annotated[
         bool | None, _switch("synthetic", "Say in every output that the data are synthetic.")
     ] = None,
@@ -129,13 +147,14 @@ def evaluate(
     ] = None,
     overwrite: Annotated[bool | None, _switch("overwrite", "Replace an earlier result.")] = None,
     report: Annotated[
-        bool | None, _switch("report", "Write report.html and report.pdf. Default: yes.")
+        bool | None,
+        _switch("report", "Write the report, its figures and its tables. Default: yes."),
     ] = None,
     renderer: Annotated[Text, _option("builtin|quarto|auto", "Default: builtin.")] = None,
 ) -> None:
     """Validate your own predictor on a cohort file.
 
-    Writes results.json, posterior.nc, report.html and report.pdf to DIR. To try it, run
+    Writes results.json, posterior.nc, and the report as HTML, PDF and Word to DIR. To try it, run
     `tbpreport example demo`.
     """
     flags = dict(locals())

@@ -9,7 +9,8 @@ from tbpreport.errors import reporting_errors
 
 _COHORTS = (
     "nhefs: weight gain after quitting smoking. breast: PREDICT's benefit of hormone therapy, "
-    "with censored deaths. deaths: ten-year mortality after quitting smoking."
+    "with censored deaths. deaths: ten-year mortality after quitting smoking. synthetic: "
+    "50,000 invented patients, enough for a conclusive verdict."
 )
 
 
@@ -17,7 +18,7 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
     cohort: Annotated[str, typer.Option(metavar="NAME", help=_COHORTS)] = "nhefs",
 ) -> None:
-    """Write a small real cohort and options to evaluate it."""
+    """Write a cohort, and options to evaluate it."""
     with reporting_errors():
         from tbpreport.validation.example import EXAMPLES, write_example
 

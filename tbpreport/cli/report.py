@@ -1,7 +1,7 @@
 """`tbpreport report`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,31 +17,40 @@ def report(
     protect_small_counts: Annotated[
         bool, typer.Option("--protect-small-counts", help=PROTECTION)
     ] = False,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="YAML", help="Take the unit, labels and study from these options."),
+    ] = None,
 ) -> None:
     """Rebuild the report of a saved result, without refitting."""
     with reporting_errors():
         from tbpreport.report.build import choose_renderer
         from tbpreport.report.pipeline import say
         from tbpreport.results.folder import REPORTS, require_ours
+        from tbpreport.results.labelling import check_texts
         from tbpreport.results.protection import protect
         from tbpreport.results.result import load
         from tbpreport.validation.folder import require_writable
+        from tbpreport.validation.options import TEXTS, read_config
 
         result = load(folder)
+        texts = check_texts(*map(read_config(config).get, TEXTS)) if config else None
         require_writable(folder, REPORTS)
         require_ours(folder, REPORTS)
         if protect_small_counts and not result.protected:
             protect(result)
             say("Warning: Only the report is protected. results.json keeps its exact counts.")
-        render_saved(folder, choose_renderer(renderer.value), protect_small_counts)
+        render_saved(folder, choose_renderer(renderer.value), protect_small_counts, texts)
 
 
-def render_saved(folder: Path, renderer: str, protected: bool = False) -> None:
+def render_saved(
+    folder: Path, renderer: str, protected: bool = False, texts: dict[str, Any] | None = None
+) -> None:
     """Write the report. Whatever goes wrong, say that the numbers are safe."""
     try:
         from tbpreport.validation.reporting import write_report
 
-        write_report(folder, renderer, protected)
+        written = write_report(folder, renderer, protected, texts)
     except Exception as error:
         raise TbpreportError(
             f"The report could not be written: {error}\nThe numbers are saved. To try again "
@@ -50,3 +59,5 @@ def render_saved(folder: Path, renderer: str, protected: bool = False) -> None:
             * protected
         ) from error
     print(f"Report: {folder / 'report.html'} and {folder / 'report.pdf'}")
+    if places := dict.fromkeys(str(folder / Path(name).parts[0]) for name in written):
+        print(f"For a manuscript: {', '.join(places)}")

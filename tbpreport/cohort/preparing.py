@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cohort.coding import Codes, find_level, quantity, show, typed
+from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed
 from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
 from tbpreport.cohort.design import Design, design_of
 from tbpreport.cohort.event_times import Timing
@@ -38,6 +38,7 @@ class Prepared:
     cautions: tuple[Caution, ...]
     rows_in_other_arms: int
     cohort: Cohort = field(repr=False)
+    variable_labels: Mapping[str, str] = field(default_factory=dict, repr=False)  # the file's
 
 
 def prepare(
@@ -47,6 +48,7 @@ def prepare(
     treatment: str,
     covariates: Sequence[str],
     numeric: Sequence[str] = (),
+    subgroups: Sequence[str] = (),
     treated: object = None,
     untreated: object = None,
     event: object = None,
@@ -65,16 +67,22 @@ def prepare(
 ) -> Prepared:
     """Read, code and check a cohort. Remedies name the flags of `tbpreport evaluate`.
 
-    `numeric` names the columns of predictions or risks, which every row must have. The frame's
-    columns are spelt as they are here. Unless `drop_incomplete` is set, rows are dropped only
-    for columns in which `missing_codes` were found.
+    `numeric` names the columns of predictions or risks, which every row must have, and
+    `subgroups` any others to keep. The frame's columns are spelt as they are here. Unless
+    `drop_incomplete` is set, rows are dropped only for columns in which `missing_codes` were found.
     """
     numeric = list(dict.fromkeys(numeric))
     require_size(0, len(covariates))
     design = design_of(cluster, weights)
-    _require_distinct(outcome, treatment, covariates, numeric, categorical, id, design, timing)
+    _require_distinct(outcome, treatment, covariates, numeric, id, design, timing)
+    for name in categorical:
+        if fold(name) not in map(fold, [*covariates, *subgroups, treatment, outcome]):
+            raise InputError(
+                f"--categorical names {name!r}, which is not among the covariates. "
+                + suggest(name, covariates)
+            )
     notes = Notes(flags=True)
-    names = list(dict.fromkeys([outcome, treatment, *covariates, *numeric, *design.values()]))
+    names = [outcome, treatment, *covariates, *numeric, *design.values(), *subgroups]
     labels = [name for name in (id, cluster) if name is not None]
     times = timing.columns if timing else []
     reading = (sheet, encoding, separator, decimal, notes, missing_codes, is_clue)
@@ -82,7 +90,7 @@ def prepare(
         path,
         Request([*dict.fromkeys([*names, *labels, *times])], [*categorical, *labels], *reading),
     )
-    rows_read = len(table)
+    rows_read, variable_labels = len(table), stored_labels(table)
     table = pd.DataFrame(
         {name: typed(each, notes) if name in names else each for name, each in table.items()},
         copy=False,
@@ -123,6 +131,7 @@ def prepare(
     if cohort.times:
         frame |= {outcome: cohort.times.status, times[0]: cohort.times.duration}
     frame |= {name: kept[name] for name in design.values()} | dict(cohort.covariates.items())
+    frame |= {name: kept[name] for name in subgroups if name not in frame}
     for name in numeric:
         frame[name] = kept[name].to_numpy()
         _screen_prediction(name, kept[name].to_numpy(), kept.index, cohort.binary, notes)
@@ -135,6 +144,7 @@ def prepare(
         tuple(dict.fromkeys(notes.cautions)),
         rows_read - len(table),
         cohort,
+        variable_labels,
     )
 
 
@@ -177,7 +187,6 @@ def _require_distinct(
     treatment: str,
     covariates: Sequence[str],
     numeric: Sequence[str],
-    categorical: Sequence[str],
     id: str | None,
     design: Design,
     timing: Timing | None,
@@ -203,12 +212,6 @@ def _require_distinct(
             raise InputError(
                 f"Column {name!r} is a prediction and also the outcome or the treatment. Give "
                 "each column one role."
-            )
-    for name in categorical:
-        if fold(name) not in spelling:
-            raise InputError(
-                f"--categorical names {name!r}, which is not among the covariates. "
-                + suggest(name, covariates)
             )
 
 

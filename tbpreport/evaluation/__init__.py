@@ -1,7 +1,9 @@
 """From draws of the benefit and some predictions to a result."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -146,7 +148,6 @@ def evaluate(
         found = checking.check(source, plans, measured.predictors, asked)
     found.cautions += coarse
     result = concluding.conclude(source, plans, summaries, found, asked)
-    subgroup_results = comparing.compare(source, measured, result.verdict, asked) or None
-    return labelled(
-        replace(result, subgroups=subgroup_results, provenance=provenance), texts, stored
-    )
+    compared = comparing.compare(source, measured, result.verdict, asked)
+    result = replace(result, subgroups=compared or None, provenance=provenance)
+    return labelled(result, texts, stored, partial(warnings.warn, stacklevel=3))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tbpreport.cohort.alignment import require_aligned
 from tbpreport.cohort.coding import is_category, show
 from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import Caution, InputError, suggest
 from tbpreport.resampling import Resampling
 
@@ -95,9 +96,8 @@ def _require_baseline(name: str, frame: pd.DataFrame, cohort: Cohort | None) -> 
         raise InputError("Draws have no columns. Give the values, as in subgroups={'sex': sex}.")
     if list(frame.columns).count(name) != 1:
         raise InputError(f"There is no single column {name!r}. {suggest(name, frame.columns)}")
-    if name in (cohort.outcome_name, cohort.treatment_name) or (
-        cohort.times and name == cohort.times.timing.time
-    ):
+    later = [cohort.outcome_name, cohort.treatment_name]
+    if fold(name) in map(fold, later + ([cohort.times.timing.time] if cohort.times else [])):
         raise InputError(
             f"Subgroup {name!r} is the treatment or part of the outcome. Choose a column that was "
             "known before treatment."

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tbpreport.figures import style
-from tbpreport.measures.estimates import BandedCurve, Curve
+from tbpreport.measures.estimates import BandedCurve, Curve, Floats, Groups
 
 
 def draw_calibration(
@@ -52,6 +52,31 @@ def _draw_band(ax: Axes, curve: BandedCurve, discrete: bool, color: str) -> None
         ax.vlines(curve.h, *ends, color=color, alpha=0.2, linewidth=5, label=label)
     else:
         ax.fill_between(curve.h, *ends, color=color, alpha=0.12, linewidth=0, label=label)
+
+
+def draw_groups(ax: Axes, groups: Groups) -> None:
+    """The mean benefit in each group, at its mean prediction."""
+    label = f"{'Fifths' if len(groups.h) == 5 else 'Groups'}, 95% interval"
+    ax.vlines(groups.h, groups.lower, groups.upper, color=style.BLACK, linewidth=0.9, zorder=3)
+    ax.plot(groups.h, groups.median, "s", color=style.BLACK, markersize=3.5, label=label, zorder=3)
+
+
+def draw_tolerance(ax: Axes, tolerance: float) -> None:
+    """Lines that far above and below the diagonal, across the panel."""
+    x = np.array(ax.get_xlim())
+    for side in (-1, 1):
+        ax.plot(x, x + side * tolerance, "--", color=style.VERMILION, lw=0.8, label="Tolerance")
+    ax.set_xlim(*x)
+
+
+def draw_patients(ax: Axes, middles: Floats, counts: Floats, width: float) -> None:
+    """Bars for the distribution of predictions, in a strip below all that has been drawn."""
+    low, high = ax.get_ylim()
+    heights = 0.13 * np.nan_to_num(counts / np.fmax.reduce(counts, initial=1))
+    label, strip = "Distribution of predictions", ax.get_xaxis_transform()
+    ax.bar(middles, heights, width, transform=strip, color=style.GREY, alpha=0.45, label=label)
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    ax.set_ylim(low - 0.16 * (high - low), high)
 
 
 def draw_rug(ax: Axes, h: ArrayLike) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -59,6 +60,13 @@ def set_title(ax: Axes, text: str | None) -> None:
     """Title a panel. Pass a user's text through `literal` first."""
     if text is not None:
         ax.set_title(text, fontsize=FONT_SIZE, loc="left")
+
+
+def in_units(axis: Axis, label: str, factor: float = 1) -> None:
+    """Label an axis as typed, and show its ticks times `factor`. The data stay as they are."""
+    axis.set_label_text(literal(label))
+    if factor != 1:
+        axis.set_major_formatter(lambda tick, _: f"{factor * tick:z.8g}".replace("-", "−"))
 
 
 def legend(figure: Figure, columns: int | None = None) -> None:

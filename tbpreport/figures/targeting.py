@@ -21,7 +21,7 @@ def draw_toc(
     ax.axhline(0, color=style.REFERENCE, linestyle=":", lw=1.2, label="Ranking by chance")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlim=(0, 1), xlabel="Share treated, highest predictions first")
-    ax.set_ylabel("Their benefit less the mean")
+    ax.set_ylabel("Benefit above the average")
     style.set_title(ax, None if title is None else style.literal(title))
 
 

@@ -14,6 +14,27 @@ def number(value: float, digits: int = 3) -> str:
     return "undefined" if np.isnan(value) else f"{value:z,.{digits}f}".replace("-", "−")
 
 
+def significant(value: float, figures: int = 3) -> str:
+    """`value` with at least `figures` significant digits, and no exponent."""
+    return number(value, decimals(value, figures))
+
+
+def decimals(size: float, figures: int) -> int:
+    """The decimal places that show `figures` significant digits of `size`."""
+    if not np.isfinite(size) or size == 0:
+        return 0
+    return int(np.clip(figures - 1 - np.floor(np.log10(abs(size))), 0, 15))
+
+
+def ranged(centre: float, lower: float, upper: float) -> str:
+    """As "2 (1 to 3)", to about two digits of the interval's width."""
+    if np.isnan(centre):
+        return "undefined"
+    if not upper - lower > 1e-9 * abs(centre):
+        return significant(centre)
+    return _with_ends(centre, lower, upper, decimals(upper - lower, 2))
+
+
 def percent(share: float) -> str:
     """A share as a whole percentage, which is 0% or 100% only when that is exact."""
     if 0 < share <= 0.005:

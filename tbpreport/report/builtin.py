@@ -3,10 +3,12 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tbpreport.errors import TbpreportError
-from tbpreport.report.manuscript import expand, page_of
+from tbpreport.report.manuscript import Manuscript, expand, page_of
 from tbpreport.report.pages import write_page
 from tbpreport.report.tools import ASSETS, pandoc
 
@@ -17,15 +19,40 @@ def render_builtin(project: Path, out: Path, *, self_contained: bool = False) ->
     With `self_contained` these are the only files: the page holds its images, and does not
     link to notebooks.
     """
-    project, out = project.resolve(), out.resolve()
+    out = out.resolve()
+    with _workplace(project) as (manuscript, work, common):
+        out.mkdir(parents=True, exist_ok=True)
+        html = pandoc(manuscript.markdown, common + _html_options(self_contained), work)
+        (out / "index.html").write_text(html, encoding="utf-8")
+        options = ["--to=typst-citations", f"--template={ASSETS / 'article.typ'}"]
+        options += [f"--include-in-header={ASSETS / 'style.typ'}"]
+        _typeset(pandoc(manuscript.markdown, common + options, work), work, out / "index.pdf")
+        if not self_contained:
+            shutil.copytree(work / "figures", out / "figures", dirs_exist_ok=True)
+            for notebook in manuscript.notebooks:
+                write_page(project.resolve() / notebook, out, page_of(notebook))
+
+
+def render_word(project: Path) -> bytes:
+    """The same document as a .docx file."""
+    from tbpreport.report.word import restyled
+
+    with _workplace(project) as (manuscript, work, common):
+        pandoc(manuscript.markdown, [*common, "--to=docx", "--output=index.docx"], work)
+        return restyled(work / "index.docx")
+
+
+@contextmanager
+def _workplace(project: Path) -> Iterator[tuple[Manuscript, Path, list[str]]]:
+    """The expanded prose, a folder with its images, and Pandoc's options for every format."""
+    project = project.resolve()
     manuscript = expand(project)
-    out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         work = Path(scratch)
         (work / "figures").mkdir()
         for name, content in manuscript.images.items():
             (work / name).write_bytes(content)
-        common = [
+        options = [
             "--from=markdown-implicit_figures",
             "--standalone",
             "--wrap=none",
@@ -36,15 +63,7 @@ def render_builtin(project: Path, out: Path, *, self_contained: bool = False) ->
             "--citeproc",
             "--metadata=link-citations",
         ]
-        html = pandoc(manuscript.markdown, common + _html_options(self_contained), work)
-        (out / "index.html").write_text(html, encoding="utf-8")
-        options = ["--to=typst-citations", f"--template={ASSETS / 'article.typ'}"]
-        options += [f"--include-in-header={ASSETS / 'style.typ'}"]
-        _typeset(pandoc(manuscript.markdown, common + options, work), work, out / "index.pdf")
-        if not self_contained:
-            shutil.copytree(work / "figures", out / "figures", dirs_exist_ok=True)
-            for notebook in manuscript.notebooks:
-                write_page(project / notebook, out, page_of(notebook))
+        yield manuscript, work, options
 
 
 def _html_options(self_contained: bool) -> list[str]:

@@ -1,34 +1,52 @@
 """A result at a glance, for a terminal and for Jupyter. The verdict comes first."""
 
 import textwrap
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
 from tbpreport.errors import Caution
+from tbpreport.figures.wording import listing
 from tbpreport.results import tables
+from tbpreport.results.answers import QUESTIONS, Answer
 from tbpreport.results.disclosure import Disclosure
+from tbpreport.results.labels import Labels
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
 SYNTHETIC = "The data are synthetic: these findings say nothing about real patients."
 WIDTH = 88
+_FOR_CONSOLES = str.maketrans("−“”", '-""')
 
 
-def findings(result: "Result") -> list[str]:
-    """A paragraph for each predictor's verdict."""
-    return [f"{v.calibration_text} {v.discrimination_text}" for v in result.verdict.values()]
+def answered(result: "Result") -> dict[str, list[Answer]]:
+    """Each question's answers. Among several predictors, each one's line begins with its label."""
+    labels, several = Labels.of(result), len(result.verdict) > 1
+    found = {}
+    for question, answer in QUESTIONS.items():
+        pairs = ((labels.quoted(name), answer(result, name)) for name in result.verdict)
+        found[question] = [replace(a, line=f"{who}: " * several + a.line) for who, a in pairs]
+    return found
 
 
-def qualifications(result: "Result") -> list[Caution]:
+def subject(result: "Result") -> str:
+    """The predictors and the cohort, for a title."""
+    names = list(map(Labels.of(result).quoted, result.predictors))
+    who = listing(names) if len(names) <= 3 else f"{len(names)} predictors"
+    kind = "synthetic " * bool(result.provenance.get("synthetic"))
+    return f"{who} in a {kind}cohort of {worded(result, result.n)} patients"
+
+
+def qualifications(result: "Result") -> list[str]:
     """The warnings that qualify a verdict, each once."""
-    return list(dict.fromkeys(c for each in result.verdict.values() for c in each.qualifications))
+    return list(map(Labels.of(result).text, (each.message for each in _qualifying(result))))
 
 
-def other_warnings(result: "Result") -> list[Caution]:
+def other_warnings(result: "Result") -> list[str]:
     """The warnings that do not."""
-    qualifying = qualifications(result)
-    return [each for each in result.warnings if each not in qualifying]
+    labels, qualifying = Labels.of(result), _qualifying(result)
+    return [labels.text(each.message) for each in result.warnings if each not in qualifying]
 
 
 def population(result: "Result") -> str:
@@ -39,39 +57,45 @@ def population(result: "Result") -> str:
     weighted = " Sampling weights make them stand for their population." * (
         "weights" in result.settings
     )
-    return (
-        f"The results describe {result.population}: {worded(result, result.n)}{treated}.{weighted}"
-    )
+    whom = Labels.of(result).text(result.population)
+    return f"The results describe {whom}: {worded(result, result.n)}{treated}.{weighted}"
 
 
 def benefit(result: "Result") -> str:
     """A sentence that says what a benefit is, and in what unit."""
-    s = result.settings
+    s, labels = result.settings, Labels.of(result)
     if "outcome" not in s:
         return "A positive benefit means that treatment helps."
     verb, opposite = ("raises", "lowers")[:: 1 if s["higher_is"] == "better" else -1]
-    event = f"{s['outcome']} = {result.provenance.get('labels', {}).get('event', '1')}"
-    if not s["binary"] and "time" not in s:
-        return f"Benefit is how much treatment {verb} {s['outcome']}, in its own units."
+    codes = result.provenance.get("labels", {})
+    treatment = f"treatment (“{labels.event(s['treatment'], codes.get('treated', '1'))}”)"
+    event = f"“{labels.event(s['outcome'], codes.get('event', '1'))}”"
     by = f" by {horizon(result)}" if "time" in s else ""
-    what = f"{verb} the probability that {event}{by}: 0.01 is one percentage point"
+    what = (
+        f"{verb} the probability of {event}{by}"
+        if labels.risk
+        else f"{verb} {labels.quoted(s['outcome'])}"
+    )
     if s.get("target") == "rmst":
         what = (
             f"{verb} the mean time lost to"
             if s["competing"]
             else f"{opposite} the mean time free of"
         )
-        what += f" the event ({event}){by}, in {s['time_unit'] or 'the same unit'}"
+        what += f" {event}{by}"
+    unit = "its own units" if labels.unit == "units" else labels.unit
     caveat = " Causing more competing events would also make the event rarer, so compare those too."
-    return f"Benefit is how much treatment {what}.{caveat if s.get('competing') else ''}"
+    return (
+        f"Benefit is how much {treatment} {what}, in {unit}.{caveat if s.get('competing') else ''}"
+    )
 
 
 def horizon(result: "Result") -> str:
     """Of a time to an event: "5 years", or "months = 60" if the unit was not named."""
-    s = result.settings
-    if unit := s["time_unit"]:
-        return f"{s['horizon']:g} {unit[:-1] if s['horizon'] == 1 else unit}"
-    return f"{s['time']} = {s['horizon']:g}"
+    s, labels = result.settings, Labels.of(result)
+    if unit := labels.time_unit:
+        return f"{s['horizon']:g} {unit.removesuffix('s') if s['horizon'] == 1 else unit}"
+    return f"{labels.name(s['time'])} = {s['horizon']:g}"
 
 
 def worded(result: "Result", count: int | None) -> str:
@@ -81,29 +105,36 @@ def worded(result: "Result", count: int | None) -> str:
 
 def as_text(result: "Result") -> str:
     """Plain paragraphs."""
-    paragraphs = [f"{_heading(result)}: {each}" for each in findings(result)]
-    paragraphs += [f"Qualification: {each.message}" for each in qualifications(result)]
+    paragraphs = [f"{_heading(result)}: {subject(result)}. {benefit(result)}"]
+    for question, answers in answered(result).items():
+        paragraphs += [f"{question} {each.line} {each.numbers}" for each in answers]
+    paragraphs += [f"Qualification: {each}" for each in qualifications(result)]
     paragraphs.append(population(result))
-    paragraphs += [benefit(result)] if "time" in result.settings else []
     paragraphs += [
-        f"Cb of {name}: {tables.estimate(each.cb).replace('−', '-')}."
+        f"Cb of {Labels.of(result).name(name)}: {tables.estimate(each.cb)}."
         for name, each in result.predictors.items()
     ]
-    paragraphs += [f"Warning: {each.message}" for each in other_warnings(result)]
+    paragraphs += [f"Warning: {each}" for each in other_warnings(result)]
     wrapper = textwrap.TextWrapper(
         WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
-    return "\n".join(map(wrapper.fill, paragraphs))
+    return "\n".join(map(wrapper.fill, paragraphs)).translate(_FOR_CONSOLES)
 
 
 def as_html(result: "Result") -> str:
     """A fragment of HTML with no script. The classes keep MathJax from reading dollar signs."""
-    parts = [_paragraph(_heading(result), each) for each in findings(result)]
-    parts += [_paragraph("Qualification", each.message) for each in qualifications(result)]
+    parts = [_paragraph(f"{_heading(result)}.", f"{subject(result)}. {benefit(result)}")]
+    for question, answers in answered(result).items():
+        parts += [_paragraph(f"{question} {each.line}", each.numbers) for each in answers]
+    parts += [_paragraph("Qualification.", each) for each in qualifications(result)]
     parts.append(f"<p>{escape(population(result))}</p>")
-    parts.append(tables.measures(result).to_html(index=False, border=0, escape=True))
-    parts += [_paragraph("Warning", each.message) for each in other_warnings(result)]
+    parts.append(tables.measures(result, Labels.of(result)).to_html(index=False, border=0))
+    parts += [_paragraph("Warning.", each) for each in other_warnings(result)]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _qualifying(result: "Result") -> list[Caution]:
+    return list(dict.fromkeys(c for each in result.verdict.values() for c in each.qualifications))
 
 
 def _heading(result: "Result") -> str:
@@ -111,4 +142,4 @@ def _heading(result: "Result") -> str:
 
 
 def _paragraph(lead: str, text: str) -> str:
-    return f"<p><strong>{lead}.</strong> {escape(text)}</p>"
+    return f"<p><strong>{escape(lead)}</strong> {escape(text)}</p>"

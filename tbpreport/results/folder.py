@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tbpreport.errors import InputError
 from tbpreport.files import write_bytes
+from tbpreport.results import attachments
 
 SUMMARY, DRAWS = "results.json", "posterior.nc"
 REPORTS = ("report.html", "report.pdf")
@@ -73,8 +74,8 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
         require_ours(folder, (SUMMARY, DRAWS))
     theirs = foreign(folder, OUTPUTS)
     moves = {
-        name: folder / f".{name}.{uuid.uuid4().hex[:8]}.old"
-        for name in existing(folder, REPORTS)
+        name: folder / f".{Path(name).name}.{uuid.uuid4().hex[:8]}.old"
+        for name in (*existing(folder, REPORTS), *attachments.ours(folder))
         if name not in theirs
     }
     outdated, waiting = list(moves.values()), _waiting(folder, summary)
@@ -100,6 +101,8 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
     for path in outdated:
         with suppress(OSError):
             path.unlink()
+    with suppress(OSError):
+        attachments.tidy(folder)
     return [place for name, place in moves.items() if name in theirs]
 
 

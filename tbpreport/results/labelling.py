@@ -1,8 +1,7 @@
 """Checking the user's labels and account of the study, and keeping them with a result."""
 
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +26,9 @@ def check_texts(unit: Any, labels: Any, value_labels: Any, study: Any) -> dict[s
     }
 
 
-def labelled(result: Result, texts: Mapping[str, Any], stored: Mapping[str, str]) -> Result:
+def labelled(
+    result: Result, texts: Mapping[str, Any], stored: Mapping[str, str], warn: Callable[[str], None]
+) -> Result:
     """The result with the `texts` that concern it, and else the labels `stored` in its file."""
     s, kept = result.settings, result.provenance
     roles = ("outcome", "treatment", "time", "entry", "cluster", "weights")
@@ -42,9 +43,9 @@ def labelled(result: Result, texts: Mapping[str, Any], stored: Mapping[str, str]
     for name in (*texts["labels"], *texts["value_labels"]):
         if fold(name) not in known:
             hint = suggest(name, known.values())
-            warnings.warn(f"{name!r} has a label, but is not in the analysis. {hint}", stacklevel=3)
+            warn(f"{name!r} has a label, but is not in the analysis. {hint}")
     if texts["unit"] and s.get("binary"):
-        warnings.warn("The unit is not used: risks are shown in percentage points.", stacklevel=3)
+        warn("The unit is not used: risks are shown in percentage points.")
     found = {
         **texts,
         "labels": matched(_texts("labels", stored)) | matched(texts["labels"]),

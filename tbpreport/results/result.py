@@ -1,8 +1,6 @@
 """What `evaluate` returns. It holds measures and their draws, and nothing about any one patient."""
 
 import os
-import textwrap
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,19 +13,18 @@ from matplotlib.figure import Figure
 from tbpreport.checks.aipw import CrossCheck
 from tbpreport.checks.follow_up import FollowUp
 from tbpreport.checks.overlap import Overlap
-from tbpreport.errors import Caution, InputError, suggest
+from tbpreport.errors import Caution, InputError
 from tbpreport.figures import style
-from tbpreport.figures.calibration import draw_calibration
 from tbpreport.figures.cb import draw_cb
 from tbpreport.figures.cross_check import draw_cross_check
 from tbpreport.figures.incidence import plot_incidence
-from tbpreport.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.files import OPTIONAL
 from tbpreport.measures.convergence import Mixing
 from tbpreport.measures.estimates import Difference, Estimate, PredictorResult, Subgroup
-from tbpreport.results import display, storage
+from tbpreport.results import display, plots, storage
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
+from tbpreport.results.labels import Labels
 from tbpreport.results.verdict import Verdict
 
 _STATISTICS = ["median", "lower", "upper", "mean", "rhat", "ess"]
@@ -68,47 +65,43 @@ class Result:
         return pd.DataFrame(values, index, _STATISTICS)
 
     def plot_calibration(self, *names: str, band: bool = True) -> Figure:
-        """The calibration curve of the named predictors, or of all, in its simultaneous band."""
-
-        def draw(ax: Axes, name: str) -> None:
-            each = self.predictors[name]
-            draw_calibration(ax, each.calibration, discrete=each.discrete, band=band)
-
-        return self._panels(names, draw)
+        """The calibration curve of the named predictors, or of all, with fifths and tolerance."""
+        return plots.calibration(self, names, band)
 
     def plot_cb(self, *names: str) -> Figure:
         """The posterior distribution of Cb for the named predictors, or for all."""
-        return self._panels(names, lambda ax, name: draw_cb(ax, self.predictors[name].cb))
+        return plots.panels(self, names, lambda ax, name: draw_cb(ax, self.predictors[name].cb))
 
     def plot_toc(self, *names: str) -> Figure:
         """The gain from treating those with the highest predictions, against their share."""
-        return self._panels(names, lambda ax, name: draw_toc(ax, self.predictors[name].toc))
+        return plots.panels(self, names, lambda ax, n: draw_toc(ax, self.predictors[n].toc), "y")
 
     def plot_net_benefit(self, *names: str) -> Figure:
         """The net benefit of treating by prediction, beside treating all and none."""
 
         def draw(ax: Axes, name: str) -> None:
-            draw_net_benefit(ax, self.predictors[name].net_benefit, self.mean_benefit)
+            curve, decision = self.predictors[name].net_benefit, self.predictors[name].decision
+            draw_net_benefit(ax, curve, self.mean_benefit)
+            if decision and curve.h[0] <= decision.threshold <= curve.h[-1]:
+                ax.axvline(decision.threshold, color=style.VERMILION, lw=0.8, label="Threshold")
 
-        return self._panels(names, draw)
+        return plots.panels(self, names, draw, "xy")
+
+    def plot_subgroups(self, *names: str) -> Figure:
+        """A forest plot of the mean benefit, calibration and discrimination in each subgroup."""
+        return plots.subgroups(self, names)
 
     def plot_overlap(self) -> Figure:
         """The propensity score by arm, and covariate balance before and after weighting."""
-        if self.overlap is None:
-            raise InputError("Overlap was not assessed. Evaluate a fit, with the check 'overlap'.")
-        rows = min(len(self.overlap.balance), MOST_ROWS)
-        figure, axes = style.subplots(columns=2, height=max(3.0, 1.3 + 0.15 * rows))
-        draw_propensity(axes[0, 0], self.overlap)
-        draw_balance(axes[0, 1], self.overlap)
-        style.legend(figure)
-        return figure
+        return plots.overlap(self)
 
     def plot_incidence(self) -> Figure:
         """Crude and adjusted cumulative incidence by arm, with the numbers at risk."""
         if self.follow_up is None:
             raise InputError("There is no follow-up to show. Fit an outcome with a time.")
-        unit = self.settings["time_unit"] or self.settings["time"]
-        return plot_incidence(self.follow_up, f"Follow-up ({unit})")
+        labels = Labels.of(self)
+        unit, name = labels.time_unit, labels.name(self.settings["time"])
+        return plot_incidence(self.follow_up, f"Follow-up ({unit})" if unit else name)
 
     def plot_cross_check(self, *names: str) -> Figure:
         """BART's estimate beside AIPW's, in groups of predicted benefit."""
@@ -117,7 +110,7 @@ class Result:
                 "There is no cross-check. Evaluate a fit that has 10 or more patients in each "
                 "arm, with the check 'cross_check'."
             )
-        return self._panels(names, lambda ax, name: draw_cross_check(ax, check.groups[name]))
+        return plots.panels(self, names, lambda ax, n: draw_cross_check(ax, check.groups[n]), "y")
 
     def to_dict(self) -> dict[str, Any]:
         """The summaries as plain values, exactly as in results.json."""
@@ -145,21 +138,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
-
-    def _panels(self, names: tuple[str, ...], draw: Callable[[Axes, str], None]) -> Figure:
-        names = names or tuple(self.predictors)
-        for name in set(names) - set(self.predictors):
-            raise InputError(f"There is no predictor {name!r}. {suggest(name, self.predictors)}")
-        columns = min(len(names), 2 if len(names) <= 4 else 3)
-        rows = -(-len(names) // columns)
-        figure, axes = style.subplots(rows, columns)
-        for ax in axes.flat[len(names) :]:
-            ax.remove()
-        for ax, name in zip(axes.flat, names, strict=False):
-            draw(ax, name)
-            style.set_title(ax, style.literal(textwrap.fill(name, 75 // columns)))
-        style.legend(figure)
-        return figure
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -137,9 +137,9 @@ def _own_cautions(name: str, predictions: Predictions, tolerance: float) -> Iter
     if tolerance > (size := predictions.size) > 0:
         yield Caution(
             "wide_tolerance",
-            f"The tolerance of {phrasing.plain(tolerance)} is larger than the predictions of "
-            f"{name!r}, which average {phrasing.plain(size, 2)} in size, so a treatment without "
-            "effect could pass as calibrated. Check that the tolerance is in the outcome's units.",
+            f"The tolerance is {phrasing.plain(tolerance / size, 2)} times the average size of "
+            f"{name!r}, so a treatment without effect could pass as calibrated. Check that the "
+            "tolerance is in the outcome's units.",
         )
 
 

@@ -12,21 +12,28 @@ from tbpreport.bart.protocol import Settings
 from tbpreport.checks.overlap import overlapping_population
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
-from tbpreport.cohort.preparing import prepare
+from tbpreport.cohort.preparing import Prepared, prepare
 from tbpreport.errors import Caution, InputError, warning_on_failure
 from tbpreport.evaluation import evaluate
-from tbpreport.evaluation.inputs import check_predictions, check_tolerance, require_arms
+from tbpreport.evaluation.inputs import (
+    check_predictions,
+    check_threshold,
+    check_tolerance,
+    require_arms,
+)
+from tbpreport.evaluation.subgrouping import columns_of
 from tbpreport.fitting import Fit, fit, require_engine
 from tbpreport.measures.planning import MIN_PER_ARM
 from tbpreport.outcomes import outcome_of
 from tbpreport.report.pipeline import say
 from tbpreport.results.disclosure import UNIT, Disclosure
+from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.protection import protect
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts
 from tbpreport.simulation.power import check_plan, power
 from tbpreport.validation import predictors, provenance
-from tbpreport.validation.options import Options
+from tbpreport.validation.options import TEXTS, Options
 
 _READING = {"treated", "untreated", "event", "censored", "id", "missing_codes", "categorical"}
 _READING |= {"drop_incomplete", "sheet", "encoding", "separator", "decimal"}
@@ -34,7 +41,7 @@ _ROLES = {"outcome", "treatment", "covariates", "cluster", "weights"}
 _FITTING = {"higher_is", "missing", "imputations", "engine"}
 _FITTING |= {"time", "horizon", "target", "time_unit", "intervals"}
 _FITTING |= {"trees", "effect_trees", "burn", "draws", "thin", "chains", "seed", "threads"}
-_EVALUATING = {"estimator", "population", "tolerance", "bandwidth"}
+_EVALUATING = {"estimator", "population", "tolerance", "bandwidth", "threshold", "synthetic"}
 NOT_RESTRICTED = Caution(
     "population_not_restricted",
     "Too few patients overlap to be analysed alone, so the results describe all patients, whose "
@@ -44,16 +51,22 @@ NOT_RESTRICTED = Caution(
 
 def analyse(options: Options) -> Result:
     """Read the cohort, fit BART and evaluate the predictors, with progress on standard error."""
-    fitted, benefits, record = _fit(options)
+    cohort, benefits = _read(options)
+    record = provenance.record(cohort, options)
+    fitted = _fit(cohort, benefits, options)
     say("Fitting the propensity score and the folds ...")
-    result = replace(_evaluate(fitted, benefits, options), provenance=record)
+    result = _evaluate(fitted, benefits, options)
+    record["cohort"] = provenance.with_risks(result.provenance["cohort"], cohort, options)
+    texts = check_texts(**options.model_dump(include=set(TEXTS)))
+    result = replace(result, provenance=result.provenance | record)
+    result = labelled(result, texts, cohort.variable_labels, lambda text: say(f"Warning: {text}"))
     return protect(result) if options.protect_small_counts else result
 
 
 def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result:
     """What was asked or else, so that the fit is not lost, the nearest that can be had."""
     asked = options.model_dump(include=_EVALUATING)
-    asked["min_per_arm"] = _min_per_arm(options)
+    asked |= {"min_per_arm": _min_per_arm(options), "subgroups": options.subgroup}
     found = list(fitted.cohort.cautions)
 
     def attempt(**changes: Any) -> Result:
@@ -78,7 +91,8 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
             "The check uses all patients and the default estimator. Remove population, estimator "
             "and bandwidth from the options, and narrow the cohort file instead if need be."
         )
-    fitted, benefits, _ = _fit(options)
+    cohort, benefits = _read(options)
+    fitted = _fit(cohort, benefits, options)
     asked = options.model_dump(include={"tolerance", "seed"})
     tables = {
         name: power(fitted, h, factors=factors, replicates=replicates, progress=True, **asked)
@@ -90,24 +104,31 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
     return table
 
 
-def _fit(options: Options) -> tuple[Fit, dict[str, Any], dict[str, Any]]:
-    """The fit, with the warnings about the file; the predictions; and the provenance."""
+def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
+    """The cohort and the predictions, checked."""
     require_engine(options.engine, options.timing)
     reading = options.model_dump(include=_ROLES | _READING)
-    reading["timing"] = options.timing
+    reading |= {"timing": options.timing, "subgroups": options.subgroup}
     cohort = prepare(options.file, numeric=predictors.columns(options), **reading)
     benefits = predictors.predictions(cohort, options)
     treated = cohort.frame[options.treatment].to_numpy(bool)
     outcome = outcome_of(cohort.cohort)
     check_predictions(benefits, cohort.frame.index, outcome)
     check_tolerance(options.tolerance, outcome)
+    check_threshold(options.threshold, outcome)
+    columns_of(options.subgroup, [cohort.frame], cohort.cohort)
     require_arms(treated, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
     chains = options.chains * (options.imputations if imputed else 1)
     draws = (options.draws or Settings.draws) * chains
     require_room_for_draws(draws, options.trees + options.effect_trees, len(benefits))
+    return cohort, benefits
+
+
+def _fit(cohort: Prepared, benefits: dict[str, Any], options: Options) -> Fit:
+    """The fit, with the warnings about the file."""
+    treated = cohort.cohort.treatment
     cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, benefits))
-    record = provenance.record(cohort, options)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=UserWarning)  # the same cautions again
         if options.population == "overlap":
@@ -119,7 +140,7 @@ def _fit(options: Options) -> tuple[Fit, dict[str, Any], dict[str, Any]]:
             say(f"Warning: {caution.message}")
         fitting = options.model_dump(include=_ROLES | _FITTING)
         fitted = fit(cohort.frame, **fitting, competing=options.time and COMPETING, progress=True)
-    return _with_cautions(fitted, cautions), benefits, record
+    return _with_cautions(fitted, cautions)
 
 
 def _with_cautions(fitted: Fit, cautions: Sequence[Caution]) -> Fit:

@@ -1,4 +1,4 @@
-"""Tables of what `provenance.record` kept: the cohort by arm, and how the result was made."""
+"""Tables of a result's provenance: the cohort by arm, and how the result was made."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,10 +8,11 @@ import pandas as pd
 
 from tbpreport.checks.follow_up import ArmFollowUp
 from tbpreport.cohort.describe import ARMS
-from tbpreport.figures.wording import number
+from tbpreport.figures.wording import decimals, number, significant
 from tbpreport.results.display import horizon
+from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
-from tbpreport.results.tables import BLANK, count, decimals, significant
+from tbpreport.results.tables import BLANK, count, words
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
 
@@ -20,10 +21,8 @@ def by_arm(result: Result) -> pd.DataFrame:
     """Means or counts in each arm, with the standardized difference. The outcome comes last."""
     if (cohort := result.provenance.get("cohort")) is None:
         return pd.DataFrame()
-    rows = [
-        [_name(row, result), *(_summary(row, arm) for arm in ARMS), *_comparison(row, cohort)]
-        for row in cohort["rows"]
-    ]
+    labels = Labels.of(result)
+    rows = [[*_described(row, result, labels), *_comparison(row, cohort)] for row in cohort["rows"]]
     heads = [f"{arm.capitalize()} (n={cohort[arm]:,})" for arm in ARMS]
     table = pd.DataFrame(rows, columns=["Variable", *heads, "Std. difference", "Missing"])
     return (
@@ -40,7 +39,7 @@ def follow_up(result: Result) -> pd.DataFrame:
         crude, adjusted, lower, upper = (
             number(100 * each[-1], 1) for each in (arm.crude, arm.adjusted, arm.lower, arm.upper)
         )
-        withheld, unit = np.isnan(arm.crude[-1]), result.settings["time_unit"]
+        withheld, unit = np.isnan(arm.crude[-1]), Labels.of(result).time_unit or "as the horizon"
         other = BLANK if np.isnan(arm.competing_risk) else number(100 * arm.competing_risk, 1)
         return {
             "Had the event": count(arm.events),
@@ -50,7 +49,7 @@ def follow_up(result: Result) -> pd.DataFrame:
             "Crude risk (%)": BLANK if withheld else crude,
             "Adjusted risk (%)": BLANK if withheld else f"{adjusted} ({lower} to {upper})",
             **({"Crude competing risk (%)": other} if competing else {}),
-            f"Median follow-up{f' ({unit})' if unit else ''}": (
+            f"Median follow-up ({unit})": (
                 BLANK if np.isnan(arm.median) else significant(arm.median, 3)
             ),
         }
@@ -75,57 +74,63 @@ def record(result: Result) -> pd.DataFrame:
 
 
 def _record(result: Result) -> Iterator[tuple[str, str]]:
-    kept, settings = result.provenance, result.settings
+    """What the methods leave out. results.json has the columns' names, and every option."""
+    kept, settings, labels = result.provenance, result.settings, Labels.of(result)
+
+    def pairs(values: dict[str, Any], *keys: str) -> str:
+        return "; ".join(f"{words(key)}: {shown(values[key])}" for key in keys if key in values)
+
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{labels.name(key)} ({shown(each)})" for key, each in value.items())
+        return ", ".join(value) if isinstance(value, list) else str(value)
+
     if source := kept.get("input"):
         yield "Input file", source["name"]
         yield "SHA-256", source["sha256"]
         yield "Rows", f"{source['rows_read']:,} read, {count(source['rows_dropped'])} dropped"
     if "engine" in settings:
         sampler = ("engine", "trees", "effect_trees", "burn", "draws", "thin", "chains", "seed")
-        yield "Sampler", _pairs(settings, *sampler)
-        yield "Prior", _pairs(settings["prior"], *settings["prior"])
-        yield "Model", _pairs(settings, "higher_is", "missing", "imputations", "cluster", "weights")
-    if "time" in settings:
-        yield "Time", _pairs(settings, "time", "horizon", "target", "intervals")
-    yield "Measures", _pairs(settings, "estimator", "bootstrap_seed")
-    if options := kept.get("options"):
-        reading = ["treated", "untreated", "event", "id", "missing_codes", "categorical"]
-        reading += ["entry", "time_unit", "censored", "competing"]
-        reading += ["sheet", "encoding", "separator", "decimal"]
-        chosen = ("population", "tolerance", "bandwidth", "hazard_ratio", *reading)
-        yield "Options", _pairs(options, *(key for key in chosen if options.get(key)))
+        yield "Sampler", pairs(settings, *sampler)
+        yield "Prior", pairs(settings["prior"], *settings["prior"])
+    yield "Measures", pairs(settings, "estimator", "bootstrap_seed")
+    options = kept.get("options", {})
+    reading = ["treated", "untreated", "event", "censored", "competing", "missing_codes"]
+    reading += ["sheet", "encoding", "separator", "decimal"]
+    if given := [key for key in reading if options.get(key)]:
+        yield "Reading", pairs(options, *given)
     if versions := kept.get("versions"):
         yield "Software", ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def _pairs(values: dict[str, Any], *keys: str) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(f"{key} ({shown(each)})" for key, each in value.items())
-        return ", ".join(value) if isinstance(value, list) else str(value)
-
-    return "; ".join(f"{key} = {shown(values[key])}" for key in keys if key in values)
-
-
-def _name(row: dict[str, Any], result: Result) -> str:
+def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]:
+    """The row's name, with the unit of a prediction or an outcome, and each arm's summary."""
+    variable, settings, factor = row["variable"], result.settings, 1
+    outcome, options = variable == settings["outcome"], result.provenance.get("options", {})
     level = {"continuous": None, "binary": "1", "level": row["level"]}[row["kind"]]
-    outcome = row["variable"] == result.settings["outcome"]
     if outcome:
         level = result.provenance["labels"].get("event")
-    name = row["variable"] if level is None else f"{row['variable']} = {level}"
-    seen = f", seen by {horizon(result)}" if "time" in result.settings else ""
-    return f"Outcome: {name}{seen}" if outcome else name
+    name = labels.name(variable)
+    if level is not None:
+        name = (labels.level if row["kind"] == "level" else labels.event)(variable, level)
+    elif variable in (options.get("risk_untreated"), options.get("risk_treated")):
+        name, factor = f"{name} (%)", 100
+    elif outcome or variable in result.predictors:
+        name, factor = name if labels.has_unit(name) else labels.heading(name), labels.factor
+    if outcome:
+        name = f"Outcome: {name}" + (f", seen by {horizon(result)}" if "time" in settings else "")
+    return [name, *(_summary(row, arm, factor) for arm in ARMS)]
 
 
-def _summary(row: dict[str, Any], arm: str) -> str:
+def _summary(row: dict[str, Any], arm: str, factor: int) -> str:
     mean, sd = row[f"mean_{arm}"], row[f"sd_{arm}"]
     if mean is None:
         return count(None) if row["kind"] != "continuous" and row[f"count_{arm}"] is None else BLANK
     if row["kind"] != "continuous":
         return f"{row[f'count_{arm}']:,.0f} ({mean:.1%})"
     spread = max(row[f"sd_{each}"] or 0 for each in ARMS)
-    digits = decimals(spread if spread > 1e-9 * abs(mean) else mean, 3)
-    return f"{number(mean, digits)} ({number(sd, digits)})"
+    digits = decimals(factor * (spread if spread > 1e-9 * abs(mean) else mean), 3)
+    return f"{number(factor * mean, digits)} ({number(factor * sd, digits)})"
 
 
 def _comparison(row: dict[str, Any], cohort: dict[str, Any]) -> list[str]:

@@ -16,6 +16,7 @@ from tbpreport.errors import InputError, require_choice
 from tbpreport.files import write_text
 from tbpreport.results.folder import existing
 from tbpreport.validation.folder import require_writable
+from tbpreport.validation.synthetic import synthetic_cohort
 
 _HERE = Path(__file__).parent
 _NHEFS_TERMS = (
@@ -112,6 +113,7 @@ EXAMPLES = {
     "nhefs": Example(_nhefs, credit="nhefs.csv"),
     "breast": Example(_breast, attachments=("predict_breast.py",)),
     "deaths": Example(_deaths, credit="nhefs_deaths.csv"),
+    "synthetic": Example(synthetic_cohort),
 }
 
 

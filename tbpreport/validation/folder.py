@@ -1,4 +1,4 @@
-"""The output folder. Only four files in it are ever written or removed."""
+"""The output folder, and where a result goes if it cannot be saved there."""
 
 import os
 import tempfile

@@ -1,25 +1,28 @@
-"""A methods paragraph that follows the settings of one result."""
+"""The methods, as they follow from the settings of one result."""
 
 from collections.abc import Iterator, Sequence
 
 from tbpreport.figures.wording import listing
 from tbpreport.results.display import horizon, worded
+from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
-from tbpreport.results.tables import significant
 
 _MOST_NAMED = 30
 
 
-def paragraph(result: Result) -> str:
-    """Plain text in the past tense, for a paper."""
-    parts = [_cohort, _model, _missing, _estimator, _design, _measures, _checks]
-    return " ".join(sentence for part in parts for sentence in part(result))
+def paragraphs(result: Result) -> list[str]:
+    """Plain text in the past tense, for a paper. `sources` has what it cites."""
+    groups = [(_cohort, _model, _missing), (_estimator, _design), (_measures, _decision, _checks)]
+    return [" ".join(each for part in parts for each in part(result)) for parts in groups]
 
 
 def _cohort(result: Result) -> Iterator[str]:
     kept = result.provenance
-    defined = kept.get("predictors", {})
-    names = [f"{n} ({defined[n]})" if n in defined else n for n in result.predictors]
+    defined, labels = kept.get("predictors", {}), Labels.of(result)
+    names = [
+        labels.quoted(name) + (f" ({labels.text(defined[name])})" if name in defined else "")
+        for name in result.predictors
+    ]
     kind = "synthetic patients" if kept.get("synthetic") else "patients"
     treated = (
         ""
@@ -35,26 +38,30 @@ def _cohort(result: Result) -> Iterator[str]:
     if result.population != "all patients":
         yield (
             "The models were fitted to the whole cohort, and the measures were restricted to the "
-            f"overlapping population: {result.population}."
+            f"overlapping population: {labels.text(result.population)}."
         )
 
 
 def _model(result: Result) -> Iterator[str]:
-    s = result.settings
+    s, labels = result.settings, Labels.of(result)
     if "engine" not in s:
         yield "Posterior draws of each patient's benefit came from another model."
         return
     sampler = "a backfitting Gibbs sampler" if s["engine"] == "gibbs" else "PyMC-BART"
     score = ", and on the propensity score" if s["propensity_covariate"] else ""
-    response, link = s["outcome"], "probit" if s["binary"] or "time" in s else "Gaussian"
+    response, link = (
+        labels.quoted(s["outcome"]),
+        "probit" if s["binary"] or "time" in s else "Gaussian",
+    )
     if "time" in s:
         response = (
             f"the hazard of an event ({response}), in up to {s['intervals']} intervals of time,"
         )
     yield (
-        f"We regressed {response} on {s['treatment']} and {_named(s['covariates'])}{score} "
-        f"with {link} Bayesian additive regression trees (BART; "
-        f"{s['trees']} trees), using {sampler} with {s['chains']} chain{'s' * (s['chains'] > 1)} "
+        f"Following Xia et al., we regressed {response} on {labels.quoted(s['treatment'])} and "
+        f"{_named(list(map(labels.quoted, s['covariates'])))}{score} with {link} Bayesian "
+        f"additive regression trees (BART; Chipman et al., 2010). We used {s['trees']} trees, and "
+        f"{sampler} with {s['chains']} chain{'s' * (s['chains'] > 1)} "
         f"of {s['draws']:,} draws after {s['burn']:,} burn-in iterations."
     )
     if s.get("thin", 1) > 1:
@@ -62,7 +69,7 @@ def _model(result: Result) -> Iterator[str]:
     if s.get("automatic"):
         yield (
             "These lengths came from a rule that doubles the chains, within a budget, until they "
-            "meet the standard of convergence."
+            "meet a standard of R-hat and effective sample size (Vehtari et al., 2021)."
         )
     if s.get("effect_trees"):
         yield f"These modelled the untreated outcome, and {s['effect_trees']} more the effect."
@@ -88,17 +95,22 @@ def _missing(result: Result) -> Iterator[str]:
         pooled = ", each data set had its own chains, and all draws were pooled"
         yield (
             f"Missing covariates were assumed to be missing at random. They were imputed {how} by "
-            f"chained equations{pooled if s['imputations'] > 1 else ''}."
+            "chained equations (van Buuren and Groothuis-Oudshoorn, 2011)"
+            f"{pooled if s['imputations'] > 1 else ''}."
         )
     elif s.get("missing") == "learn":
-        yield "Missing covariates were not imputed: each split learned which side they go to."
+        yield (
+            "Missing covariates were not imputed: each split learned which side they go to "
+            "(Twala et al., 2008)."
+        )
 
 
 def _estimator(result: Result) -> Iterator[str]:
     if result.settings["estimator"] == "paper":
         yield (
-            "We used the estimator of Xia and colleagues, with no doubly robust correction and "
-            "with Bayesian bootstrap weights in every measure but the calibration curve."
+            "We used the plug-in estimator of Xia et al., with no doubly robust correction and "
+            "with Bayesian bootstrap weights (Rubin, 1981) in every measure but the calibration "
+            "curve."
         )
         return
     if "engine" in result.settings:
@@ -106,27 +118,35 @@ def _estimator(result: Result) -> Iterator[str]:
         given = result.settings.get("propensity_given")
         origin = "that we supplied" if given else "from a second, probit BART model"
         yield (
-            "Each draw received a one-step doubly robust correction, with propensity scores "
+            "In place of their plug-in estimator, each draw received a one-step doubly robust "
+            "correction (Yiu et al., 2025), with propensity scores "
             f"{origin} (weights truncated: {worded(result, truncated)})."
         )
         if "time" in result.settings:
             yield (
-                "It used augmented inverse probability of censoring weighting, with a probit BART "
-                "model of censoring."
+                "It used augmented inverse probability of censoring weighting (Rubin and van der "
+                "Laan, 2007), with a probit BART model of censoring."
             )
         if _is_stepwise(result):
-            yield "The correction was centred on outcome models cross-fitted in five folds."
-    yield "Bayesian bootstrap weights carried the uncertainty about the covariates' distribution."
+            yield (
+                "The correction was centred on outcome models cross-fitted in five folds "
+                "(Chernozhukov et al., 2018)."
+            )
+    yield (
+        "Bayesian bootstrap weights (Rubin, 1981) carried the uncertainty about the covariates' "
+        "distribution."
+    )
 
 
 def _design(result: Result) -> Iterator[str]:
+    labels = Labels.of(result)
     if cluster := result.settings.get("cluster"):
         yield (
-            f"The bootstrap resampled clusters ({cluster}), and intervals were widened to those of "
-            "a t distribution for their number."
+            f"The bootstrap resampled clusters ({labels.name(cluster)}), and intervals were "
+            "widened to those of a t distribution for their number."
         )
     if weights := result.settings.get("weights"):
-        yield f"All measures were weighted by the sampling weights ({weights})."
+        yield f"All measures were weighted by the sampling weights ({labels.name(weights)})."
 
 
 def _is_stepwise(result: Result) -> bool:
@@ -135,26 +155,44 @@ def _is_stepwise(result: Result) -> bool:
 
 
 def _measures(result: Result) -> Iterator[str]:
-    smoother = "local mean" if result.settings["estimator"] == "paper" else "local line"
+    labels, smoother = Labels.of(result), "local linear regression (Fan and Gijbels, 1996)"
+    if result.settings["estimator"] == "paper":
+        smoother = "local mean"
     for name, each in result.predictors.items():
         curve = "a mean at each distinct prediction"
         if each.bandwidth is not None:
-            curve = f"a {smoother} with a Gaussian kernel (SD {significant(each.bandwidth, 2)})"
-        tolerance = significant(result.verdict[name].tolerance, 2)
+            curve = f"a {smoother} with a Gaussian kernel (SD {labels.amount(each.bandwidth)})"
         yield (
-            f"The moderate calibration curve of {name} was {curve}, and was judged against a "
-            f"tolerance of {tolerance}."
+            f"The moderate calibration curve of {labels.quoted(name)} was {curve}, and was judged "
+            f"against a tolerance of {labels.amount(result.verdict[name].tolerance)}."
         )
     if _is_stepwise(result):
         yield (
-            "Calibration was judged in three steps (the mean, the slope and the curve), which "
-            "shared an error rate of 5%."
+            "Calibration was judged in three steps (the mean, the slope and the curve), after Van "
+            "Calster et al., 2016, which shared an error rate of 5%."
         )
     yield (
-        "Discrimination was measured by the concentration of benefit index (Cb) and the Qini "
-        "coefficient. We report posterior medians (means for curves) and 95% equal-tailed "
-        "intervals."
+        "Discrimination was measured by the concentration of benefit index (Cb), as in Xia et al., "
+        "and by the Qini coefficient (Yadlowsky et al., 2025)."
     )
+
+
+def _decision(result: Result) -> Iterator[str]:
+    labels = Labels.of(result)
+    yield "Treating by prediction was compared by its net benefit (Vickers et al., 2007)."
+    if any(each.recalibration for each in result.predictors.values()):
+        yield (
+            "We also estimated the benefit in up to five groups of predictions, and a linear "
+            "recalibration, whose gain we judged by five-fold cross-validation."
+        )
+    if result.subgroups:
+        yield (
+            f"Subgroups of {listing(list(map(labels.quoted, result.subgroups)))} were analysed "
+            "without refitting, and judged by one simultaneous band."
+        )
+    if labels.risk:
+        yield "Numbers needed to treat were the reciprocals of risk differences (Altman, 1998)."
+    yield "We report posterior medians (means for curves) and 95% equal-tailed intervals."
 
 
 def _checks(result: Result) -> Iterator[str]:
@@ -162,12 +200,18 @@ def _checks(result: Result) -> Iterator[str]:
         first = ", on the first imputation" if result.settings["imputations"] > 1 else ""
         yield (
             "Estimates were compared with cross-fitted augmented inverse probability "
-            f"weighting{first}."
+            f"weighting (Chernozhukov et al., 2018){first}."
         )
     if all(each.code != "sensitivity_failed" for each in result.warnings):
-        yield "We found the smallest constant bias that would change the calibration verdict."
+        yield (
+            "We found the smallest constant bias (Robins, 1999) that would change the calibration "
+            "verdict, and its robustness value (Cinelli and Hazlett, 2020)."
+        )
     version = result.provenance.get("versions", {}).get("tbpreport")
-    yield f"The analysis used tbpreport{f' {version}' if version else ''}."
+    yield (
+        f"The analysis used tbpreport{f' {version}' if version else ''}, from which come the rules "
+        "for the verdicts and whatever else is not credited here."
+    )
 
 
 def _named(covariates: Sequence[str]) -> str:

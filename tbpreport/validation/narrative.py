@@ -6,7 +6,7 @@ import numpy as np
 
 from tbpreport.checks.overlap import BALANCE_LIMIT
 from tbpreport.errors import Caution, warning_on_failure
-from tbpreport.figures.wording import listing, number, percent
+from tbpreport.figures.wording import listing, percent
 from tbpreport.measures.convergence import (
     LEAST_ESS,
     RHAT_LIMIT,
@@ -14,10 +14,12 @@ from tbpreport.measures.convergence import (
     UNCORRECTED_RHAT_LIMIT,
 )
 from tbpreport.results import display, tables
+from tbpreport.results.answers import useful_thresholds
 from tbpreport.results.disclosure import UNIT
+from tbpreport.results.labels import Labels
 from tbpreport.results.protection import RULES, small_counts
 from tbpreport.results.result import Result
-from tbpreport.validation import methods
+from tbpreport.validation import checklist, conclusions, methods, sources
 
 
 def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str]:
@@ -25,9 +27,7 @@ def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str
 
     `failures` tells of the figures and tables that could not be made.
     """
-    synthetic, missing = bool(result.provenance.get("synthetic")), list(failures)
-    others = [each.message for each in display.other_warnings(result)]
-    cohort = "a synthetic cohort" if synthetic else "a cohort"
+    missing, others = list(failures), display.other_warnings(result)
     passages = {
         "benefit": display.benefit,
         "follow_up": _follow_up,
@@ -35,24 +35,44 @@ def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str
         "overlap": _overlap,
         "cross_check": _cross_check,
         "convergence": _convergence,
-        "methods": methods.paragraph,
+    }
+    series = {
+        "methods": methods.paragraphs,
+        "curve": conclusions.each(conclusions.curve),
+        "recalibration": conclusions.each(conclusions.recalibration),
+        "cb": conclusions.each(conclusions.concentration),
+        "decision": conclusions.each(conclusions.decision),
+        "thresholds": conclusions.each(useful_thresholds),
+        "subgroups": conclusions.subgroups,
+        "sensitivity": conclusions.each(conclusions.sensitivity),
     }
     texts = dict.fromkeys(passages, "This passage is missing.")
-    for key, passage in passages.items():
+    for key in (*passages, *series):
         with warning_on_failure(f"The passage on {tables.words(key)}", missing):
-            texts[key] = passage(result)
+            texts |= (
+                {key: passages[key](result)}
+                if key in passages
+                else _series(key, series[key](result))
+            )
+    for at, answers in enumerate(display.answered(result).values(), 1):
+        texts |= _series(f"line{at}", (each.line for each in answers))
+        texts |= _series(f"numbers{at}", (each.numbers for each in answers))
+    qualifications, study = display.qualifications(result), checklist.study(result)
     return {
-        "subtitle": f"In {cohort} of {display.worded(result, result.n)} patients",
-        **_series("synthetic", [display.SYNTHETIC] * synthetic),
-        **_series("verdict", display.findings(result)),
-        **_series("qualification", (each.message for each in display.qualifications(result))),
+        "subtitle": display.subject(result),
+        **_series("synthetic", [display.SYNTHETIC] * bool(result.provenance.get("synthetic"))),
+        "confounding": conclusions.confounding(result)
+        + (" The checks found the following." if qualifications else " No check raised a concern."),
+        **_series("qualification", qualifications),
         **_series("missing", (each.message for each in missing)),
         **_series("disclosure", _disclosure(result)),
+        **_series("heading", study),
+        **_series("study", study.values()),
         **_series("warning", others),
         "warnings": "The analysis also noted the following." if others else "There are no others.",
         "population": display.population(result),
-        **_series("sensitivity", (_sensitivity(result, name) for name in result.verdict)),
-        **_series("cb", (_cb(result, name) for name in result.predictors)),
+        "guidelines": checklist.GUIDELINES,
+        **_series("reference", sources.cited([checklist.GUIDELINES, *texts.values()])),
         **texts,
     }
 
@@ -84,23 +104,22 @@ def _follow_up(result: Result) -> str:
 
 
 def _coding(result: Result) -> str:
-    labels, source = result.provenance.get("labels"), result.provenance.get("input")
-    if not labels or not source:
-        return "This result was saved from Python, and holds no description of its cohort."
-    treatment, others = result.settings["treatment"], source.get("rows_in_other_arms")
+    codes, source = result.provenance.get("labels"), result.provenance.get("input")
+    if not codes:
+        return "This result holds no description of its cohort."
+    labels, column = Labels.of(result), result.settings["treatment"]
+    text = (
+        f"Patients with “{labels.level(column, codes['treated'])}” count as treated, and those "
+        f"with “{labels.level(column, codes['untreated'])}” as untreated."
+    )
+    if not source:
+        return text
+    others = source.get("rows_in_other_arms")
     return (
         f"The file has {display.worded(result, source['rows_read'])} rows; rows dropped as "
-        f"incomplete: {display.worded(result, source['rows_dropped'])}. Patients with "
-        f"{treatment} = {labels['treated']} count as treated, and those with "
-        f"{treatment} = {labels['untreated']} as untreated."
+        f"incomplete: {display.worded(result, source['rows_dropped'])}. {text}"
         + (f" In other arms, {display.worded(result, others)} were left out." if others else "")
     )
-
-
-def _cb(result: Result, name: str) -> str:
-    cb = result.predictors[name].cb
-    outside = f" Of its draws, {percent(cb.share_outside)} lie outside [0, 1) and are kept."
-    return f"For {name}, Cb is {tables.estimate(cb)}.{outside if cb.share_outside else ''}"
 
 
 def _overlap(result: Result) -> str:
@@ -147,18 +166,4 @@ def _convergence(result: Result) -> str:
     ) + (
         f" Before the correction, which forgives more, {UNCORRECTED_RHAT_LIMIT} is allowed."
         * any(each.measure == UNCORRECTED for each in result.convergence or ())
-    )
-
-
-def _sensitivity(result: Result, name: str) -> str:
-    found = result.verdict[name].sensitivity
-    if np.isnan(found.bias) and any(each.code == "sensitivity_failed" for each in result.warnings):
-        return f"The sensitivity analysis of {name} is missing."
-    if np.isnan(found.bias):
-        return f"There is no calibration verdict on {name} for confounding to change."
-    size = abs(found.bias)
-    return (
-        f"If confounding had {'raised' if found.bias > 0 else 'lowered'} every estimate of "
-        f"benefit by {number(size, tables.decimals(size, 2))}, the calibration verdict on {name} "
-        f"should instead be “{found.verdict}”."
     )

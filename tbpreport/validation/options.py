@@ -20,8 +20,14 @@ FORMAT = 1
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 _PATHS = ("file", "out")
-_LISTS = ("covariates", "categorical", "competing", "censored")
+_LISTS = ("covariates", "categorical", "competing", "censored", "subgroup")
+TEXTS = ("unit", "labels", "value_labels", "study")
 _RIVALS = ("risk_treated", "hazard_ratio")
+_FORMS = {
+    "labels": "COLUMN=TEXT",
+    "value_labels": "COLUMN=VALUE:TEXT,VALUE:TEXT",
+    "study": "HEADING=TEXT",
+}
 _NEEDED = {
     "file": "Name the cohort file: tbpreport evaluate FILE. `tbpreport example DIR` writes one.",
     "outcome": "Name the outcome's column with --outcome.",
@@ -79,6 +85,8 @@ class Options(BaseModel):
     population: Literal["all", "overlap"] = "all"
     tolerance: Positive | None = None
     bandwidth: Positive | None = None
+    threshold: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    subgroup: list[str] = []
     missing: Literal["impute", "learn", "refuse"] = "impute"
     imputations: int = _limited("imputations", 5)
 
@@ -91,6 +99,11 @@ class Options(BaseModel):
     chains: int = _limited("chains", 4)
     seed: int = Field(1, ge=0)
     threads: int | None = Field(None, ge=1)
+
+    unit: str | None = None
+    labels: dict[str, str] = {}
+    value_labels: dict[str, dict[str, str]] = {}
+    study: dict[str, str] = {}
 
     synthetic: bool = False
     protect_small_counts: bool = False
@@ -111,6 +124,10 @@ def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
         given[key] = [name for text in given[key] for name in _split(text)]
     if "missing_codes" in given:
         given["missing_codes"] = _codes_by_column(given["missing_codes"])
+    for key in {"labels", "study", "value_labels"} & set(given):
+        given[key] = _pairs(key, given[key], "=")
+    for name, text in given.get("value_labels", {}).items():
+        given["value_labels"][name] = _pairs("value_labels", _split(text), ":")
     stored = read_config(config) if config else {}
     if set(_RIVALS) & set(given):
         stored = {key: value for key, value in stored.items() if key not in _RIVALS}
@@ -195,6 +212,13 @@ def _codes_by_column(given: Any) -> Any:
     return codes
 
 
+def _pairs(key: str, texts: list[str], mark: str) -> dict[str, Any]:
+    """From the flag's texts, each a name and what follows its first `mark`."""
+    for text in (text for text in texts if mark not in text):
+        raise InputError(f"--{key.replace('_', '-')} has {text!r}. Write it as {_FORMS[key]}.")
+    return {name.strip(): rest for name, _, rest in (text.partition(mark) for text in texts)}
+
+
 def _split(text: str) -> list[str]:
     """Names between commas. Double quotes protect a name that holds one."""
     rows = csv.reader(text.splitlines(), skipinitialspace=True)
@@ -209,6 +233,8 @@ def _explain(problem: Any, flags: Mapping[str, Any], config: Path | None) -> str
     remedy = f"{problem['msg'].replace('Input', 'It', 1)}."
     if problem["type"] == "literal_error":
         remedy = suggest(problem["input"], re.findall(r"'(\w+)'", problem["ctx"]["expected"]))
+    if problem["type"] == "dict_type":
+        remedy = "Give each name and its text, as in {name: text}."
     if problem["type"] == "less_than_equal":
         remedy = f"The limit is {problem['ctx']['le']:,}. Give fewer."
     return f"{where} is {problem['input']!r}. {remedy}"

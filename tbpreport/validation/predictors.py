@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from tbpreport.cohort.preparing import Prepared
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import Caution, InputError
+from tbpreport.results.labels import FROM_RISKS
 from tbpreport.validation.options import Options
 
 Floats = NDArray[np.float64]
-FROM_RISKS = "risk_difference"  # the name of the predictor that risks give
 _CLEARLY = 3  # standard errors
 
 
@@ -55,10 +55,10 @@ def definitions(options: Options) -> dict[str, str]:
     """In words, where each predictor came from."""
     found = dict.fromkeys(options.prediction, "a column of predicted benefits")
     if options.risk_untreated is not None:
-        untreated = f"the predicted risk without treatment ({options.risk_untreated})"
-        source = options.risk_treated or (
-            f"from a hazard ratio of {options.hazard_ratio:g}, under proportional hazards"
-        )
+        untreated = f"the predicted risk without treatment ({options.risk_untreated!r})"
+        source = repr(options.risk_treated)
+        if options.hazard_ratio is not None:
+            source = f"from a hazard ratio of {options.hazard_ratio:g}, under proportional hazards"
         terms = [untreated, f"the predicted risk with treatment ({source})"]
         found[FROM_RISKS] = " less ".join(terms if options.higher_is == "worse" else terms[::-1])
     return found

@@ -4,17 +4,18 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import nbformat
 import yaml
 
-from tbpreport.errors import TbpreportError
+from tbpreport.errors import Caution, TbpreportError, warning_on_failure
 from tbpreport.files import write_bytes
 from tbpreport.report import exhibits
-from tbpreport.report.builtin import render_builtin
+from tbpreport.report.builtin import render_builtin, render_word
 from tbpreport.report.cells import escape
 from tbpreport.report.checks import check_report
 from tbpreport.report.execution import Execution
@@ -23,23 +24,34 @@ from tbpreport.report.pipeline import VARIABLES, say
 from tbpreport.report.profiles import Run
 from tbpreport.report.quarto import render_quarto
 from tbpreport.report.tools import ASSETS
+from tbpreport.results import attachments
 from tbpreport.results.folder import REPORTS, locate, require_ours
+from tbpreport.results.labelling import labelled
 from tbpreport.results.protection import protect, without_sparse_points
 from tbpreport.results.result import load
 
 TEMPLATE = Path(__file__).with_name("template")
-RUN = "evaluation"
+RUN, WORD = "evaluation", "report.docx"
 _SERIES = re.compile(rf"var {RUN}\.(\w+)_N\b")
 _EMBED = re.compile(r"\{\{< embed \S+#(\S+) >\}\}")
 
 
-def write_report(folder: Path, renderer: str = "builtin", protected: bool = False) -> None:
-    """Write report.html and report.pdf beside the result in `folder`, from that result alone.
+def write_report(
+    folder: Path,
+    renderer: str = "builtin",
+    protected: bool = False,
+    texts: Mapping[str, Any] | None = None,
+) -> list[str]:
+    """Write the report beside the result in `folder`, from that result alone.
 
     With `protected`, the report follows the rules for small counts even if the result does not.
+    `texts` replace its labels. Returns the files written besides report.html and report.pdf.
     """
     say("Writing the report ...")
     summary, result = locate(folder)[0], without_sparse_points(load(folder))
+    if texts is not None:
+        stored = result.provenance.get("texts", {}).get("labels", {})
+        result = labelled(result, texts, stored, lambda text: say(f"Warning: {text}"))
     with tempfile.TemporaryDirectory() as scratch:
         project, rendered = Path(scratch, "project").resolve(), Path(scratch, "rendered")
         shutil.copytree(TEMPLATE, project, copy_function=shutil.copyfile)
@@ -61,6 +73,25 @@ def write_report(folder: Path, renderer: str = "builtin", protected: bool = Fals
         _publish(
             {name: rendered / f"index{Path(name).suffix}" for name in REPORTS}, folder, summary
         )
+        return _attach(project, folder)
+
+
+def _attach(project: Path, folder: Path) -> list[str]:
+    """The Word file, and the figures and tables that the notebook saved."""
+    paths = [path for name in attachments.FOLDERS for path in sorted(project.glob(f"{name}/*"))]
+    files = {path.relative_to(project).as_posix(): path.read_bytes() for path in paths}
+    failures: list[Caution] = []
+    with warning_on_failure(WORD, failures):
+        files = {WORD: render_word(project), **files}
+    for each in failures:
+        say(f"Warning: {each.message}")
+    problems = attachments.attach(folder, files)
+    for name, cause in problems.items():
+        say(
+            f"Warning: {folder / name} was left as it is, and may be out of date ({cause}). To "
+            "renew it, close or move it and run `tbpreport report`."
+        )
+    return [name for name in files if name not in problems]
 
 
 def _render(project: Path, rendered: Path, renderer: str) -> None:

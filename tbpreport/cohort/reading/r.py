@@ -81,11 +81,26 @@ def read_r(path: Path, request: Request) -> Raw:
     members, chosen = frame.members(), request.select(frame.words("names"))
 
     def column(name: str, notes: Notes) -> pd.Series:
-        return _column(members[chosen[name]], name, notes)
+        values = _column(members[chosen[name]], name, notes)
+        values.attrs["label"] = _label(frame, members, chosen[name])
+        return values
 
     raw = gather(chosen, column, request)
     require_room_to_read(len(raw.rows), len(raw.columns))
     return raw
+
+
+def _label(frame: _Object, members: list[_Object], at: int) -> str:
+    """haven and Hmisc keep it on the column, Hmisc with its units; foreign on the data frame."""
+
+    def texts(owner: _Object, attribute: str) -> list[Any]:
+        found = owner.attributes.get(attribute)
+        return found.texts() if found and found.kind == "STR" else []
+
+    shared = texts(frame, "var.labels") or texts(frame, "variable.labels")
+    found = texts(members[at], "label") or (shared[at:] if len(shared) == len(members) else [])
+    label, units = (next(iter(each), None) or "" for each in (found, texts(members[at], "units")))
+    return f"{label} ({units})" if label and units and units not in label else label
 
 
 def _parse(path: Path, request: Request) -> _Object:

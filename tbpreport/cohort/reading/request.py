@@ -123,3 +123,4 @@ class Raw:
     decimals: Decimals = field(default_factory=Decimals)
     labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)
     by_line: bool = False
+    variable_labels: Mapping[str, str] = field(default_factory=dict)

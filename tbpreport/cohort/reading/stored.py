@@ -25,9 +25,9 @@ class NotAColumn(InputError):
 
 
 def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], request: Request) -> Raw:
-    """Columns as `read` gives them, each with any value labels in its ``attrs["labels"]``."""
+    """Columns as `read` gives them, each with any value "labels" and "label" in its ``attrs``."""
     columns: dict[str, Column] = {}
-    labels = {}
+    labels, variable_labels = {}, {}
     for name in names:
         optional = request.is_optional(name)
         try:
@@ -40,8 +40,10 @@ def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], reques
             request.notes.caution("column_left_out", f"{error} It was left out.")
         else:
             columns[name], labels[name] = column, column.attrs.pop("labels", {})
+            if label := column.attrs.pop("label", None):
+                variable_labels[name] = label
     rows = pd.RangeIndex(1, max(map(len, columns.values()), default=0) + 1)
-    return Raw(columns, rows, Decimals(request.decimal), labels)
+    return Raw(columns, rows, Decimals(request.decimal), labels, variable_labels=variable_labels)
 
 
 def read_parquet(path: Path, request: Request) -> Raw:
@@ -163,6 +165,7 @@ def _read_in(
             values = values.map({value: text(value, notes) for value in values.dropna().unique()})
         labels = full.variable_value_labels.get(stored[name], {})
         values.attrs["labels"] = {text(code): text(label, notes) for code, label in labels.items()}
+        values.attrs["label"] = text(full.column_names_to_labels.get(stored[name]))
         return values
 
     checked = [name for name in stored if not request.is_optional(name)]

@@ -1,7 +1,7 @@
 -- Numbers sections, figures, tables and equations as Quarto does, and resolves @references.
 local NAMES = { fig = "Figure", tbl = "Table", eq = "Equation", sec = "Section" }
 local NBSP = "\u{a0}"
-local typst = FORMAT == "typst"
+local typst, word = FORMAT == "typst", FORMAT == "docx"
 local numbers, counts, sections = {}, { fig = 0, tbl = 0, eq = 0 }, {}
 local problems = pandoc.List()
 local link_notebooks = false
@@ -19,6 +19,7 @@ end
 
 local function block(text) return pandoc.RawBlock(FORMAT, text) end
 local function inline(text) return pandoc.RawInline(FORMAT, text) end
+local function styled(para, name) return pandoc.Div(para, { ["custom-style"] = name }) end
 
 local function heading(header)
   if header.classes:includes("unnumbered") then return nil end
@@ -38,7 +39,7 @@ end
 local function bare_table(tbl)
   tbl.colspecs = tbl.colspecs:map(function(spec) return { spec[1] } end)
   tbl.classes:insert(typst and "typst:no-figure" or "table")
-  return typst and tbl or pandoc.Div(tbl, { class = "scroll", tabindex = "0" })
+  return (typst or word) and tbl or pandoc.Div(tbl, { class = "scroll", tabindex = "0" })
 end
 
 local function float(label, body, caption)
@@ -52,6 +53,13 @@ local function float(label, body, caption)
     })
   end
   local lead = pandoc.Inlines({ pandoc.Str(NAMES[kind] .. NBSP .. number .. ":"), pandoc.Space() })
+  if word then
+    local text = pandoc.Para({ pandoc.Span(pandoc.Strong(lead), { id = label }) } .. caption)
+    if kind == "tbl" then return pandoc.Blocks({ styled(text, "Table Caption"), body }) end
+    return pandoc.Blocks({
+      styled(pandoc.Para(body.content), "Captioned Figure"), styled(text, "Image Caption"),
+    })
+  end
   local legend = pandoc.Plain({ inline("<figcaption>") } .. lead .. caption
     .. { inline("</figcaption>") })
   local first, second = body, legend
@@ -90,6 +98,10 @@ local function equation(math, label)
   if typst then
     return { inline('#math.equation(block: true, numbering: "(1)", ['), math,
       inline("])<" .. label .. ">") }
+  end
+  if word then
+    math.text = math.text .. "\\qquad(" .. number .. ")"
+    return { pandoc.Span(math, { id = label }) }
   end
   local tag = pandoc.Span("(" .. number .. ")", { class = "equation-number" })
   return { pandoc.Span({ math, tag }, { id = label, class = "equation" }) }

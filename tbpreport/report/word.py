@@ -1,0 +1,94 @@
+"""The look of a Word file: a plain manuscript on A4, with ruled tables and page numbers."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls, qn
+from docx.shared import Cm, Emu, Pt, RGBColor
+
+FONT = "Times New Roman"
+_MARGIN, _PAGE = Cm(2.2), (Cm(21), Cm(29.7))
+_SIZES = {  # points, and whether bold
+    "Normal": (11, None),
+    "Title": (17, True),
+    "Subtitle": (12, False),
+    "Heading 1": (13, True),
+    "Heading 2": (11.5, True),
+    "Heading 3": (11, True),
+    "Caption": (9.5, False),
+}
+_CELL = 9  # points
+_LETTER, _PADDING = Pt(0.5 * _CELL), Pt(12)  # of a cell, roughly
+
+
+def restyled(path: Path) -> bytes:
+    """The file that Pandoc wrote. Its text is not touched."""
+    document = docx.Document(str(path))
+    for style in document.styles:
+        if style.name in _SIZES:
+            size, style.font.bold = _SIZES[style.name]
+            style.element.get_or_add_rPr()._remove_rFonts()  # it names the theme's
+            style.font.name, style.font.size, style.font.italic = FONT, Pt(size), False
+            style.font.color.rgb = RGBColor(0, 0, 0)
+        if style.name in ("Body Text", "Caption"):
+            style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(6)
+    section = document.sections[0]
+    section.page_width, section.page_height = _PAGE
+    section.left_margin = section.right_margin = _MARGIN
+    section.top_margin = section.bottom_margin = _MARGIN
+    section.header_distance = section.footer_distance = Cm(1.2)
+    section.gutter = Cm(0)
+    footer = section.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    footer._p.append(_element('fldSimple w:instr="PAGE"', "<w:r><w:t>1</w:t></w:r>"))
+    room = _PAGE[0] - 2 * _MARGIN
+    for picture in document.inline_shapes:  # Pandoc shrinks them to a narrower page
+        picture.width, picture.height = Emu(room), Emu(picture.height * room // picture.width)
+    for table in document.tables:
+        _lay_out(table, room)
+    saved = io.BytesIO()
+    document.save(saved)
+    return saved.getvalue()
+
+
+def _lay_out(table: Any, room: int) -> None:
+    """Rules above and below, columns as wide as their text, and no break in a short table."""
+    rows = [row.cells for row in table.rows]
+    table.autofit = False
+    width = table._tbl.tblPr.find(qn("w:tblW"))
+    width.set(qn("w:type"), "dxa")
+    width.set(qn("w:w"), str(Emu(room).twips))
+    rule = 'w:val="single" w:sz="8" w:color="000000"'
+    width.addnext(_element("tblBorders", f"<w:top {rule}/><w:bottom {rule}/>"))
+    widths = _widths([[cell.text for cell in cells] for cells in rows], room)
+    for column, each in zip(table.columns, widths, strict=True):
+        column.width = each
+    for at, (row, cells) in enumerate(zip(table.rows, rows, strict=True)):
+        row._tr.get_or_add_trPr().append(_element("cantSplit"))
+        for cell, each in zip(cells, widths, strict=True):
+            cell.width = each
+            for paragraph in cell.paragraphs:
+                together = at < (len(rows) - 1 if len(rows) <= 16 else 2)
+                paragraph.paragraph_format.keep_with_next = together
+                for run in paragraph.runs:
+                    run.font.size, run.font.bold = Pt(_CELL), at == 0 or run.font.bold
+
+
+def _widths(texts: list[list[str]], room: int) -> list[Emu]:
+    """No word is broken, and the body's lines get the room that is left before the head's."""
+    least, most = [], []
+    for head, *body in zip(*texts, strict=True):
+        word = max(map(len, " ".join([head, *body]).split()), default=1)
+        least.append(_PADDING + 1.1 * _LETTER * min(word, 24))
+        most.append(max(least[-1], _PADDING + _LETTER * max(map(len, body), default=0)))
+    spare = max(room - sum(least), 0) / max(sum(most) - sum(least), 1)
+    wanted = [low + min(spare, 1) * (high - low) for low, high in zip(least, most, strict=True)]
+    return [Emu(int(each * room / sum(wanted))) for each in wanted]
+
+
+def _element(tag: str, content: str = "") -> Any:
+    return parse_xml(f"<w:{tag} {nsdecls('w')}>{content}</w:{tag.split()[0]}>")

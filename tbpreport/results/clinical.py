@@ -1,0 +1,171 @@
+"""The tables that a clinical reader acts on, in the result's own labels and unit.
+
+A table has no rows if there is nothing to show.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from tbpreport.figures.wording import percent
+from tbpreport.measures.calibration import LEAST_PER_ARM
+from tbpreport.measures.estimates import Estimate, Performance, Subgroup
+from tbpreport.results.labels import PLAIN, Labels
+from tbpreport.results.tables import BLANK, count, estimate, from_rows
+
+if TYPE_CHECKING:
+    from tbpreport.results.result import Result
+
+GAP = 4  # times the Qini coefficient is the gap in benefit between two patients, as ranked
+SPARSE = " †"  # marks too few patients for an interval to be trusted
+NNT = "Number needed to treat"
+_SAID = {"calibrated": "mean and slope right", "inconclusive": "cannot tell"}
+_SAID |= {"miscalibrated": "slope wrong"}
+
+
+def groups(result: "Result") -> pd.DataFrame:
+    """Predicted against estimated benefit in fifths of the predictions."""
+    labels, rows = Labels.of(result), []
+    for name, each in result.predictors.items():
+        if (found := each.groups) is None:
+            continue
+        for at in range(len(found.h)):
+            ends = np.array([found.median[at], found.lower[at], found.upper[at]])
+            known = not np.isnan(ends[0])
+            rows.append(
+                [
+                    "" if at else labels.name(name),
+                    f"{at + 1}{'' if found.count_smaller_arm[at] >= LEAST_PER_ARM else SPARSE}",
+                    count(found.count[at]),
+                    BLANK if np.isnan(found.h[at]) else labels.beside(found.h[at], *ends[1:]),
+                    labels.ranged(*ends) if known else BLANK,
+                    labels.ranged(*(ends - found.h[at])) if known else BLANK,
+                    _needed(labels, *ends),
+                ]
+            )
+    benefits = map(labels.heading, ("Predicted", "Estimated", "Estimated less predicted"))
+    table = from_rows(rows, "Predictor", "Group", "Patients", *benefits, NNT)
+    return table if labels.risk else table.drop(columns=NNT)
+
+
+def decision(result: "Result") -> pd.DataFrame:
+    """Whom the threshold treats, and what that gains over the alternatives."""
+    labels, rows = Labels.of(result), []
+    for name, each in result.predictors.items():
+        if (found := each.decision) is None:
+            continue
+        treated, share = found.benefit_of_treated, found.share_treated
+        items = {
+            labels.heading("Threshold"): threshold(labels, found.threshold),
+            "Share treated": BLANK if np.isnan(share) else percent(share),
+            labels.heading("Mean benefit of those treated"): _shown(labels, treated),
+        }
+        if labels.risk:
+            items[NNT] = _needed(labels, treated.median, treated.lower, treated.upper)
+        rivals = {"all": found.over_all, "none": found.over_none}
+        for rival, gain in (rivals | {"the same share at random": found.over_random}).items():
+            items[labels.heading(f"Net gain over treating {rival}")] = _shown(labels, gain)
+        rows += [["" if at else labels.name(name), *item] for at, item in enumerate(items.items())]
+    return from_rows(rows, "Predictor", "Treating by prediction", "Estimate (95% interval)")
+
+
+def recalibration(result: "Result") -> pd.DataFrame:
+    """The line that corrects each predictor, and the fall in its mean squared error."""
+    labels = Labels.of(result)
+    rows = [
+        [
+            labels.name(name),
+            labels.interval(line.intercept),
+            estimate(line.slope),
+            labels.interval(line.improvement, labels.factor),
+        ]
+        for name, each in result.predictors.items()
+        if (line := each.recalibration) and not np.isnan(line.slope.median)
+    ]
+    fall = f"{labels.heading('Fall in mean squared error')[:-1]}, squared)"
+    return from_rows(rows, "Predictor", labels.heading("Intercept"), "Slope", fall)
+
+
+def subgroups(result: "Result") -> pd.DataFrame:
+    """Each subgroup's size and mean benefit."""
+    labels = Labels.of(result)
+    rows = [
+        [
+            name,
+            count(each.n),
+            count(each.n_treated) if result.n_treated else BLANK,
+            _shown(labels, mean := each.mean_benefit),
+            _needed(labels, mean.median, mean.lower, mean.upper),
+        ]
+        for name, each in named_subgroups(result)
+    ]
+    table = from_rows(rows, "Subgroup", "Patients", "Treated", labels.heading("Mean benefit"), NNT)
+    return table if labels.risk else table.drop(columns=NNT)
+
+
+def subgroup_performance(result: "Result") -> pd.DataFrame:
+    """Calibration and discrimination in each subgroup, and its verdict."""
+    labels = Labels.of(result)
+
+    def cells(subgroup: Subgroup, name: str) -> list[str]:
+        own = subgroup.predictors[name]
+        return [*_performance(labels, own), _SAID.get(own.verdict, own.verdict)]
+
+    return _by_predictor(result, cells, "Subgroup", *_headings(labels), "Verdict")
+
+
+def subgroup_differences(result: "Result") -> pd.DataFrame:
+    """Each subgroup's measures less those of its variable's reference."""
+    labels = Labels.of(result)
+
+    def cells(subgroup: Subgroup, name: str) -> list[str]:
+        if (less := subgroup.difference) is None:
+            return ["" if subgroup.sparse else "reference", "", "", ""]
+        return [_shown(labels, less.mean_benefit), *_performance(labels, less.predictors[name])]
+
+    mean = labels.heading("Mean benefit")
+    return _by_predictor(result, cells, "Subgroup", mean, *_headings(labels))
+
+
+def named_subgroups(result: "Result") -> Iterator[tuple[str, Subgroup]]:
+    """Each with its label, marked if it is sparse."""
+    labels = Labels.of(result)
+    for variable, levels in (result.subgroups or {}).items():
+        for level, each in levels.items():
+            yield labels.level(variable, level) + SPARSE * each.sparse, each
+
+
+def threshold(labels: Labels, value: float) -> str:
+    """With the digits that it was given with."""
+    return f"{labels.factor * value:z,.10g}".replace("-", "−")
+
+
+def _by_predictor(
+    result: "Result", cells: Callable[[Subgroup, str], list[str]], *columns: str
+) -> pd.DataFrame:
+    rows = [
+        ["" if at else Labels.of(result).name(name), label, *cells(each, name)]
+        for name in result.predictors
+        for at, (label, each) in enumerate(named_subgroups(result))
+    ]
+    return from_rows(rows, "Predictor", *columns)
+
+
+def _headings(labels: Labels) -> list[str]:
+    return [labels.heading("Estimated less predicted"), "Slope", labels.heading("Gap in benefit")]
+
+
+def _performance(labels: Labels, own: Performance) -> list[str]:
+    mean, slope = _shown(labels, own.calibration_in_the_large), _shown(PLAIN, own.calibration_slope)
+    return [mean, slope, _shown(labels, own.qini, GAP)]
+
+
+def _shown(labels: Labels, value: Estimate, times: float = 1) -> str:
+    return BLANK if np.isnan(value.median) else labels.interval(value, times)
+
+
+def _needed(labels: Labels, centre: float, lower: float, upper: float) -> str:
+    needed = labels.needed_to_treat(centre, lower, upper)
+    return f"{needed}{' to harm' * bool(centre < 0)}" if needed else BLANK

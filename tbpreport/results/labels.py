@@ -1,0 +1,147 @@
+"""How a result is put to its readers: labels for its columns, and the unit of its benefits."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tbpreport.cohort.text import YES
+from tbpreport.figures.wording import decimals, number, ranged, significant
+from tbpreport.measures.estimates import Estimate
+
+if TYPE_CHECKING:
+    from tbpreport.results.result import Result
+
+POINTS = "percentage points"
+FROM_RISKS = "risk_difference"  # the name of the predictor that two risks give
+_UNIT = (
+    r"(?:[kdcmµμunp]?(?:g|m|l|mol|iu|u|eq)[²³23]?|mm ?hg|lbs?|%|[$€£]|usd|eur|gbp|bpm|kcal|min|ms"
+    r"|(?:minute|hour|day|week|month|year|point|qaly)s?|1\.73 ?m[²2])"
+)
+# Only a known unit counts, since a label may as well end in "(self-reported)".
+_ENDS_IN_UNIT = re.compile(rf"(?:[(\[,] ?(?:in )?| in )({_UNIT}(?:/{_UNIT})*)[)\]]?$", re.I)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """By default columns go by their names, and numbers are as stored, with no unit."""
+
+    names: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    unit: str = ""
+    time_unit: str = ""
+    risk: bool = False  # a benefit is a difference in risk
+
+    @classmethod
+    def of(cls, result: "Result") -> "Labels":
+        s, texts = result.settings, result.provenance.get("texts", {})
+        given = {FROM_RISKS: "Predicted risk difference", **texts.get("labels", {})}
+        uses = Counter(given.values())
+        names = {k: text if uses[text] == 1 else f"{text} ({k})" for k, text in given.items()}
+        time_unit = s.get("time_unit") or _unit_in(given.get(s.get("time"), ""))
+        if "time" in s:
+            unit = time_unit or texts.get("unit") or "units of time"
+        else:
+            unit = texts.get("unit") or _unit_in(given.get(s.get("outcome"), "")) or "units"
+        risk = bool(s.get("binary"))
+        unit = POINTS if risk or unit == "%" else unit
+        return cls(names, texts.get("value_labels", {}), unit, time_unit, risk)
+
+    @property
+    def factor(self) -> int:
+        """From a benefit as it is stored to one as it is shown."""
+        return 100 if self.risk else 1
+
+    def name(self, column: str) -> str:
+        return self.names.get(column, column)
+
+    def quoted(self, column: str) -> str:
+        """For a sentence."""
+        return f"“{self.name(column)}”"
+
+    def value(self, column: str, value: str) -> str:
+        return self.values.get(column, {}).get(value, value)
+
+    def level(self, column: str, value: str) -> str:
+        """As "Sex: Female" or, for a bare code or name, "sex = 1"."""
+        text = self.value(column, value)
+        bare = column not in self.names or re.fullmatch(r"[-\d.]+", text)
+        return f"{self.name(column)}{' =' if bare else ':'} {text}"
+
+    def event(self, column: str, value: str) -> str:
+        """The same, but "Died" for "Died: Yes"."""
+        yes = column in self.names and self.value(column, value).casefold() in YES
+        return self.name(column) if yes else self.level(column, value)
+
+    def encoded(self, name: str) -> str:
+        """A covariate, or its indicator such as "grade = 2"."""
+        for column in sorted({*self.names, *self.values}, key=len, reverse=True):
+            if name not in self.names and name.startswith(f"{column} = "):
+                return self.level(column, name.removeprefix(f"{column} = "))
+        return self.name(name)
+
+    def text(self, message: str) -> str:
+        """A warning, or a description of patients, with labels for the columns that it names."""
+        columns = sorted({*self.names, *self.values}, key=len, reverse=True)
+        quoted = {repr(each): each for each in columns}
+        pattern = (
+            rf"({'|'.join(map(re.escape, quoted))})|(?:(?<=with )|(?<=have )|(?<=deviations in ))"
+            rf"({'|'.join(map(re.escape, columns))})"
+            r"(?: = ([\w.-]*\w)|(?= above | below | very | = |\. The))"
+        )
+
+        def labelled(found: re.Match[str]) -> str:
+            if found[1]:
+                return self.quoted(quoted[found[1]])
+            return f"“{self.level(found[2], found[3])}”" if found[3] else self.quoted(found[2])
+
+        return re.sub(pattern, labelled, message) if columns else message
+
+    def heading(self, text: str) -> str:
+        """Of a column or an axis of benefits."""
+        return f"{text} ({self.unit.replace(POINTS, '% points')})" if self.unit else text
+
+    def has_unit(self, label: str) -> bool:
+        return _unit_in(label) == self.unit
+
+    def number(self, benefit: float, figures: int = 2) -> str:
+        return significant(self.factor * benefit, figures)
+
+    def amount(self, benefit: float, figures: int = 2) -> str:
+        """With its unit."""
+        return f"{self.number(benefit, figures)} {self.unit}".strip()
+
+    def beside(self, benefit: float, lower: float, upper: float) -> str:
+        """With the digits of that interval."""
+        digits = decimals(self.factor * (upper - lower), 2)
+        known = upper - lower > 1e-9 * abs(benefit)
+        return number(self.factor * benefit, digits) if known else self.number(benefit, 3)
+
+    def ranged(self, centre: float, lower: float, upper: float) -> str:
+        return ranged(*(self.factor * np.array([centre, lower, upper])))
+
+    def interval(self, estimate: Estimate, times: float = 1) -> str:
+        """For a table: "3.5 (2.4 to 4.6)"."""
+        return self.ranged(times * estimate.median, times * estimate.lower, times * estimate.upper)
+
+    def estimate(self, estimate: Estimate, times: float = 1) -> str:
+        """For a sentence: "3.5 kg (95% interval 2.4 to 4.6)"."""
+        centre, _, ends = self.interval(estimate, times).partition(" (")
+        return f"{centre} {self.unit}".strip() + (f" (95% interval {ends}" if ends else "")
+
+    def needed_to_treat(self, centre: float, lower: float, upper: float) -> str:
+        """As "14 (12 to 17)", for a benefit or a harm. Empty unless the interval excludes 0."""
+        if not (self.risk and lower * upper > 0):
+            return ""
+        low, middle, high = np.ceil(np.sort(1 / np.abs([centre, lower, upper])).round(6))
+        return f"{middle:,.0f} ({low:,.0f} to {high:,.0f})"
+
+
+PLAIN = Labels()
+
+
+def _unit_in(label: str) -> str:
+    return found[1] if (found := _ENDS_IN_UNIT.search(label)) else ""
