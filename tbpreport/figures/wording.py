@@ -26,13 +26,16 @@ def decimals(size: float, figures: int) -> int:
     return int(np.clip(figures - 1 - np.floor(np.log10(abs(size))), 0, 15))
 
 
-def ranged(centre: float, lower: float, upper: float) -> str:
-    """As "2 (1 to 3)", to about two digits of the interval's width."""
+def ranged(centre: float, lower: float, upper: float, least: int = 0) -> str:
+    """As "2 (1 to 3)", to about two digits of the interval's width, and `least` decimals."""
     if np.isnan(centre):
         return "undefined"
     if not upper - lower > 1e-9 * abs(centre):
         return significant(centre)
-    return _with_ends(centre, lower, upper, decimals(upper - lower, 2))
+    digits, nearest = max(decimals(upper - lower, 2), least), min(abs(lower), abs(upper))
+    if lower * upper > 0 and round(nearest, digits) == 0:  # it would seem to reach 0
+        digits = min(decimals(nearest, 1), digits + 2)
+    return _with_ends(centre, lower, upper, digits)
 
 
 def percent(share: float) -> str:

@@ -34,7 +34,7 @@ def restyled(path: Path) -> bytes:
             style.element.get_or_add_rPr()._remove_rFonts()  # it names the theme's
             style.font.name, style.font.size, style.font.italic = FONT, Pt(size), False
             style.font.color.rgb = RGBColor(0, 0, 0)
-        if style.name in ("Body Text", "Caption"):
+        if style.name in ("Body Text", "Caption", "Figure"):
             style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(6)
     section = document.sections[0]
     section.page_width, section.page_height = _PAGE
@@ -82,7 +82,7 @@ def _widths(texts: list[list[str]], room: int) -> list[Emu]:
     """No word is broken, and the body's lines get the room that is left before the head's."""
     least, most = [], []
     for head, *body in zip(*texts, strict=True):
-        word = max(map(len, " ".join([head, *body]).split()), default=1)
+        word = max(map(len, " ".join([head, *body]).split(" ")), default=1)
         least.append(_PADDING + 1.1 * _LETTER * min(word, 24))
         most.append(max(least[-1], _PADDING + _LETTER * max(map(len, body), default=0)))
     spare = max(room - sum(least), 0) / max(sum(most) - sum(least), 1)

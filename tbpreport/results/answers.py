@@ -12,6 +12,7 @@ from tbpreport.measures.estimates import Decision, Estimate
 from tbpreport.results import clinical
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.phrasing import spans
+from tbpreport.results.sizes import Size
 from tbpreport.results.verdict import MISCALIBRATED, Verdict
 
 if TYPE_CHECKING:
@@ -46,19 +47,19 @@ def calibration(result: "Result", name: str) -> Answer:
         f"They predict a mean benefit of {predicted} {labels.unit}, and the estimate is "
         f"{labels.estimate(mean)}{needed_to_treat(labels, mean)}."
     ]
-    if "slope" in steps and not holds(slope, 1):
-        parts.append(
-            f"Differences in benefit between patients are {_times(slope)} as large as predicted."
-        )
+    tilted = steps.get("slope") != "calibrated" and (slope.upper < 1 or slope.lower > 1)
+    shifted = steps.get("mean") != "calibrated" and not holds(own.calibration_in_the_large, 0)
+    if tilted and verdict.calibration in ("miscalibrated", "inconclusive"):
+        parts.append(f"Their calibration slope is {PLAIN.estimate(slope)}, where 1 is right.")
     parts.append(f"An error counts if it exceeds {labels.amount(verdict.tolerance)}.")
     line = _calibration_line(verdict, steps, slope, labels)
     if verdict.calibration == "inconclusive":
-        if not holds(own.calibration_in_the_large, 0) or ("slope" in steps and not holds(slope, 1)):
+        if shifted or tilted:
             parts.append("There are signs of an error, but not firm evidence of one that large.")
         parts += _sizes_to_confirm(verdict, labels)
     if (wrong := wrong_subgroups(result, name)) and verdict.calibration not in MISCALIBRATED:
         line = f"Not in every subgroup. Overall, {line[0].lower()}{line[1:]}"
-        parts.append(f"They are wrong in {listing(wrong[:5] + ['others'] * len(wrong[5:6]))}.")
+        parts.insert(0, f"They are wrong in {listing(wrong[:5] + ['others'] * len(wrong[5:6]))}.")
     return Answer(line, " ".join(parts))
 
 
@@ -75,7 +76,7 @@ def discrimination(result: "Result", name: str) -> Answer:
     text = f"Of two random patients, the one with the higher prediction gains on average {gap}."
     if size := (verdict.sizes or {}).get("discrimination"):
         effect = labels.amount(clinical.GAP * size.effect)
-        text += f" About {size.patients:,} such patients could show a gap of {effect}."
+        text += f" {about(size).capitalize()} such patients could show a gap of {effect}."
     return Answer(_RANKING[verdict.discrimination], text)
 
 
@@ -87,24 +88,24 @@ def decision(result: "Result", name: str) -> Answer:
     )
     if found is None:
         return Answer("This result was saved without a threshold.", useful_thresholds(result, name))
-    threshold = f"{clinical.threshold(labels, found.threshold)} {labels.unit}"
+    threshold = labels.threshold(found.threshold)
     share = "" if np.isnan(found.share_treated) else f" {percent(found.share_treated)} of"
     rule = f"Treating the{share} patients whose prediction is at least {threshold}"
     if np.isnan(found.over_all.median):
         parts = [f"{rule} leaves too few treated or untreated patients on one side to be judged."]
     elif verdict.decision == "treats_none":
         parts = [
-            f"No prediction reaches {threshold}. Treating none has a net gain a patient of "
+            f"No prediction reaches {threshold}. Treating none has a net gain per patient of "
             f"{labels.estimate(found.over_all)} over treating all."
         ]
     elif verdict.decision == "treats_all":
         parts = [
-            f"Every prediction reaches {threshold}. Treating all has a net gain a patient of "
+            f"Every prediction reaches {threshold}. Treating all has a net gain per patient of "
             f"{labels.estimate(found.over_none)} over treating none."
         ]
     else:
         parts = [
-            f"{rule} has a net gain a patient of {labels.estimate(found.over_all)} over treating "
+            f"{rule} has a net gain per patient of {labels.estimate(found.over_all)} over treating "
             f"all, and {labels.estimate(found.over_none).replace('95% interval ', '')} over "
             "treating none."
         ]
@@ -112,9 +113,9 @@ def decision(result: "Result", name: str) -> Answer:
             parts.append("On one side of the threshold, an arm is too small for a verdict.")
     if size := (verdict.sizes or {}).get("decision"):
         effect = labels.amount(size.effect)
-        parts.append(f"About {size.patients:,} such patients could show a gain of {effect}.")
+        parts.append(f"{about(size).capitalize()} such patients could show a gain of {effect}.")
     if not found.given:
-        origin = "the mean prediction" if found.threshold else "the lowest that makes sense"
+        origin = "about the mean prediction" if found.threshold else "the lowest that makes sense"
         parts.append(
             f"No threshold was given, so this is {origin}; at yours the answer may differ."
         )
@@ -126,6 +127,10 @@ QUESTIONS: dict[str, Callable[["Result", str], Answer]] = {
     "Do they pick out who gains most?": discrimination,
     "Is treating by them better than treating all or none?": decision,
 }
+
+
+def about(size: Size) -> str:
+    return "over a million" if size.patients > 10**6 else f"about {size.patients:,}"
 
 
 def needed_to_treat(labels: Labels, benefit: Estimate) -> str:
@@ -176,6 +181,8 @@ def _calibration_line(
     if verdict.calibration in ("overstates", "understates"):
         return f"No: they {verdict.calibration[:-1]} the benefit."
     if steps.get("slope") == "miscalibrated":
+        if slope.upper < 0:
+            return "No: the more they predict, the less patients gain."
         return f"No: they vary too {'much' if slope.median < 1 else 'little'} between patients."
     if verdict.calibration == "miscalibrated":
         places = spans(verdict.stretches or (), labels.number, labels.unit)
@@ -192,8 +199,7 @@ def _sizes_to_confirm(verdict: Verdict, labels: Labels) -> Iterator[str]:
     for key, step in steps.items():
         if size := (verdict.sizes or {}).get(key):
             truth = f"off by at most {labels.amount(size.effect)}" if size.effect else "right"
-            patients = f"about {size.patients:,} such patients"
-            yield f"If they are {truth}, {patients} could confirm them {step}."
+            yield f"If they are {truth}, {about(size)} such patients could confirm them {step}."
             return
 
 
@@ -206,11 +212,6 @@ def _decision_line(label: str | None, found: Decision, threshold: str) -> str:
     if label in ("treats_all", "treats_none"):
         return f"No: {at} it is the same as treating {label.removeprefix('treats_')}."
     return f"Yes, {at}." if label == "better" else f"This cohort cannot tell, {at}."
-
-
-def _times(slope: Estimate) -> str:
-    centre, _, ends = PLAIN.interval(slope).partition(" (")
-    return f"{centre} times" + (f" ({ends}" if ends else "")
 
 
 def _more(signed: str, unit: str = "") -> str:

@@ -65,7 +65,7 @@ def too_few(size: float, rarer: float | None) -> bool:
 def size_cautions(sizes: dict[str, float], rarer: float | None) -> Iterator[Caution]:
     """From each arm's effective size and, for a binary outcome, the share with the rarer one."""
     arm, size = min(sizes.items(), key=lambda pair: pair[1])
-    seen = f"The {arm} arm is worth only {size:.0f} patients"
+    seen = f"The {arm} arm has an effective sample size of only {size:.0f} patients"
     events = np.inf if rarer is None else size * rarer
     if rarer is not None:
         seen += f", or about {events:.0f} with the rarer outcome"
@@ -87,7 +87,7 @@ def cluster_cautions(clusters: float) -> Iterator[Caution]:
     if clusters < FEW_CLUSTERS:
         yield Caution(
             "few_clusters",
-            f"An arm is worth fewer than {FEW_CLUSTERS} clusters of equal size. The intervals are "
+            f"An arm has, in effect, fewer than {FEW_CLUSTERS} clusters. The intervals are "
             "widened for that, but one unusual cluster can still mislead. Firmer conclusions need "
             "more clusters, not more patients in each.",
         )

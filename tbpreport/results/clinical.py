@@ -58,7 +58,7 @@ def decision(result: "Result") -> pd.DataFrame:
             continue
         treated, share = found.benefit_of_treated, found.share_treated
         items = {
-            labels.heading("Threshold"): threshold(labels, found.threshold),
+            labels.heading("Threshold"): labels.exact(found.threshold),
             "Share treated": BLANK if np.isnan(share) else percent(share),
             labels.heading("Mean benefit of those treated"): _shown(labels, treated),
         }
@@ -84,7 +84,7 @@ def recalibration(result: "Result") -> pd.DataFrame:
         for name, each in result.predictors.items()
         if (line := each.recalibration) and not np.isnan(line.slope.median)
     ]
-    fall = f"{labels.heading('Fall in mean squared error')[:-1]}, squared)"
+    fall = f"Fall in mean squared error ({labels.short_unit}, squared)"
     return from_rows(rows, "Predictor", labels.heading("Intercept"), "Slope", fall)
 
 
@@ -135,11 +135,6 @@ def named_subgroups(result: "Result") -> Iterator[tuple[str, Subgroup]]:
     for variable, levels in (result.subgroups or {}).items():
         for level, each in levels.items():
             yield labels.level(variable, level) + SPARSE * each.sparse, each
-
-
-def threshold(labels: Labels, value: float) -> str:
-    """With the digits that it was given with."""
-    return f"{labels.factor * value:z,.10g}".replace("-", "−")
 
 
 def _by_predictor(

@@ -58,7 +58,7 @@ def population(result: "Result") -> str:
         "weights" in result.settings
     )
     whom = Labels.of(result).text(result.population)
-    return f"The results describe {whom}: {worded(result, result.n)}{treated}.{weighted}"
+    return f"The results describe {whom}: {worded(result, result.n)} in all{treated}.{weighted}"
 
 
 def benefit(result: "Result") -> str:

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 POINTS = "percentage points"
 FROM_RISKS = "risk_difference"  # the name of the predictor that two risks give
 _UNIT = (
-    r"(?:[kdcmµμunp]?(?:g|m|l|mol|iu|u|eq)[²³23]?|mm ?hg|lbs?|%|[$€£]|usd|eur|gbp|bpm|kcal|min|ms"
-    r"|(?:minute|hour|day|week|month|year|point|qaly)s?|1\.73 ?m[²2])"
+    r"(?:[kdcmµμunp]?(?:g|m|l|mol|iu|u|eq)[²³23]?|mm ?hg|lbs?|%|[$€£]|usd|eur|gbp|bpm|kcal|kpa|°c"
+    r"|min|ms|(?:second|minute|hour|day|week|month|year|point|qaly)s?|1\.73 ?m[²2])"
 )
 # Only a known unit counts, since a label may as well end in "(self-reported)".
-_ENDS_IN_UNIT = re.compile(rf"(?:[(\[,] ?(?:in )?| in )({_UNIT}(?:/{_UNIT})*)[)\]]?$", re.I)
+_ENDS_IN_UNIT = re.compile(rf"(?:[(\[,] ?(?:in )?| in )({_UNIT}(?:/(?:{_UNIT}|s|h))*)[)\]]?$", re.I)
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,10 @@ class Labels:
     def factor(self) -> int:
         """From a benefit as it is stored to one as it is shown."""
         return 100 if self.risk else 1
+
+    @property
+    def short_unit(self) -> str:
+        return self.unit.replace(POINTS, "%\N{NO-BREAK SPACE}points")
 
     def name(self, column: str) -> str:
         return self.names.get(column, column)
@@ -102,7 +106,7 @@ class Labels:
 
     def heading(self, text: str) -> str:
         """Of a column or an axis of benefits."""
-        return f"{text} ({self.unit.replace(POINTS, '% points')})" if self.unit else text
+        return f"{text} ({self.short_unit})" if self.unit else text
 
     def has_unit(self, label: str) -> bool:
         return _unit_in(label) == self.unit
@@ -114,14 +118,25 @@ class Labels:
         """With its unit."""
         return f"{self.number(benefit, figures)} {self.unit}".strip()
 
+    def exact(self, benefit: float) -> str:
+        """With the digits that it was given with."""
+        return f"{self.factor * benefit:z,.10g}".replace("-", "−")
+
+    def threshold(self, benefit: float) -> str:
+        """The same, with its unit."""
+        size = self.exact(benefit)
+        single = size == "1" and self.unit in (POINTS, "units", self.time_unit)
+        return f"{size} {self.unit.removesuffix('s') if single else self.unit}"
+
     def beside(self, benefit: float, lower: float, upper: float) -> str:
         """With the digits of that interval."""
-        digits = decimals(self.factor * (upper - lower), 2)
+        digits = max(decimals(self.factor * (upper - lower), 2), int(self.risk))
         known = upper - lower > 1e-9 * abs(benefit)
         return number(self.factor * benefit, digits) if known else self.number(benefit, 3)
 
     def ranged(self, centre: float, lower: float, upper: float) -> str:
-        return ranged(*(self.factor * np.array([centre, lower, upper])))
+        shown = self.factor * centre, self.factor * lower, self.factor * upper
+        return ranged(*shown, least=int(self.risk))
 
     def interval(self, estimate: Estimate, times: float = 1) -> str:
         """For a table: "3.5 (2.4 to 4.6)"."""

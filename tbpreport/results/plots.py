@@ -37,9 +37,10 @@ def panels(
         draw(ax, name)
         style.set_title(ax, style.literal(textwrap.fill(labels.name(name), 75 // columns)))
         for axis in (getattr(ax, f"{each}axis") for each in benefits):
-            text = labels.heading(axis.get_label_text())
-            width = 90 // columns if axis is ax.xaxis else 32
-            style.in_units(axis, textwrap.fill(text, width), labels.factor)
+            text, room = axis.get_label_text(), 90 // columns if axis is ax.xaxis else 30
+            if len(label := labels.heading(text)) > room:
+                label = f"{textwrap.fill(text, room)}\n({labels.short_unit})"
+            style.in_units(axis, label, labels.factor)
     style.legend(figure)
     return figure
 
@@ -91,7 +92,7 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
         ax.locator_params(axis="x", nbins=3)
         ax.tick_params(axis="y", length=0)
         if ax is not axes[2]:
-            style.in_units(ax.xaxis, textwrap.fill(labels.heading("")[2:-1], 16), labels.factor)
+            style.in_units(ax.xaxis, textwrap.fill(labels.short_unit, 16), labels.factor)
         for end in ends:
             ax.axhline(end, color=style.REFERENCE, lw=0.3)
     axes[0].set_yticks(rows, ["All patients", *(style.shortened(each, 36) for each in texts)])

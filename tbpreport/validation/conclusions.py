@@ -7,7 +7,7 @@ import numpy as np
 from tbpreport.figures.wording import holds, listing, percent
 from tbpreport.measures.calibration import simultaneous_band
 from tbpreport.results import clinical, tables
-from tbpreport.results.answers import needed_to_treat, wrong_subgroups
+from tbpreport.results.answers import about, needed_to_treat, wrong_subgroups
 from tbpreport.results.labels import Labels
 from tbpreport.results.phrasing import spans
 from tbpreport.results.result import Result
@@ -36,7 +36,7 @@ def curve(result: Result, name: str) -> str:
     if places := spans(verdict.stretches or (), labels.number, labels.unit):
         parts.append(f"The curve shows that the predictor {places}.")
     if size := (verdict.sizes or {}).get("curve"):
-        parts.append(f"Confirming the whole curve would take roughly {size.patients:,} patients.")
+        parts.append(f"Confirming the whole curve would take {about(size)} patients.")
     return " ".join(parts)
 
 
@@ -77,7 +77,7 @@ def decision(result: Result, name: str) -> str:
         return ""
     gain = found.benefit_of_treated
     return (
-        f"At a threshold of {clinical.threshold(labels, found.threshold)} {labels.unit}, those who "
+        f"At a threshold of {labels.threshold(found.threshold)}, those who "
         f"are treated gain {labels.estimate(gain)}{needed_to_treat(labels, gain)}. Against "
         "treating as many at random, the net gain per patient is "
         f"{labels.estimate(found.over_random)}."
@@ -118,7 +118,8 @@ def _wrong_subgroups(result: Result, name: str) -> str:
     found = f"are wrong in {listing(wrong)}" if wrong else "are not shown to be wrong in any"
     if len(wrong) == len(verdicts):
         found = "are wrong in every one"
-    rest = f" In {unknown} of them the cohort cannot tell, which is not to say that they are right."
+    where = "each" if unknown == len(verdicts) else f"{unknown} of them"
+    rest = f" In {where} the cohort cannot tell, which is not to say that they are right."
     return (
         f"Allowing for the number of subgroups ({len(verdicts)}), the predictions {found}."
         + rest * bool(unknown)
@@ -128,10 +129,15 @@ def _wrong_subgroups(result: Result, name: str) -> str:
 def confounding(result: Result) -> str:
     """The assumption that qualifies every answer, and how much bias the first would bear."""
     text = "All assume that the covariates remove all confounding, which the data cannot confirm."
-    biases = [abs(each.sensitivity.bias) for each in result.verdict.values()]
-    if len(biases) > 1 or np.isnan(biases[0]):
-        return text
-    return f"{text} A bias of {Labels.of(result).amount(biases[0])} would change the first."
+    first, *others = result.verdict.values()
+    found, labels = first.sensitivity, Labels.of(result)
+    if first.calibration in ("overstates", "understates") and not others:
+        text += (
+            f" A bias of {labels.amount(abs(found.bias_to_agree))} would explain the mean error."
+        )
+    elif first.calibration == "calibrated" and not others and np.isfinite(found.bias):
+        text += f" A bias of {labels.amount(abs(found.bias))} would put the first in doubt."
+    return text
 
 
 def sensitivity(result: Result, name: str) -> str:

@@ -27,4 +27,6 @@ def save_table(frame: pd.DataFrame, name: str) -> None:
     text = io.StringIO()
     rows = [frame.columns, *frame.itertuples(index=False)]
     csv.writer(text).writerows(map(csv_cell, row) for row in rows)
-    write_bytes(Path("tables", f"{name}.csv"), text.getvalue().encode("utf-8-sig"))
+    write_bytes(
+        Path("tables", f"{name}.csv"), text.getvalue().replace("\xa0", " ").encode("utf-8-sig")
+    )

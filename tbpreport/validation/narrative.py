@@ -21,6 +21,8 @@ from tbpreport.results.protection import RULES, small_counts
 from tbpreport.results.result import Result
 from tbpreport.validation import checklist, conclusions, methods, sources
 
+_WARNINGS = ("The analysis noted nothing further.", "The analysis also noted the following.")
+
 
 def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str]:
     """The values of the template's variables. A series is numbered from 1.
@@ -69,7 +71,7 @@ def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str
         **_series("heading", study),
         **_series("study", study.values()),
         **_series("warning", others),
-        "warnings": "The analysis also noted the following." if others else "There are no others.",
+        "warnings": _WARNINGS[bool(others)],
         "population": display.population(result),
         "guidelines": checklist.GUIDELINES,
         **_series("reference", sources.cited([checklist.GUIDELINES, *texts.values()])),
