@@ -33,7 +33,8 @@ def test_the_example_runs_from_a_wheel_in_an_empty_environment(tmp_path):
     out = elsewhere / "demo" / "results"
     assert printed.startswith("Verdict")
     assert json.loads((out / "results.json").read_text("utf-8"))["n"] == 783
-    assert "predicted_gain" in (out / "report.html").read_text("utf-8")
+    assert (out / "report.docx").read_bytes().startswith(b"PK")
+    assert "Predicted weight gain" in (out / "report.html").read_text("utf-8")
     assert (out / "report.pdf").read_bytes().startswith(b"%PDF")
     assert "Hernán" in (elsewhere / "demo" / "nhefs.md").read_text("utf-8")
 

@@ -38,7 +38,7 @@ def describe(fit: Fit | None, h: Mapping[str, Floats]) -> dict[str, Any]:
     sizes = {arm: int((cohort.treatment == code).sum()) for code, arm in enumerate(ARMS)}
     return {
         "labels": dict(cohort.labels),
-        "cohort": sizes | {"weighted": "weights" in cohort.design, "rows": rows},
+        "cohort": sizes | {"weighted": cohort.resampling.weights is not None, "rows": rows},
         "versions": versions,
     }
 

@@ -20,6 +20,7 @@ CSS_DPI = 96
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SPACES = re.compile(r"[^\S\u00a0]+")  # all but the no-break space
 _NUMERIC = re.compile(r"[<>≤≥≈~(\[]?\s*[-+−]?\.?\d")
+_RANGE = re.compile(r"(?<=[\d%]) to (?=[-−]?\d)")
 _BLANKS = {"", "-", "–", "—", "n/a", "NA"}
 
 
@@ -70,8 +71,15 @@ def markdown_table(frame: "pd.DataFrame") -> str:
         "---:" if at and _is_numeric([str(row[at]).strip() for row in body]) else ":---"
         for at in range(frame.shape[1])
     ]
-    head, *rows = ([escape(cell) for cell in row] for row in [list(frame.columns), *body])
+    head, *rows = (
+        [escape(_unbroken(cell)) for cell in row] for row in [list(frame.columns), *body]
+    )
     return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *rows])
+
+
+def _unbroken(cell: object) -> str:
+    """A narrow column then wraps before an interval, and not inside it."""
+    return _RANGE.sub("\u00a0to\u00a0", str(cell))
 
 
 def _is_numeric(column: list[str]) -> bool:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import docx
+from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
@@ -48,14 +49,16 @@ def restyled(path: Path) -> bytes:
     room = _PAGE[0] - 2 * _MARGIN
     for picture in document.inline_shapes:  # Pandoc shrinks them to a narrower page
         picture.width, picture.height = Emu(room), Emu(picture.height * room // picture.width)
+    text = document.styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
+    text.base_style, text.font.size = document.styles["Compact"], Pt(_CELL)
     for table in document.tables:
-        _lay_out(table, room)
+        _lay_out(table, room, text.style_id)
     saved = io.BytesIO()
     document.save(saved)
     return saved.getvalue()
 
 
-def _lay_out(table: Any, room: int) -> None:
+def _lay_out(table: Any, room: int, style: str) -> None:
     """Rules above and below, columns as wide as their text, and no break in a short table."""
     rows = [row.cells for row in table.rows]
     table.autofit = False
@@ -74,15 +77,17 @@ def _lay_out(table: Any, room: int) -> None:
             for paragraph in cell.paragraphs:
                 together = at < (len(rows) - 1 if len(rows) <= 16 else 2)
                 paragraph.paragraph_format.keep_with_next = together
-                for run in paragraph.runs:
-                    run.font.size, run.font.bold = Pt(_CELL), at == 0 or run.font.bold
+                paragraph._p.style = style
+                for run in paragraph.runs if at == 0 else ():
+                    run.bold = True
 
 
 def _widths(texts: list[list[str]], room: int) -> list[Emu]:
     """No word is broken, and the body's lines get the room that is left before the head's."""
     least, most = [], []
     for head, *body in zip(*texts, strict=True):
-        word = max(map(len, " ".join([head, *body]).split(" ")), default=1)
+        words = " ".join([head, *body]).split(" ")
+        word = max(len(each) + 0.5 * sum(map(str.isupper, each)) for each in words)
         least.append(_PADDING + 1.1 * _LETTER * min(word, 24))
         most.append(max(least[-1], _PADDING + _LETTER * max(map(len, body), default=0)))
     spare = max(room - sum(least), 0) / max(sum(most) - sum(least), 1)

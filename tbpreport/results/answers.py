@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,7 +57,7 @@ def calibration(result: "Result", name: str) -> Answer:
     if verdict.calibration == "inconclusive":
         if shifted or tilted:
             parts.append("There are signs of an error, but not firm evidence of one that large.")
-        parts += _sizes_to_confirm(verdict, labels)
+        parts += islice(sizes_to_confirm(verdict, labels), 1)
     if (wrong := wrong_subgroups(result, name)) and verdict.calibration not in MISCALIBRATED:
         line = f"Not in every subgroup. Overall, {line[0].lower()}{line[1:]}"
         parts.insert(0, f"They are wrong in {listing(wrong[:5] + ['others'] * len(wrong[5:6]))}.")
@@ -194,13 +195,12 @@ def _calibration_line(
     return f"Yes {right}; this cohort cannot tell {rest}." if right else UNKNOWN
 
 
-def _sizes_to_confirm(verdict: Verdict, labels: Labels) -> Iterator[str]:
+def sizes_to_confirm(verdict: Verdict, labels: Labels) -> Iterator[str]:
     steps = {"mean_and_slope": "on average and in their spread", "curve": _STEPS["curve"]}
     for key, step in steps.items():
         if size := (verdict.sizes or {}).get(key):
             truth = f"off by at most {labels.amount(size.effect)}" if size.effect else "right"
             yield f"If they are {truth}, {about(size)} such patients could confirm them {step}."
-            return
 
 
 def _decision_line(label: str | None, found: Decision, threshold: str) -> str:

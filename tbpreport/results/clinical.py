@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 GAP = 4  # times the Qini coefficient is the gap in benefit between two patients, as ranked
 SPARSE = " †"  # marks too few patients for an interval to be trusted
 NNT = "Number needed to treat"
+_ESTIMATE = "Estimate (95% interval)"
 _SAID = {"calibrated": "mean and slope right", "inconclusive": "cannot tell"}
 _SAID |= {"miscalibrated": "slope wrong"}
 
@@ -68,24 +69,21 @@ def decision(result: "Result") -> pd.DataFrame:
         for rival, gain in (rivals | {"the same share at random": found.over_random}).items():
             items[labels.heading(f"Net gain over treating {rival}")] = _shown(labels, gain)
         rows += [["" if at else labels.name(name), *item] for at, item in enumerate(items.items())]
-    return from_rows(rows, "Predictor", "Treating by prediction", "Estimate (95% interval)")
+    return from_rows(rows, "Predictor", "Treating by prediction", _ESTIMATE)
 
 
 def recalibration(result: "Result") -> pd.DataFrame:
     """The line that corrects each predictor, and the fall in its mean squared error."""
-    labels = Labels.of(result)
-    rows = [
-        [
-            labels.name(name),
-            labels.interval(line.intercept),
-            estimate(line.slope),
-            labels.interval(line.improvement, labels.factor),
-        ]
-        for name, each in result.predictors.items()
-        if (line := each.recalibration) and not np.isnan(line.slope.median)
-    ]
+    labels, rows = Labels.of(result), []
     fall = f"Fall in mean squared error ({labels.short_unit}, squared)"
-    return from_rows(rows, "Predictor", labels.heading("Intercept"), "Slope", fall)
+    for name, each in result.predictors.items():
+        if (line := each.recalibration) and not np.isnan(line.slope.median):
+            rows += [
+                [labels.name(name), labels.heading("Intercept"), labels.interval(line.intercept)],
+                ["", "Slope", estimate(line.slope)],
+                ["", fall, labels.interval(line.improvement, labels.factor)],
+            ]
+    return from_rows(rows, "Predictor", "Recalibration", _ESTIMATE)
 
 
 def subgroups(result: "Result") -> pd.DataFrame:
@@ -122,7 +120,9 @@ def subgroup_differences(result: "Result") -> pd.DataFrame:
 
     def cells(subgroup: Subgroup, name: str) -> list[str]:
         if (less := subgroup.difference) is None:
-            return ["" if subgroup.sparse else "reference", "", "", ""]
+            return (
+                [BLANK] * 4 if np.isnan(subgroup.mean_benefit.median) else ["reference", "", "", ""]
+            )
         return [_shown(labels, less.mean_benefit), *_performance(labels, less.predictors[name])]
 
     mean = labels.heading("Mean benefit")

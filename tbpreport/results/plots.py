@@ -70,7 +70,7 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
     texts, found = zip(*every[:MOST_SUBGROUPS], strict=True)
     rows, sparse = np.arange(len(found) + 1), [False, *(each.sparse for each in found)]
     height = min(1.5 + (0.16 + 0.08 * len(names)) * len(rows), 8)
-    figure, (axes,) = style.subplots(1, 4, height=height, sharey=True)
+    figure, (axes,) = style.subplots(1, 4, height=height, sharey=True, gridspec_kw={"wspace": 0.1})
     draw_forest(
         axes[0], [e.mean_benefit for e in (result, *found)], rows, sparse, color=style.BLACK
     )

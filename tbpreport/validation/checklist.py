@@ -68,7 +68,7 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
     yield "Ethics, funding, protocol, data, code and patients’ involvement", "17–19", "22", ""
     yield "The flow of patients into the cohort", "20a", "13", ""
     yield "Characteristics, missing values and outcomes by arm", "20b, 21", "14, 15", described
-    yield "Estimates with intervals", "23a", "16", "Calibration to The decision"
+    yield "Estimates with intervals", "23a", "16", "The first page"
     subgroups = "Subgroups" * bool(result.subgroups)
     yield "Subgroups, centres and fairness", "12d, 14, 23", "12b, 17", subgroups
     yield "The recalibrated predictor", "24", "–", "Recalibration" * updated

@@ -7,7 +7,7 @@ import numpy as np
 from tbpreport.figures.wording import holds, listing, percent
 from tbpreport.measures.calibration import simultaneous_band
 from tbpreport.results import clinical, tables
-from tbpreport.results.answers import about, needed_to_treat, wrong_subgroups
+from tbpreport.results.answers import needed_to_treat, sizes_to_confirm, wrong_subgroups
 from tbpreport.results.labels import Labels
 from tbpreport.results.phrasing import spans
 from tbpreport.results.result import Result
@@ -35,9 +35,7 @@ def curve(result: Result, name: str) -> str:
     parts = [f"The tolerance is {labels.amount(verdict.tolerance)}."]
     if places := spans(verdict.stretches or (), labels.number, labels.unit):
         parts.append(f"The curve shows that the predictor {places}.")
-    if size := (verdict.sizes or {}).get("curve"):
-        parts.append(f"Confirming the whole curve would take {about(size)} patients.")
-    return " ".join(parts)
+    return " ".join([*parts, *sizes_to_confirm(verdict, labels)])
 
 
 def recalibration(result: Result, name: str) -> str:
@@ -55,10 +53,10 @@ def recalibration(result: Result, name: str) -> str:
             "predictions, so this cohort does not justify replacing them with it."
         )
     intercept = labels.interval(line.intercept).partition(" (")[0]
-    slope = tables.estimate(line.slope).partition(" (")[0]
+    slope = f"plus {tables.estimate(line.slope).partition(' (')[0]}".replace("plus −", "minus ")
     flat = " The slope may be 0, so most of that could come from giving everyone the mean benefit."
     return (
-        f"The corrected prediction is {intercept} {labels.unit} plus {slope} times the present "
+        f"The corrected prediction is {intercept} {labels.unit} {slope} times the present "
         "one. In patients who were not used to fit it, that improves the predictions by as much "
         f"as removing an error of {labels.amount(np.sqrt(line.improvement.median))} from each."
         f"{flat * holds(line.slope, 0)} Check the line in another cohort before relying on it."

@@ -6,27 +6,44 @@ from pathlib import Path
 
 import matplotlib
 import pandas as pd
+import typst
 from matplotlib.figure import Figure
 
-from tbpreport.files import atomic, csv_cell, write_bytes
+from tbpreport.files import csv_cell, write_bytes, write_text
 
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
-
-
-def save_figure(figure: Figure, name: str) -> None:
-    """As figures/NAME.pdf and .svg. Journals refuse Matplotlib's default, Type 3 fonts."""
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": name}):
-        for form, metadata in _UNDATED.items():
-            with atomic(Path("figures", f"{name}.{form}")) as scratch:
-                figure.savefig(scratch, metadata=metadata)
-            figure.set_layout_engine("none")  # once is enough, and it takes most of the time
+# Typst makes the PDF of the SVG ten times as fast as Matplotlib draws one.
+_PAGE = b"""#set document(date: none)
+#set page(width: auto, height: auto, margin: 0pt)
+#image(bytes(sys.inputs.svg), format: "svg")"""
 
 
-def save_table(frame: pd.DataFrame, name: str) -> None:
+def save_figure(figure: Figure, name: str, caption: str) -> None:
+    """As figures/NAME.svg and .pdf, with their letters as outlines, which need no font."""
+    svg = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "path", "svg.hashsalt": name}):
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+    figure.set_layout_engine("none")  # it is laid out now, which took most of the time
+    write_text(Path("figures", f"{name}.svg"), svg.getvalue())
+    pdf = typst.compile(_PAGE, sys_inputs={"svg": svg.getvalue()}, ignore_system_fonts=True)
+    write_bytes(Path("figures", f"{name}.pdf"), pdf)
+    _add_caption("figures", name, caption)
+
+
+def save_table(frame: pd.DataFrame, name: str, caption: str) -> None:
     """As tables/NAME.csv, with the mark by which Excel knows UTF-8."""
+    if "Predictor" in frame:  # the page names each only once
+        names = frame["Predictor"]
+        frame = frame.assign(Predictor=names.mask(names == "").ffill().fillna(""))
     text = io.StringIO()
     rows = [frame.columns, *frame.itertuples(index=False)]
     csv.writer(text).writerows(map(csv_cell, row) for row in rows)
     write_bytes(
         Path("tables", f"{name}.csv"), text.getvalue().replace("\xa0", " ").encode("utf-8-sig")
     )
+    _add_caption("tables", name, caption)
+
+
+def _add_caption(folder: str, name: str, caption: str) -> None:
+    path = Path(folder, "captions.txt")
+    earlier = path.read_text("utf-8") if path.exists() else ""
+    write_text(path, f"{earlier}{name}: {caption.replace('$C_b$', 'Cb')}\n\n")

@@ -49,5 +49,5 @@ def test_a_bare_series_needs_a_name():
 
 def test_the_methods_of_a_trial_claim_no_propensity_model():
     result = tbpreport.evaluate(fit(covariates=(), propensity=0.5), {"h": X}, checks=())
-    text = methods.paragraph(result)
+    text = " ".join(methods.paragraphs(result))
     assert "that we supplied" in text and "no covariates" in text and "a second" not in text

@@ -38,8 +38,8 @@ def test_tables_hold_the_result_s_numbers(result):
 
 
 def test_plots_draw_the_band_and_both_default_policies(result):
-    assert len(result.plot_calibration("right").axes[0].collections) == 2
-    assert len(result.plot_calibration("right", band=False).axes[0].collections) == 1
+    assert len(result.plot_calibration("right").axes[0].collections) == 3  # and the fifths
+    assert len(result.plot_calibration("right", band=False).axes[0].collections) == 2
     lines = {line.get_label(): line for line in result.plot_net_benefit("right").axes[0].lines}
     threshold, everyone = lines["Treat all"].get_data()
     np.testing.assert_allclose(everyone, result.mean_benefit.mean - threshold)

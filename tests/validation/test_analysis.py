@@ -22,7 +22,8 @@ def test_the_command_saves_what_the_library_computes(evaluate):
     fit = tbpreport.fit(frame, **roles, trees=20, burn=50, draws=60, chains=2, seed=3)
     direct = tbpreport.evaluate(fit, {"h": frame["h"]}, tolerance=0.2, bandwidth=0.1).to_dict()
     saved = json.loads(Path("out/results.json").read_text("utf-8"))
-    assert saved | {"provenance": {}} == direct
+    assert saved | {"provenance": {}} == direct | {"provenance": {}}
+    assert saved["provenance"]["cohort"] == direct["provenance"]["cohort"]
     digest = hashlib.sha256(Path("cohort.csv").read_bytes()).hexdigest()
     assert saved["provenance"]["input"]["sha256"] == digest
     assert sorted(path.name for path in Path("out").iterdir()) == ["posterior.nc", "results.json"]
@@ -57,13 +58,13 @@ def test_the_methods_follow_the_settings(evaluate, patients):
     gappy = patients.assign(x=patients["x"].mask(patients.index < 30))
     gappy.assign(h=gappy["h"].mask(gappy.index > 596)).to_csv("cohort.csv", index=False)
     evaluate("--prediction h --drop-incomplete --imputations 2")
-    robust = methods.paragraph(tbpreport.load("out"))
+    robust = " ".join(methods.paragraphs(tbpreport.load("out")))
     evaluate("--prediction h --drop-incomplete --missing learn --estimator paper --overwrite")
-    paper = methods.paragraph(tbpreport.load("out"))
+    paper = " ".join(methods.paragraphs(tbpreport.load("out")))
     for both in ("597 patients", "excluded 3 rows", "probit", "20 trees", "2 chains of 60 draws"):
         assert both in robust
         assert both in paper
-    for phrase in ("imputed 2 times", "one-step", "local line"):
+    for phrase in ("imputed 2 times", "one-step", "local line", "Yiu et al."):
         assert (phrase in robust, phrase in paper) == (True, False)
     for phrase in ("not imputed", "no doubly robust", "local mean"):
         assert (phrase in robust, phrase in paper) == (False, True)
@@ -79,6 +80,12 @@ def test_the_methods_follow_the_settings(evaluate, patients):
         ("--prediction h --covariates y", "outcome"),
         ("--prediction h --tolerance 0", "--tolerance is 0"),
         ("--prediction h --tolerance 2", "under 1. For 2 percentage points, give 0.02"),
+        ("--prediction h --threshold 5", "For 5 percentage points, give 0.05"),
+        ("--prediction h --subgroup Y", "known before treatment"),
+        ("--prediction h --subgroup x", "column of bands"),
+        ("--prediction h --subgroup sex", "no column 'sex'"),
+        ("--prediction h --labels Age", "COLUMN=TEXT"),
+        ("--prediction h --value-labels a=1", "COLUMN=VALUE:TEXT"),
         ("--prediction h --trees 1000000", "The limit is 10,000"),
         ("--prediction h --draws 1000000000", "The limit is 1,000,000"),
         ("--prediction h --burn 1000000000", "The limit is 10,000,000"),
@@ -151,7 +158,7 @@ def test_clusters_and_weights_reach_the_measures_the_table_and_the_methods(evalu
     mean = result.provenance["cohort"]["rows"][0]["mean_treated"]
     assert mean == pytest.approx(np.average(treated.x, weights=treated.w))
     for phrase in ("clusters (site)", "sampling weights (w)", "5 more the effect", "three steps"):
-        assert phrase in methods.paragraph(result)
+        assert phrase in " ".join(methods.paragraphs(result))
 
 
 def test_two_of_three_arms_are_compared_and_the_others_counted(evaluate, patients):
@@ -165,7 +172,7 @@ def test_two_of_three_arms_are_compared_and_the_others_counted(evaluate, patient
     result = tbpreport.load("out")
     np.testing.assert_array_equal(result.mean_benefit.draws, expected)
     assert "Left out 50 patients of 600 with 'a' = 'C'" in done.stderr
-    assert "We left out 50 patients in other arms" in methods.paragraph(result)
+    assert "We left out 50 patients in other arms" in " ".join(methods.paragraphs(result))
 
 
 def test_columns_without_a_role_qualify_the_verdict(evaluate, patients):

@@ -54,7 +54,12 @@ def test_the_report_shows_the_follow_up_and_its_assumption(evaluate, patients):
     flags = f"{TIME} --outcome words {WORDS} --risk-untreated r0 --hazard-ratio 0.6 --report"
     assert evaluate(flags).exit_code == 0
     page = " ".join(Path("out/report.html").read_text("utf-8").split())
-    for text in ("relapse by 5 years", "Had a competing event", "Aalen-Johansen", "same prognosis"):
+    for text in (
+        "relapse” by 5 years",
+        "Had a competing event",
+        "Aalen-Johansen",
+        "same prognosis",
+    ):
         assert text in page
     assert all(f'<figure id="{name}"' in page for name in ("tbl-follow-up", "fig-incidence"))
     assert "incomplete." not in page

@@ -1,4 +1,5 @@
 import hashlib
+import re
 import runpy
 import sys
 from importlib import metadata
@@ -7,8 +8,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from matplotlib.text import Text
 
+from tbpreport.results import clinical, tables
+from tbpreport.results.labels import Labels
+from tbpreport.validation import cohort_tables, narrative
+from tbpreport.validation.analysis import analyse
 from tbpreport.validation.example import EXAMPLES, example_table
+from tbpreport.validation.options import resolve
 
 ROOT = Path(__file__).parents[2]
 needs_lifelines = pytest.mark.skipif(
@@ -32,6 +39,34 @@ def test_the_table_the_note_and_the_options_agree(command, tmp_path, cohort):
     assert [name for name in table if f"`{name}`" not in note] == []
     assert "no clinical use" in note
     assert "Credit" in note
+
+
+@pytest.mark.parametrize("cohort", COHORTS)
+def test_the_report_has_no_raw_name_and_every_benefit_has_its_unit(command, tmp_path, cohort):
+    command("example", tmp_path, "--cohort", cohort)
+    small = {"trees": 10, "burn": 20, "draws": 50, "chains": 1}
+    options = resolve(small, tmp_path / f"{cohort}.yml")
+    result = analyse(options)
+    labels = Labels.of(result)
+    makers = (tables.steps, tables.measures, tables.absences, tables.cross_check)
+    frames = [make(result, labels) for make in (*makers, tables.sensitivity, tables.diagnostics)]
+    frames += [make(result) for make in (cohort_tables.by_arm, cohort_tables.record)]
+    frames += [make(result) for make in (clinical.groups, clinical.subgroup_performance)]
+    figures = result.plot_calibration(), result.plot_overlap(), result.plot_subgroups()
+    drawn = [each.get_text() for figure in figures for each in figure.findobj(Text)]
+    sentences = [*narrative.sentences(result).values(), str(result)]
+    texts = [*sentences, *drawn, *(frame.to_csv() for frame in frames)]
+    for name in pd.read_csv(options.file, nrows=0):
+        raw = rf"\b{name}\b" if re.search(r"[_\d]|sm", name) else rf"[“'\"]{name}\b|\b{name} ="
+        assert [text for text in texts if re.search(raw, text)] == []
+    unit = "kg" if cohort == "nhefs" else "percentage points"
+    for text in sentences:
+        assert not re.search(r"(?<!slope is )(?<![\d.−-])[−-]?[\d.]+ \(95% interval", text)
+    assert all(unit in narrative.sentences(result)[f"numbers{k}_1"] for k in (1, 2, 3))
+    if cohort == "synthetic":
+        verdict = result.verdict["predicted_benefit"]
+        found = verdict.calibration, verdict.discrimination, verdict.decision
+        assert found == ("overstates", "better_than_chance", "better")
 
 
 def test_the_default_is_the_tutorials_example(command, tmp_path):

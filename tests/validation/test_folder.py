@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tbpreport
+from tbpreport.results.attachments import attach
 from tbpreport.validation import analysis
 
 OUTPUTS = ["posterior.nc", "report.html", "report.pdf", "results.json"]
@@ -26,7 +27,19 @@ def earlier(evaluate):
     evaluate()
     for name in ("report.html", "report.pdf", "notes.txt"):
         Path("out", name).write_text("Validation of predicted treatment benefit")
+    attach(Path("out"), dict.fromkeys(["report.docx", "tables/cohort.csv"], b"ours"))
     return contents()
+
+
+def test_attachments_that_were_edited_are_never_replaced_or_removed(evaluate, earlier):
+    Path("out/tables/cohort.csv").write_text("edited")
+    Path("out/tables/groups.csv").write_text("mine")
+    names = ["report.docx", "tables/cohort.csv", "tables/groups.csv"]
+    assert list(attach(Path("out"), dict.fromkeys(names, b"new"))) == names[1:]
+    assert Path("out/report.docx").read_text() == "new"
+    assert evaluate(AGAIN).exit_code == 0
+    assert not Path("out/report.docx").exists()
+    assert [Path("out", name).read_text() for name in names[1:]] == ["edited", "mine"]
 
 
 def test_a_result_is_replaced_only_on_request_and_its_report_goes_with_it(evaluate, earlier):
@@ -104,7 +117,7 @@ def test_a_full_disk_gives_a_message_and_the_verdict(earlier):
     )
     assert (done.returncode, done.stdout[:8]) == (1, "Verdict:")
     assert "Free some space" in done.stderr and "Traceback" not in done.stderr
-    assert sorted(os.listdir("out")) == sorted(earlier) and contents() == earlier
+    assert sorted(os.listdir("out")) == sorted([*earlier, "tables"]) and contents() == earlier
 
 
 def test_a_failed_render_is_a_warning_and_leaves_no_old_report(evaluate, earlier, monkeypatch):

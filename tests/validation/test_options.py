@@ -18,7 +18,8 @@ def test_format_1_is_read_as_typed_with_paths_from_its_folder():
     assert options.file == SAMPLE.parent / "cohort.csv"
     later = {"untreated", "id", "missing_codes", "protect_small_counts", "cluster", "weights"}
     later |= {"effect_trees", "time", "horizon", "competing", "censored", "target", "entry"}
-    later |= {"time_unit", "intervals", "thin"}
+    later |= {"time_unit", "intervals", "thin", "threshold", "subgroup"}
+    later |= {"unit", "labels", "value_labels", "study"}
     assert options.model_fields_set == set(Options.model_fields) - {"risk_treated", *later}
 
 
@@ -49,6 +50,15 @@ def test_flags_override_the_file_even_with_zero_or_false():
     assert (options.file, options.draws, options.synthetic) == (Path("b.csv"), 200, False)
     assert (options.covariates, options.prediction) == (["a", "b,c", "d"], ["old", "new"])
     assert (options.risk_treated, options.hazard_ratio, options.seed) == ("r1", None, 7)
+
+
+def test_texts_are_taken_as_typed_from_flags_and_from_the_file(tmp_path):
+    texts = "labels: {y: 'a = b, c'}\nvalue_labels: {a: {0: No, 1: Yes}}\nstudy: {horizon: 010}"
+    (tmp_path / "c.yml").write_text(f"{LEAST}higher_is: worse\n{texts}")
+    flags = {"labels": ["y=a = b, c"], "value_labels": ["a=0:No,1:Yes"], "study": ["horizon=010"]}
+    for options in (resolve({}, tmp_path / "c.yml"), resolve(flags, SAMPLE)):
+        assert (options.labels, options.study) == ({"y": "a = b, c"}, {"horizon": "010"})
+        assert options.value_labels == {"a": {"0": "No", "1": "Yes"}}
 
 
 def test_every_option_is_a_flag_and_is_documented():

@@ -100,7 +100,7 @@ local function equation(math, label)
       inline("])<" .. label .. ">") }
   end
   if word then
-    math.text = math.text .. "\\qquad(" .. number .. ")"
+    math.text = math.text .. "\\text{" .. NBSP:rep(8) .. "(" .. number .. ")}"
     return { pandoc.Span(math, { id = label }) }
   end
   local tag = pandoc.Span("(" .. number .. ")", { class = "equation-number" })
