@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.evaluation.measuring import Measured, Place
+from tbpreport.evaluation.measuring import PERFORMANCE, Measured, Place
 from tbpreport.evaluation.request import Request
 from tbpreport.evaluation.sources import Source
 from tbpreport.measures.calibration import simultaneous_band
@@ -23,8 +23,6 @@ from tbpreport.results.cautions import too_few
 from tbpreport.results.steps import LEAST_BEHIND_SLOPE, NO_STEPS, UNKNOWN, Errors, Steps
 from tbpreport.results.summaries import Draws, Summarizer
 from tbpreport.results.verdict import LEAST_DRAWS, Verdict
-
-_PERFORMANCE = ("calibration_in_the_large", "calibration_slope", "qini")
 
 
 def compare(
@@ -61,7 +59,7 @@ def compare(
             difference = Contrast(
                 reference,
                 summary.estimate(less[first]["mean_benefit"]),
-                {n: Performance(**summary.estimates(d, *_PERFORMANCE)) for n, d in less.items()},
+                {n: Performance(**summary.estimates(d, *PERFORMANCE)) for n, d in less.items()},
             )
         return Subgroup(
             n=round(rows.sum() / len(rows)),
@@ -72,7 +70,7 @@ def compare(
             mean_benefit=summary.estimate(own[first]["mean_benefit"]),
             predictors={
                 name: SubgroupPerformance(
-                    **summary.estimates(own[name], *_PERFORMANCE, "cb"),
+                    **summary.estimates(own[name], *PERFORMANCE, "cb"),
                     mean_prediction=np.nan if own[name] is unknown else h[at].mean,
                     verdict=labels.get(at, "inconclusive"),
                 )

@@ -1,7 +1,7 @@
 """Planning each predictor's curves, and the pass over the draws."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from tbpreport.evaluation.request import Request
 from tbpreport.evaluation.sources import Source
 from tbpreport.measures import widening
 from tbpreport.measures.discrimination import concentration_from
+from tbpreport.measures.estimates import Performance
 from tbpreport.measures.planning import Choices, default_thresholds, plan_curves
 from tbpreport.measures.recalibration import Recalibrator
 from tbpreport.measures.stream import STEADY, Measurer, Plan, Scalars, chunks
@@ -24,8 +25,9 @@ from tbpreport.results.summaries import Draws
 
 BATCH = 32  # draws whose sums are measured together
 # These keep the bootstrap's random numbers apart from the sampler's.
-_STREAM, _CLUSTER_STREAM, _PATIENT_STREAM = 1, 8, 11
-CONTRASTED = ("mean_benefit", "calibration_in_the_large", "calibration_slope", "qini")
+_STREAM, _CLUSTER_STREAM, _PATIENT_STREAM, _FOLD_STREAM = 1, 8, 11, 12
+PERFORMANCE = tuple(each.name for each in fields(Performance))
+_CONTRASTED = ("mean_benefit", *PERFORMANCE)
 Place = tuple[str, str, str]  # a predictor, a variable and one of its levels
 
 
@@ -113,7 +115,7 @@ def measure(source: Source, plans: dict[str, Plan], asked: Request) -> Measured:
                 found.subgroups[place] = widened(raw[place], floors[level], clusters)
                 if level != (first := levels[0]):
                     found.contrasts[place] = widened(
-                        {k: raw[place][k] - raw[name, variable, first][k] for k in CONTRASTED},
+                        {k: raw[place][k] - raw[name, variable, first][k] for k in _CONTRASTED},
                         {k: np.hypot(v, floors[first][k]) for k, v in floors[level].items()},
                         min(clusters, split.clusters(first, source.treated)),
                     )
@@ -136,12 +138,15 @@ def _run(
     order = np.lexsort([scores.pilot[0], *reversed(h.values())])
     resampling = source.resampling.subset(order)
     mass, units = resampling.mass, resampling.cluster
+    shuffled = np.random.default_rng([seed, _FOLD_STREAM]).permutation(
+        len(order) if units is None else units.max() + 1
+    )
     tasks: dict[tuple[str, ...], _Task] = {}
     for name, plan in plans.items():
         own = h[name][order]
         tasks[name,] = _Task(Measurer(own, mass, plan, scores.model is None))
         tasks[name, "line"] = _Task(
-            Recalibrator(own, np.arange(len(own)) if units is None else units)
+            Recalibrator(own, shuffled if units is None else shuffled[units])
         )
         for variable, levels in estimable.items():
             split = source.splits[variable]

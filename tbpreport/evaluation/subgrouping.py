@@ -1,6 +1,6 @@
 """Which patients make up each subgroup, and how much each can tell."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -31,6 +31,8 @@ class Split:
     def of(cls, columns: Sequence[pd.Series], rows: Any, resampling: Resampling) -> "Split":
         """From each imputation's column, for the `rows` that are evaluated."""
         values = pd.concat([each.iloc[rows] for each in columns], ignore_index=True)
+        if pd.api.types.infer_dtype(values).startswith("mixed"):  # they have no order
+            values = values.map(show, na_action="ignore")
         codes, levels = pd.factorize(values, sort=True)
         names = [*map(show, levels.tolist()), MISSING]
         texts, names = pd.Index(names).factorize()  # 1 and "1" are one level
@@ -68,7 +70,8 @@ def columns_of(
 ) -> dict[str, list[pd.Series]]:
     """Each variable's checked column, in each of the completed `frames`."""
     found, index = {}, frames[0].index
-    for name in [subgroups] if isinstance(subgroups, str) else subgroups:
+    single = isinstance(subgroups, str) or not isinstance(subgroups, Iterable)
+    for name in [subgroups] if single else subgroups:
         if not isinstance(name, str):
             raise InputError(f"A subgroup's name must be text, and {name!r} is not. Rename it.")
         if isinstance(subgroups, Mapping | pd.DataFrame):
@@ -111,9 +114,8 @@ def adjustment_cautions(splits: Mapping[str, Split], covariates: pd.DataFrame) -
         if name not in covariates and not any(_gives(c, level) for _, c in covariates.items()):
             yield Caution(
                 "subgroup_not_adjusted",
-                f"The models were not given {name!r}. If it affects who is treated, its subgroups' "
-                "estimates are confounded, and the plug-in estimator cannot see how it changes "
-                "the benefit. List it among the covariates.",
+                f"The models were not given {name!r}. If it affects who is treated, the estimates "
+                "are confounded, above all in its subgroups. List it among the covariates.",
             )
 
 

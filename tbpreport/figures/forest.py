@@ -17,12 +17,11 @@ def draw_forest(
     rows: ArrayLike,
     sparse: Sequence[bool],
     *,
-    times: float = 1,
     color: str = style.ESTIMATE,
     label: str | None = None,
 ) -> None:
     """A `sparse` row's point is hollow, and its interval may run off the axis."""
-    centre, lower, upper = times * np.array([[e.median, e.lower, e.upper] for e in estimates]).T
+    centre, lower, upper = np.array([[e.median, e.lower, e.upper] for e in estimates]).T
     y, faint = np.asarray(rows, float), np.array(sparse)
     ax.hlines(y[~faint], lower[~faint], upper[~faint], color=color, linewidth=1.3)
     ax.plot(

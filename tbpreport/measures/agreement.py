@@ -1,5 +1,7 @@
 """Calibration in single numbers, and what acting on the predictions is worth."""
 
+from typing import Any
+
 import numpy as np
 
 from tbpreport.measures.ranking import Floats, Population
@@ -32,16 +34,21 @@ def mean_absolute_error(population: Population, h: Floats, curve: Floats) -> Flo
         return np.nansum(mass * error, axis=1) / np.sum(mass * ~np.isnan(error), axis=1)
 
 
+def reaching(threshold: Any) -> Any:
+    """The least prediction that reaches it. In single precision, 0.02 is a little less."""
+    return threshold - np.abs(threshold) * float(np.finfo(np.float32).eps)
+
+
 def net_benefit(population: Population, thresholds: Floats) -> Floats:
     """E[(B - t) 1(H ≥ t)], as (draw, t). Treating all gives E[B] - t, and treating none 0."""
-    at = np.searchsorted(population.levels, thresholds)
+    at = np.searchsorted(population.levels, reaching(thresholds))
     share = population.mass_below[:, -1:] - population.mass_below[:, at]
     return population.mean_benefit[:, None] - population.benefit_below[:, at] - thresholds * share
 
 
 def decision(population: Population, threshold: float) -> dict[str, Floats]:
     """Treating where H ≥ t: those patients' mean benefit, and the gains in net benefit."""
-    mass, benefit = population.between(np.array([-np.inf, threshold, np.inf]))
+    mass, benefit = population.between(np.array([-np.inf, reaching(threshold), np.inf]))
     spared, treated = (benefit - threshold * mass).T
     return {
         "benefit_of_treated": benefit[:, 1] / np.where(mass[:, 1] > 0, mass[:, 1], np.nan),

@@ -27,6 +27,11 @@ def qini(population: Population) -> Floats:
     return (_ranked_benefit(population) - population.mean_benefit) / 2
 
 
+def gap_factor(mass: Floats) -> float:
+    """From Qini to the mean of B₁ - B₂ given H₁ > H₂, for levels with this `mass`."""
+    return 4 / (1 - float(mass @ mass)) if len(mass) > 1 else 0.0
+
+
 def targeting_curve(population: Population, q: Floats) -> Floats:
     """TOC(q) = E[B | F(H) ≥ 1 - q] - E[B] (Yadlowsky et al., 2025), as (draw, q)."""
     if len(population.levels) == 1:

@@ -109,6 +109,7 @@ class PredictorResult:
     bandwidth: float | None  # the kernel's standard deviation
     count: Floats  # patients at, or within two bandwidths of, each point of the calibration curve
     count_smaller_arm: Floats
+    gap: Estimate | None = field(default=None, metadata=OPTIONAL)
     histogram: Histogram | None = field(default=None, metadata=OPTIONAL)  # unless `discrete`
     groups: Groups | None = field(default=None, metadata=OPTIONAL)
     decision: Decision | None = field(default=None, metadata=OPTIONAL)
@@ -141,6 +142,7 @@ class Performance:
     calibration_in_the_large: Estimate
     calibration_slope: Estimate
     qini: Estimate
+    gap: Estimate
 
 
 @dataclass(frozen=True, eq=False)

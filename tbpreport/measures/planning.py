@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.errors import InputError
+from tbpreport.measures.agreement import reaching
 from tbpreport.measures.calibration import LEAST_PER_ARM, Smoothing, count_near
 from tbpreport.measures.predictions import Predictions
 from tbpreport.measures.ranking import Floats
@@ -50,12 +51,12 @@ def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choi
     needed = 0 if bandwidth is None else choices.smoothing.per_arm
     needed = min(needed, 2) if treated is None else max(needed, fewest)
     ceiling = _ceiling([np.sort(each[arm]) for each in h.values for arm in arms], fewest)
-    left = np.array([np.searchsorted(np.sort(each), choices.thresholds) for each in h.values])
-    supported = (choices.thresholds <= ceiling) | (choices.thresholds > h.values.max())
-    threshold = choices.threshold
-    if threshold is None:  # if it is right, treating all and none tie there, and it gains most
-        threshold = float(f"{max(h.mean, 0):.2g}")
-    sides = [side for side in (h.values < threshold, h.values >= threshold) if side.any()]
+    cuts = reaching(choices.thresholds)
+    left = np.array([np.searchsorted(np.sort(each), cuts) for each in h.values])
+    supported = (cuts <= ceiling) | (cuts > h.values.max())
+    threshold = _mean_threshold(h) if choices.threshold is None else float(choices.threshold)
+    chosen = h.values >= reaching(threshold)
+    sides = [side for side in (~chosen, chosen) if side.any()]
     smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
     edges = _group_edges(Predictions(h.values[:1], h.weights), arms, fewest)
     return Plan(
@@ -75,6 +76,18 @@ def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choi
         smaller_side=smaller_side,
         defined_decision=smaller_side >= fewest,
     )
+
+
+def _mean_threshold(h: Predictions) -> float:
+    """Where treating all and none tie if the predictor is right, so that it gains most.
+
+    It has the fewest digits, from two, that treat nearly the same patients as the mean itself.
+    """
+    mean = max(h.mean, 0)
+    rounded = [float(f"{mean:.{digits}g}") for digits in range(2, 7)]
+    *shares, exact = (np.mean(h.values >= reaching(each)) for each in (*rounded, mean))
+    close = np.abs(np.array(shares) - exact) <= 0.1 * min(exact, 1 - exact)
+    return rounded[close.argmax()] if close.any() else mean
 
 
 def _points(h: Predictions, choices: Choices) -> tuple[Floats, float | None]:
@@ -126,7 +139,10 @@ def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], min_per_arm: int
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
     groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, GROUPS))
     edges, predictions = [-np.inf], h.values[0]
-    for cut in np.unique(h.quantile(np.arange(1, groups) / groups, "higher")):
+    cuts = levels = np.unique(predictions)
+    if len(levels) > groups:
+        cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
+    for cut in cuts:
         sides = [(edges[-1] <= predictions) & (predictions < cut), cut <= predictions]
         if all(side.any() and side[arm].sum() >= min_per_arm for side in sides for arm in arms):
             edges.append(cut)

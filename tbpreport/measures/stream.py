@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.measures import agreement, discrimination
+from tbpreport.measures.agreement import reaching
 from tbpreport.measures.calibration import Smoother, Smoothing, Strata
 from tbpreport.measures.ranking import Floats, Population, Ranking, pooled
 
@@ -54,11 +55,14 @@ class Scalars:
     """
 
     def __init__(self, predictions: Floats, mass: Floats, plan: Plan) -> None:
+        self._to_gap = discrimination.gap_factor(Ranking.of(predictions).totals(mass / mass.sum()))
         if plan.bandwidth is None:
             classes = np.unique(predictions)
         else:
             middles = (plan.h[1:] + plan.h[:-1]) / 2
-            cuts = np.r_[plan.thresholds, plan.threshold, plan.group_edges, middles]
+            cuts = np.r_[
+                reaching(np.r_[plan.thresholds, plan.threshold]), plan.group_edges, middles
+            ]
             predictions, classes = pooled(
                 predictions, mass, cuts, plan.bandwidth / CELLS_PER_BANDWIDTH
             )
@@ -90,21 +94,23 @@ class Scalars:
         """Of each level's benefit, in the measures that are linear in those."""
         mass, levels = self._fixed_mass[0], self._ranking.levels
         h = levels - mass @ levels
-        slope = h / (mass @ h**2 or np.inf)
+        slope, rank = h / (mass @ h**2 or np.inf), np.cumsum(mass) - mass / 2 - 0.5
         return {
             "mean_benefit": np.ones(len(h)),
             "calibration_in_the_large": np.ones(len(h)),
             "calibration_slope": slope,
             "intercept": 1 - (mass @ levels) * slope,
-            "qini": np.cumsum(mass) - mass / 2 - 0.5,
+            "qini": rank,
+            "gap": self._to_gap * rank,
         }
 
     def _scalars(self, population: Population, ranked: Population) -> dict[str, Floats]:
-        slope = agreement.calibration_slope(population)
+        slope, qini = agreement.calibration_slope(population), discrimination.qini(ranked)
         return {
             "mean_benefit": ranked.mean_benefit.copy(),
             "cb": discrimination.concentration_of_benefit(ranked),
-            "qini": discrimination.qini(ranked),
+            "qini": qini,
+            "gap": self._to_gap * qini,
             "calibration_in_the_large": agreement.calibration_in_the_large(population),
             "calibration_slope": slope,
             "intercept": population.mean_benefit - slope * (population.mass @ population.levels),
@@ -165,7 +171,7 @@ class Measurer(Scalars):
     def _coefficients(self) -> dict[str, Floats]:
         mass, levels, edges = self._fixed_mass[0], self._ranking.levels, self._plan.group_edges
         groups = (edges[:-1, None] <= levels) & (levels < edges[1:, None])
-        treat = 1.0 * (levels >= self._plan.threshold)
+        treat = 1.0 * (levels >= reaching(self._plan.threshold))
         return super()._coefficients() | {
             "groups": groups / np.maximum(groups @ mass, np.finfo(float).tiny)[:, None],
             "benefit_of_treated": treat / (treat @ mass or np.inf),

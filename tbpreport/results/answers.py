@@ -49,6 +49,7 @@ def calibration(result: "Result", name: str) -> Answer:
         f"{labels.estimate(mean)}{needed_to_treat(labels, mean)}."
     ]
     tilted = steps.get("slope") != "calibrated" and (slope.upper < 1 or slope.lower > 1)
+    tilted &= not rests_on_extremes(verdict)
     shifted = steps.get("mean") != "calibrated" and not holds(own.calibration_in_the_large, 0)
     if tilted and verdict.calibration in ("miscalibrated", "inconclusive"):
         parts.append(f"Their calibration slope is {PLAIN.estimate(slope)}, where 1 is right.")
@@ -65,18 +66,23 @@ def calibration(result: "Result", name: str) -> Answer:
 
 
 def discrimination(result: "Result", name: str) -> Answer:
-    labels, verdict, qini = Labels.of(result), result.verdict[name], result.predictors[name].qini
-    if qini.lower == qini.upper == 0:
+    labels, verdict, own = Labels.of(result), result.verdict[name], result.predictors[name]
+    if own.qini.lower == own.qini.upper == 0:
         return Answer("No.", "Every patient has the same prediction, or the same benefit.")
-    centre, _, ends = labels.interval(qini, clinical.GAP).removesuffix(")").partition(" (")
+    shown = labels.interval(own.gap) if own.gap else labels.interval(own.qini, 4)
+    centre, _, ends = shown.removesuffix(")").partition(" (")
     gap = _more(centre, f" {labels.unit}")
     if ends:
         lower, upper = ends.split(" to ")
         plain = not lower.startswith("−")
         gap += f" (95% interval {ends if plain else f'{_more(lower)} to {_more(upper)}'})"
-    text = f"Of two random patients, the one with the higher prediction gains on average {gap}."
+    text = f"Of two patients with different predictions, the higher ranked gains on average {gap}."
+    if own.gap is None:
+        text = (
+            f"Of two random patients, the higher ranked gains on average {gap}. A tie counts as 0."
+        )
     if size := (verdict.sizes or {}).get("discrimination"):
-        effect = labels.amount(clinical.GAP * size.effect)
+        effect = labels.amount(size.effect)
         text += f" {about(size).capitalize()} such patients could show a gap of {effect}."
     return Answer(_RANKING[verdict.discrimination], text)
 
@@ -90,8 +96,10 @@ def decision(result: "Result", name: str) -> Answer:
     if found is None:
         return Answer("This result was saved without a threshold.", useful_thresholds(result, name))
     threshold = labels.threshold(found.threshold)
-    share = "" if np.isnan(found.share_treated) else f" {percent(found.share_treated)} of"
-    rule = f"Treating the{share} patients whose prediction is at least {threshold}"
+    share = (
+        "" if np.isnan(found.share_treated) else f" ({percent(found.share_treated)} of patients)"
+    )
+    rule = f"Treating those whose prediction is at least {threshold}{share}"
     if np.isnan(found.over_all.median):
         parts = [f"{rule} leaves too few treated or untreated patients on one side to be judged."]
     elif verdict.decision == "treats_none":
@@ -128,6 +136,11 @@ QUESTIONS: dict[str, Callable[["Result", str], Answer]] = {
     "Do they pick out who gains most?": discrimination,
     "Is treating by them better than treating all or none?": decision,
 }
+
+
+def rests_on_extremes(verdict: Verdict) -> bool:
+    """Whether the slope was not judged, since a few patients decide it."""
+    return any(each.code == "extreme_predictions" for each in verdict.qualifications)
 
 
 def about(size: Size) -> str:

@@ -18,7 +18,6 @@ from tbpreport.results.tables import BLANK, count, estimate, from_rows
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
-GAP = 4  # times the Qini coefficient is the gap in benefit between two patients, as ranked
 SPARSE = " †"  # marks too few patients for an interval to be trusted
 NNT = "Number needed to treat"
 _ESTIMATE = "Estimate (95% interval)"
@@ -154,11 +153,11 @@ def _headings(labels: Labels) -> list[str]:
 
 def _performance(labels: Labels, own: Performance) -> list[str]:
     mean, slope = _shown(labels, own.calibration_in_the_large), _shown(PLAIN, own.calibration_slope)
-    return [mean, slope, _shown(labels, own.qini, GAP)]
+    return [mean, slope, _shown(labels, own.gap)]
 
 
-def _shown(labels: Labels, value: Estimate, times: float = 1) -> str:
-    return BLANK if np.isnan(value.median) else labels.interval(value, times)
+def _shown(labels: Labels, value: Estimate) -> str:
+    return BLANK if np.isnan(value.median) else labels.interval(value)
 
 
 def _needed(labels: Labels, centre: float, lower: float, upper: float) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from tbpreport.cohort.coding import show
+from tbpreport.cohort.coding import find_level, show
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
 from tbpreport.results.result import Result
@@ -29,7 +29,7 @@ def check_texts(unit: Any, labels: Any, value_labels: Any, study: Any) -> dict[s
 def labelled(
     result: Result, texts: Mapping[str, Any], stored: Mapping[str, str], warn: Callable[[str], None]
 ) -> Result:
-    """The result with the `texts` that concern it, and else the labels `stored` in its file."""
+    """The result with the `texts` that concern it; else those it had, or its file's `stored`."""
     s, kept = result.settings, result.provenance
     roles = ("outcome", "treatment", "time", "entry", "cluster", "weights")
     names = [s[role] for role in roles if s.get(role)]
@@ -46,12 +46,45 @@ def labelled(
             warn(f"{name!r} has a label, but is not in the analysis. {hint}")
     if texts["unit"] and s.get("binary"):
         warn("The unit is not used: risks are shown in percentage points.")
+    earlier, values = kept.get("texts", {}), matched(texts["value_labels"])
     found = {
-        **texts,
-        "labels": matched(_texts("labels", stored)) | matched(texts["labels"]),
-        "value_labels": matched(texts["value_labels"]),
+        "unit": texts["unit"] or earlier.get("unit", ""),
+        "labels": matched(_texts("labels", stored))
+        | earlier.get("labels", {})
+        | matched(texts["labels"]),
+        "value_labels": earlier.get("value_labels", {})
+        | {name: _by_level(name, each, result, warn) for name, each in values.items()},
+        "study": texts["study"] or earlier.get("study", {}),
     }
     return replace(result, provenance=kept | {"texts": found})
+
+
+def levels_shown(result: Result, column: str) -> list[str]:
+    """The values of a column that the result names. It has none of a quantity's."""
+    rows = [
+        r for r in result.provenance.get("cohort", {}).get("rows", ()) if r["variable"] == column
+    ]
+    codes, s = result.provenance.get("labels", {}), result.settings
+    if column in (s.get("treatment"), s.get("outcome")):
+        own = column == s["treatment"]
+        return [text for key, text in codes.items() if key.endswith("treated") == own]
+    binary = ["0", "1"] * any(row["kind"] == "binary" for row in rows)
+    named = [row["level"] for row in rows if row["kind"] == "level"]
+    return list(dict.fromkeys([*binary, *named, *(result.subgroups or {}).get(column, ())]))
+
+
+def _by_level(
+    column: str, texts: dict[str, str], result: Result, warn: Callable[[str], None]
+) -> dict[str, str]:
+    """With each value spelt as in the result, since 1.0 and true are 1."""
+    if not (levels := levels_shown(result, column)):
+        return texts
+    places = {find_level(value, levels, {}): text for value, text in texts.items()}
+    if not (found := {levels[at]: text for at, text in places.items() if at is not None}):
+        warn(
+            f"No value of {column!r} has a label among those given. Spell them as the report does."
+        )
+    return found
 
 
 def _mapping(what: str, given: Any) -> dict[str, Any]:

@@ -41,9 +41,10 @@ class Labels:
         given = {FROM_RISKS: "Predicted risk difference", **texts.get("labels", {})}
         uses = Counter(given.values())
         names = {k: text if uses[text] == 1 else f"{text} ({k})" for k, text in given.items()}
-        time_unit = s.get("time_unit") or _unit_in(given.get(s.get("time"), ""))
+        time_unit = s.get("time_unit") or texts.get("unit", "") * (s.get("target") == "rmst")
+        time_unit = time_unit or _unit_in(given.get(s.get("time"), ""))
         if "time" in s:
-            unit = time_unit or texts.get("unit") or "units of time"
+            unit = time_unit or "units of time"
         else:
             unit = texts.get("unit") or _unit_in(given.get(s.get("outcome"), "")) or "units"
         risk = bool(s.get("binary"))
@@ -142,9 +143,9 @@ class Labels:
         """For a table: "3.5 (2.4 to 4.6)"."""
         return self.ranged(times * estimate.median, times * estimate.lower, times * estimate.upper)
 
-    def estimate(self, estimate: Estimate, times: float = 1) -> str:
+    def estimate(self, estimate: Estimate) -> str:
         """For a sentence: "3.5 kg (95% interval 2.4 to 4.6)"."""
-        centre, _, ends = self.interval(estimate, times).partition(" (")
+        centre, _, ends = self.interval(estimate).partition(" (")
         return f"{centre} {self.unit}".strip() + (f" (95% interval {ends}" if ends else "")
 
     def needed_to_treat(self, centre: float, lower: float, upper: float) -> str:

@@ -14,7 +14,7 @@ from tbpreport.figures import calibration as curves
 from tbpreport.figures import style
 from tbpreport.figures.forest import draw_forest
 from tbpreport.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
-from tbpreport.results.clinical import GAP, named_subgroups
+from tbpreport.results.clinical import named_subgroups
 from tbpreport.results.labels import Labels
 
 if TYPE_CHECKING:
@@ -74,13 +74,15 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
     draw_forest(
         axes[0], [e.mean_benefit for e in (result, *found)], rows, sparse, color=style.BLACK
     )
-    measures = {"calibration_in_the_large": 1, "calibration_slope": 1, "qini": GAP}
+    measures = ("calibration_in_the_large", "calibration_slope", "gap")
     for at, name in enumerate(names):
         own = [each.predictors[name] for each in (result, *found)]
         y = rows + 0.6 * ((at + 0.5) / len(names) - 0.5)
-        look = {"color": style.PALETTE[at % len(style.PALETTE)], "label": labels.name(name)}
-        for ax, (key, times) in zip(axes[1:], measures.items(), strict=True):
-            draw_forest(ax, [getattr(e, key) for e in own], y, sparse, times=times, **look)
+        color = style.PALETTE[at % len(style.PALETTE)]
+        for ax, key in zip(axes[1:], measures, strict=True):
+            draw_forest(
+                ax, [getattr(e, key) for e in own], y, sparse, color=color, label=labels.name(name)
+            )
     if len(tolerances := {result.verdict[name].tolerance for name in names}) == 1:
         for edge in tolerances.pop() * np.array([-1, 1]):
             axes[1].axvline(edge, color=style.VERMILION, ls="--", lw=0.8, label="Tolerance")

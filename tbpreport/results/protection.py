@@ -27,6 +27,7 @@ from tbpreport.measures.estimates import (
 )
 from tbpreport.measures.planning import MIN_PER_ARM
 from tbpreport.results.disclosure import UNIT, Disclosure
+from tbpreport.results.labelling import levels_shown
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts, without_values
 from tbpreport.results.tables import decimals
@@ -60,7 +61,7 @@ def protect(result: Result) -> Result:
     settings, kept = result.settings, result.provenance
     names = [settings.get("outcome"), *settings.get("covariates", ()), *result.predictors]
     names += result.subgroups or ()
-    return replace(
+    shown = replace(
         result,
         verdict={
             name: replace(
@@ -85,6 +86,13 @@ def protect(result: Result) -> Result:
         follow_up=result.follow_up and _follow_up(result.follow_up),
         subgroups=result.subgroups and {k: _subgroups(v) for k, v in result.subgroups.items()},
     )
+    if texts := kept.get("texts"):  # a label would name a rare level again
+        values = {
+            column: {key: each[key] for key in levels_shown(shown, column) if key in each}
+            for column, each in texts["value_labels"].items()
+        }
+        shown.provenance["texts"] = texts | {"value_labels": values}
+    return shown
 
 
 def without_sparse_points(result: Result) -> Result:

@@ -48,9 +48,10 @@ def for_calibration(
             yield key, Size(size.patients, tolerance - size.effect)
 
 
-def for_ranking(n: int, qini: Estimate, h: Predictions) -> Size | None:
-    """To show the Qini coefficient that the predictions claim."""
-    return _size(n, _shown(qini), discrimination.qini(h.if_right).item())
+def for_ranking(n: int, gap: Estimate, h: Predictions) -> Size | None:
+    """To show the gap in benefit that the predictions claim."""
+    claimed = discrimination.qini(h.if_right).item() * discrimination.gap_factor(h.if_right.mass[0])
+    return _size(n, _shown(gap), claimed)
 
 
 def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
@@ -62,7 +63,9 @@ def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
         if claimed[key].item() > 0
     ]
     found = _size(n, *max(gains, key=lambda pair: pair[0] / pair[1])) if len(gains) == 2 else None
-    least = n * LEAST_PER_ARM / (decision.count_smaller_arm or 1)  # for any verdict
+    # A verdict needs LEAST_PER_ARM on each side. An exact ratio would give the count away.
+    smaller = decision.count_smaller_arm or 0
+    least = n * (1 if smaller >= LEAST_PER_ARM else 2 if 2 * smaller >= LEAST_PER_ARM else 4)
     return found and Size(max(found.patients, _round(least)), found.effect)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tbpreport.errors import Caution, warning_on_failure
+from tbpreport.measures.agreement import reaching
 from tbpreport.measures.calibration import simultaneous_band
 from tbpreport.measures.convergence import diagnose
 from tbpreport.measures.discrimination import share_outside
@@ -53,7 +54,7 @@ class Summarizer:
         """`given` is whether the user set the decision's threshold."""
         curve, slope = draws["calibration"], self.estimate(draws["calibration_slope"])
         mass, predicted = h.if_right.between(plan.group_edges)
-        treated = h.if_right.between(np.array([plan.threshold, np.inf]))[0]
+        spared, treated = h.if_right.between(np.r_[-np.inf, reaching(plan.threshold), np.inf])[0][0]
         lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
         return PredictorResult(
             cb=Concentration(
@@ -79,14 +80,14 @@ class Summarizer:
             decision=Decision(
                 threshold=plan.threshold,
                 given=given,
-                share_treated=1.0 if h.values.min() >= plan.threshold else treated.item(),
+                share_treated=float(treated / (spared + treated)),
                 count_smaller_arm=plan.smaller_side,
                 **self.estimates(draws, "benefit_of_treated", *GAINS),
             ),
             recalibration=Recalibration(
                 slope=slope, **self.estimates(draws, "intercept", "improvement")
             ),
-            **self.estimates(draws, *_SCALARS),
+            **self.estimates(draws, "gap", *_SCALARS),
         )
 
     def difference(self, names: tuple[str, str], draws: dict[str, Draws], t: Floats) -> Difference:

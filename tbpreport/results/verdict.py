@@ -27,6 +27,7 @@ QUALIFYING = {  # the warnings that qualify a verdict, the gravest first, and wh
     "risk_reversed": "risks that seem to be of the other outcome",
     "confounder_missing": "a confounder that is often missing",
     "predictor_not_imputed": "predictions that the imputations ignore",
+    "subgroup_not_adjusted": "a subgroup that the models were not given",
     "too_few_patients": "an arm too small for any conclusion",
     "few_patients": "a small arm",
     "few_clusters": "few clusters",
@@ -94,15 +95,16 @@ def judge(
     seen = Steps.of(predictor, evidence.predictions, evidence.covered)
     steps = seen if trusted else NO_STEPS
     calibration = steps.label(tolerance)
-    discrimination = _discrimination(predictor, tolerance, trusted)
-    decision = _decision(predictor.decision, trusted) if predictor.decision else None
+    assert predictor.gap and predictor.decision  # only a stored result lacks them
+    discrimination = _discrimination(predictor.gap, tolerance, trusted)
+    decision = _decision(predictor.decision, trusted)
     h, n = evidence.predictions, evidence.predictions.values.shape[1]
     needed: dict[str, Size | None] = {}
     if calibration == "inconclusive":
         needed |= sizes.for_calibration(n, seen, tolerance, not predictor.discrete)
     if discrimination == "inconclusive":
-        needed["discrimination"] = sizes.for_ranking(n, predictor.qini, h)
-    if predictor.decision and decision == "inconclusive":
+        needed["discrimination"] = sizes.for_ranking(n, predictor.gap, h)
+    if decision == "inconclusive":
         needed["decision"] = sizes.for_decision(n, predictor.decision, h)
     ends = [end for each in (steps.mean, steps.curve) for end in (*each.lower, *each.upper)]
     reach = np.nanmax(np.abs([0, *ends])) + 2 * tolerance
@@ -143,15 +145,14 @@ def _own_cautions(name: str, predictions: Predictions, tolerance: float) -> Iter
         )
 
 
-def _discrimination(predictor: PredictorResult, tolerance: float, trusted: bool) -> str:
-    qini = predictor.qini
-    if qini.lower == qini.upper == 0:
+def _discrimination(gap: Estimate, tolerance: float, trusted: bool) -> str:
+    if gap.lower == gap.upper == 0:
         return "none"
-    if trusted and qini.lower > 0:
+    if trusted and gap.lower > 0:
         return "better_than_chance"
-    if trusted and qini.upper < 0:
+    if trusted and gap.upper < 0:
         return "worse_than_chance"
-    return "none" if trusted and 4 * max(-qini.lower, qini.upper) <= tolerance else "inconclusive"
+    return "none" if trusted and max(-gap.lower, gap.upper) <= tolerance else "inconclusive"
 
 
 def _decision(decision: Decision, trusted: bool) -> str:

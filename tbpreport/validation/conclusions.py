@@ -7,7 +7,12 @@ import numpy as np
 from tbpreport.figures.wording import holds, listing, percent
 from tbpreport.measures.calibration import simultaneous_band
 from tbpreport.results import clinical, tables
-from tbpreport.results.answers import needed_to_treat, sizes_to_confirm, wrong_subgroups
+from tbpreport.results.answers import (
+    needed_to_treat,
+    rests_on_extremes,
+    sizes_to_confirm,
+    wrong_subgroups,
+)
 from tbpreport.results.labels import Labels
 from tbpreport.results.phrasing import spans
 from tbpreport.results.result import Result
@@ -15,7 +20,7 @@ from tbpreport.results.result import Result
 _DIFFERENCES = {
     "calibration_in_the_large": "mean error",
     "calibration_slope": "slope",
-    "qini": "gap in benefit",
+    "gap": "gap in benefit",
 }
 
 
@@ -47,6 +52,8 @@ def recalibration(result: Result, name: str) -> str:
         return f"A constant prediction has no slope. Adding {shift} would make it right on average."
     if any(caution.code == "too_few_patients" for caution in result.warnings):
         return "There are too few patients to recalibrate the predictor."
+    if rests_on_extremes(result.verdict[name]):
+        return "The line rests on a few extreme predictions. Do not use it until those are checked."
     if line.improvement.lower <= 0:
         return (
             "In patients who were not used to fit it, the line is not shown to improve the "
@@ -106,8 +113,6 @@ def subgroups(result: Result) -> Iterator[str]:
             + (f"these differ from the reference: {listing(firm)}." if firm else "none is firm.")
             + " Unless the subgroups were chosen in advance, take any finding as a hypothesis."
         )
-    for caution in (each for each in result.warnings if each.code == "subgroup_not_adjusted"):
-        yield labels.text(caution.message)
 
 
 def _wrong_subgroups(result: Result, name: str) -> str:

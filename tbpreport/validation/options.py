@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from tbpreport.bart.protocol import LIMITS
 from tbpreport.cohort.event_times import INTERVALS, MOST_INTERVALS, Timing, timing_of
 from tbpreport.cohort.notes import Notes
+from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
 
 FORMAT = 1
@@ -139,7 +140,9 @@ def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
     _require_predictor(options)
     if options.timing is None and options.censored:
         raise InputError("--censored is for a time to an event. Name its column with --time.")
-    return options
+    spelling = {fold(name): name for name in [options.cluster or "", *options.covariates]}
+    subgroup = dict.fromkeys(spelling.get(fold(name), name) for name in options.subgroup)
+    return options.model_copy(update={"subgroup": [*subgroup]}) if subgroup else options
 
 
 def read_config(path: Path) -> dict[str, Any]:

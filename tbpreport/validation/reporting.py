@@ -45,13 +45,13 @@ def write_report(
     """Write the report beside the result in `folder`, from that result alone.
 
     With `protected`, the report follows the rules for small counts even if the result does not.
-    `texts` replace its labels. Returns the files written besides report.html and report.pdf.
+    `texts` override its labels. Returns the files written besides report.html and report.pdf.
     """
     say("Writing the report ...")
     summary, result = locate(folder)[0], without_sparse_points(load(folder))
     if texts is not None:
-        stored = result.provenance.get("texts", {}).get("labels", {})
-        result = labelled(result, texts, stored, lambda text: say(f"Warning: {text}"))
+        say("Only the unit, the labels and the study are taken from the options.")
+        result = labelled(result, texts, {}, lambda text: say(f"Warning: {text}"))
     with tempfile.TemporaryDirectory() as scratch:
         project, rendered = Path(scratch, "project").resolve(), Path(scratch, "rendered")
         shutil.copytree(TEMPLATE, project, copy_function=shutil.copyfile)
@@ -89,7 +89,7 @@ def _attach(project: Path, folder: Path) -> list[str]:
     for name, cause in problems.items():
         say(
             f"Warning: {folder / name} was left as it is, and may be out of date ({cause}). To "
-            "renew it, close or move it and run `tbpreport report`."
+            "renew it, close or move it, and write the report again with the same options."
         )
     return [name for name in files if name not in problems]
 

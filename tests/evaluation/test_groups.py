@@ -36,6 +36,7 @@ def brute_force(tau, h):
         "calibration_in_the_large": tau.mean(axis=1) - h.mean(),
         "calibration_slope": np.polyfit(h, tau.T, 1)[0],
         "qini": tau @ higher / len(h) / 2,
+        "gap": np.array([(each[:, None] - each)[h[:, None] > h].mean() for each in tau]),
     }
 
 
@@ -105,7 +106,13 @@ def fitted():
 def result(fitted):
     tau, site = fitted.frame.tau, fitted.frame.site
     predictions = {"right": tau, "local": tau + 0.6 * (site == "north"), "doubled": 2 * tau}
-    return tbpreport.evaluate(fitted, predictions, subgroups=["site", "high"], threshold=1)
+    return tbpreport.evaluate(
+        fitted,
+        predictions,
+        subgroups=["site", "high"],
+        threshold=1,
+        value_labels={"site": {"Tuvalu": "Tuvalu atoll"}},
+    )
 
 
 def test_the_estimates_hold_their_truths(result):
@@ -165,7 +172,7 @@ def test_a_subgroup_that_the_models_were_not_given_is_warned_of(fitted, result):
     other = tbpreport.evaluate(
         fitted, {"h": fitted.frame.tau}, subgroups={"odd": fitted.frame.index % 2}, checks=()
     )
-    assert "subgroup_not_adjusted" in [each.code for each in other.warnings]
+    assert "subgroup_not_adjusted" in [each.code for each in other.verdict["h"].qualifications]
 
 
 def test_clusters_as_subgroups_keep_their_own_uncertainty():
@@ -184,6 +191,7 @@ def test_clusters_as_subgroups_keep_their_own_uncertainty():
     [
         ({"subgroups": ["sit"]}, "Did you mean 'site'"),
         ({"subgroups": ["a"]}, "known before treatment"),
+        ({"subgroups": 3}, "must be text"),
         ({"subgroups": "x1"}, "column of bands"),
         ({"subgroups": {"s": [1, 2]}}, "one value per patient"),
         ({"threshold": [1, 2]}, "Give one number"),
@@ -204,6 +212,21 @@ def test_the_verdict_on_the_decision(slope, threshold, verdict):
     h = np.linspace(-1, 1, 400)
     tau = np.tile(slope * h, (100, 1))
     assert tbpreport.evaluate(tau, {"h": h}, threshold=threshold).verdict["h"].decision == verdict
+
+
+def test_neither_single_precision_nor_rounding_moves_patients_across_the_threshold():
+    points = np.repeat([0.01, 0.02, 0.05], 100).astype(np.float32)
+    found = tbpreport.evaluate(np.tile(points, (50, 1)), {"h": points}, threshold=0.02)
+    assert found.predictors["h"].decision.share_treated == pytest.approx(2 / 3)
+    rare = np.repeat([2.0, 4.0], [980, 20])
+    found = tbpreport.evaluate(np.tile(rare, (50, 1)), {"h": rare}).predictors["h"]
+    assert (found.decision.threshold, found.groups.count.tolist()) == (2.04, [980, 20])
+
+
+def test_a_rare_flag_that_cannot_be_judged_is_not_called_useless():
+    h = np.repeat([2.0, 4.0], [980, 20])
+    tau = 2 + np.random.default_rng(1).normal(0, 3, (200, 1000))
+    assert tbpreport.evaluate(tau, {"h": h}).verdict["h"].discrimination == "inconclusive"
 
 
 @pytest.mark.parametrize("question", ["mean_and_slope", "discrimination", "decision"])

@@ -9,6 +9,7 @@ import rdata
 import tbpreport
 from tbpreport.cohort.coding import stored_labels
 from tbpreport.results import answers
+from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.labels import POINTS, Labels, _unit_in
 from tbpreport.validation import checklist, cohort_tables
 
@@ -58,6 +59,17 @@ def test_a_result_from_python_has_its_cohort_with_given_labels_before_the_file_s
     assert described.iloc[0, 2].startswith(
         f"{frame.x[frame.a == 1].mean():.2f}"[:3].replace("-", "−")
     )
+    said = []
+    texts = check_texts("lb", None, {"a": {True: "Yes"}, "x": {2: "Two"}}, None)
+    again = Labels.of(labelled(result, texts, {}, said.append))
+    assert (again.unit, again.name("x"), again.level("a", "1"), said) == (
+        "lb",
+        "Âge",
+        "Diet: Yes",
+        [],
+    )
+    labelled(result, check_texts(None, None, {"a": {"keto": "Yes"}}, None), {}, said.append)
+    assert "No value of 'a'" in said[0]
     assert checklist.study(result) == {"Time zero": "Day 1", "Funding": "None"}
     owed = checklist.owed(result)["To supply"].tolist()
     assert "Eligibility" in owed and "When treatment was chosen and follow-up began" not in owed
