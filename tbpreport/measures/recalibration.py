@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from tbpreport.measures.ranking import Floats
 
@@ -17,24 +16,32 @@ class Recalibrator:
     """
 
     def __init__(self, predictions: Floats, unit: NDArray[np.intp]) -> None:
-        h, n = predictions - np.median(predictions), len(predictions)
-        places = unit % FOLDS, np.arange(n)
-        powers = [sparse.csr_array((h**power, places), (FOLDS, n)) for power in range(3)]
-        self._of_weights, self._of_errors = sparse.vstack(powers), sparse.vstack(powers[:2])
-        self._predictions = predictions
+        self._order = np.argsort(unit % FOLDS, kind="stable")
+        self._ends = np.cumsum(np.bincount(unit % FOLDS, minlength=FOLDS))[:-1]
+        self._predictions = predictions[self._order].astype(np.float32)
+        h = (predictions - np.median(predictions)) / (np.ptp(predictions) or 1)
+        h = h[self._order].astype(np.float32)
+        self._powers = np.split(np.array([h**0, h, h**2]), self._ends, axis=1)
 
     def sums(self, scores: NDArray, weights: NDArray) -> Floats:
         """Of 1, h, h², and the error and h times it, as (kind of sum, draw, fold)."""
-        errors = weights * (scores - self._predictions)
-        totals = np.vstack([self._of_weights @ weights.T, self._of_errors @ errors.T])
-        return totals.reshape(-1, FOLDS, len(weights)).transpose(0, 2, 1)
+        weights = weights.take(self._order, 1).astype(np.float32, copy=False)
+        errors = scores.take(self._order, 1).astype(np.float32, copy=False)
+        errors -= self._predictions
+        errors *= weights
+        folds = (np.split(each, self._ends, axis=1) for each in (weights, errors))
+        totals = [
+            [np.vecdot(values, row) for values, rows in ((w, h), (e, h[:2])) for row in rows]
+            for h, w, e in zip(self._powers, *folds, strict=True)
+        ]
+        return np.moveaxis(np.array(totals, float), 0, 2)
 
     def __call__(self, sums: Floats) -> dict[str, Floats]:
         others = sums.sum(axis=2, keepdims=True) - sums
         with np.errstate(divide="ignore", invalid="ignore"):
             h, square, error, product = others[1:] / others[0]
             spread = square - h**2
-            tilt = np.where(spread > 1e-9 * square, (product - h * error) / spread, 0)
+            tilt = np.where(spread > 1e-5 * square, (product - h * error) / spread, 0)
         shift = error - tilt * h
         size = shift**2 * sums[0] + 2 * shift * tilt * sums[1] + tilt**2 * sums[2]
         gain = 2 * (shift * sums[3] + tilt * sums[4]) - size

@@ -21,9 +21,13 @@ HIDDEN = "–"
 
 
 def atypical(values: ArrayLike) -> int:
-    """How many of the known values differ from the commonest."""
-    tally = pd.Series(np.asarray(values, float)).value_counts().to_numpy()
-    return int(tally.sum() - tally.max(initial=0))
+    """How many of the known values differ from the commonest, counting no further than UNIT."""
+    values = np.asarray(values, float)
+    for part in (values[:200], values):
+        tally = pd.Series(part).value_counts().to_numpy()
+        if (count := int(tally.sum() - tally.max(initial=0))) >= UNIT:
+            return UNIT
+    return count
 
 
 @dataclass(frozen=True)

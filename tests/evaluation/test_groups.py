@@ -90,7 +90,8 @@ def test_the_improvement_is_that_of_lines_fitted_in_the_other_folds():
         corrected[held] = np.polyval(line, h[held])
     measurer = Recalibrator(h, unit)
     (found,) = measurer(measurer.sums(tau[None], w[None]))["improvement"]
-    assert found == pytest.approx(np.average((tau - h) ** 2 - (tau - corrected) ** 2, weights=w))
+    expected = np.average((tau - h) ** 2 - (tau - corrected) ** 2, weights=w)
+    assert found == pytest.approx(expected, rel=1e-5)  # the sums are in single precision
 
 
 @pytest.fixture(scope="module")
