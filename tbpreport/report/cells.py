@@ -21,7 +21,7 @@ _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SPACES = re.compile(r"[^\S\u00a0]+")  # all but the no-break space
 _NUMERIC = re.compile(r"[<>≤≥≈~(\[]?\s*[-+−]?\.?\d")
 _RANGE = re.compile(r"(?<=[\d%]) to (?=[-−]?\d)")
-_BLANKS = {"", "-", "–", "—", "n/a", "NA"}
+_BLANKS = {"", "-", "–", "—", "n/a", "NA", "reference"}
 
 
 def escape(text: object) -> str:

@@ -213,7 +213,8 @@ def sizes_to_confirm(verdict: Verdict, labels: Labels) -> Iterator[str]:
     for key, step in steps.items():
         if size := (verdict.sizes or {}).get(key):
             truth = f"off by at most {labels.amount(size.effect)}" if size.effect else "right"
-            yield f"If they are {truth}, {about(size)} such patients could confirm them {step}."
+            patients = f"{about(size)} such patients"
+            yield f"If the predictions are {truth}, {patients} could confirm them {step}."
 
 
 def _decision_line(label: str | None, found: Decision, threshold: str) -> str:

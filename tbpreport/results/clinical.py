@@ -47,7 +47,7 @@ def groups(result: "Result") -> pd.DataFrame:
             )
     benefits = map(labels.heading, ("Predicted", "Estimated", "Estimated less predicted"))
     table = from_rows(rows, "Predictor", "Group", "Patients", *benefits, NNT)
-    return table if labels.risk else table.drop(columns=NNT)
+    return _without_blank_nnt(table)
 
 
 def decision(result: "Result") -> pd.DataFrame:
@@ -99,7 +99,7 @@ def subgroups(result: "Result") -> pd.DataFrame:
         for name, each in named_subgroups(result)
     ]
     table = from_rows(rows, "Subgroup", "Patients", "Treated", labels.heading("Mean benefit"), NNT)
-    return table if labels.risk else table.drop(columns=NNT)
+    return _without_blank_nnt(table)
 
 
 def subgroup_performance(result: "Result") -> pd.DataFrame:
@@ -163,3 +163,7 @@ def _shown(labels: Labels, value: Estimate) -> str:
 def _needed(labels: Labels, centre: float, lower: float, upper: float) -> str:
     needed = labels.needed_to_treat(centre, lower, upper)
     return f"{needed}{' to harm' * bool(centre < 0)}" if needed else BLANK
+
+
+def _without_blank_nnt(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=NNT) if (table[NNT] == BLANK).all() else table

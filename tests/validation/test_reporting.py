@@ -137,7 +137,7 @@ def test_word_has_real_tables_and_equations_and_every_exhibit_has_its_file(folde
 @pytest.mark.skipif(not BROWSER, reason="Neither Chromium nor Chrome is installed")
 def test_a_browser_finds_no_error_outside_request_or_sideways_overflow(folder, tmp_path):
     page = (folder / "report.html").read_text("utf-8")
-    faults = '<img src="http://127.0.0.1:9/a.png"><script>f()</script><p style="width:500px">'
+    faults = '<img src="http://127.0.0.1:9/a.png"><script>f()</script><hr width="500">'
     frames = ""
     for name, text in {"report": page, "faulty": page.replace("<main>", f"<main>{faults}")}.items():
         probed = text.replace("<head>", f"<head>{PROBE}", 1)
