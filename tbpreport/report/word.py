@@ -49,6 +49,7 @@ def restyled(path: Path) -> bytes:
     room = _PAGE[0] - 2 * _MARGIN
     for picture in document.inline_shapes:  # Pandoc shrinks them to a narrower page
         picture.width, picture.height = Emu(room), Emu(picture.height * room // picture.width)
+        picture._inline.attrib.update({"distL": "0", "distR": "0"})  # or LibreOffice indents it
     text = document.styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
     text.base_style, text.font.size = document.styles["Compact"], Pt(_CELL)
     for table in document.tables:

@@ -37,6 +37,9 @@ def each(passage: Callable[[Result, str], str]) -> Callable[[Result], Iterator[s
 
 def curve(result: Result, name: str) -> str:
     labels, verdict = Labels.of(result), result.verdict[name]
+    if verdict.stretches is None:  # a stored result may have its reasons only as text
+        scale = "with risks as proportions" if labels.risk else f"in {labels.unit}"
+        return f"The verdict as it was saved, {scale}: {verdict.calibration_text}"
     parts = [f"The tolerance is {labels.amount(verdict.tolerance)}."]
     if places := spans(verdict.stretches or (), labels.number, labels.unit):
         parts.append(f"The curve shows that the predictor {places}.")
@@ -139,7 +142,7 @@ def confounding(result: Result) -> str:
             f" A bias of {labels.amount(abs(found.bias_to_agree))} would explain the mean error."
         )
     elif first.calibration == "calibrated" and not others and np.isfinite(found.bias):
-        text += f" A bias of {labels.amount(abs(found.bias))} would put the first in doubt."
+        text += f" A bias of {labels.amount(abs(found.bias))} would put the first answer in doubt."
     return text
 
 
