@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,31 +96,35 @@ def measure(source: Source, plans: dict[str, Plan], asked: Request) -> Measured:
         }
         for task, measures in chains[0][0].items()
     }
-    found, mass = Measured({}, {}, {}), source.resampling.mass
+    found, clusters = Measured({}, {}, {}), source.resampling.effective_clusters(source.treated)
     widened = partial(_widened, scores=scores, seed=asked.seed)
     for name, plan in plans.items():
-        h, errors = source.predictions[name].values[0], {}
-        if scores.variance is not None:
-            errors = Measurer(h, mass, plan).standard_errors(scores.variance)
-        clusters = source.resampling.effective_clusters(source.treated)
+        errors = _floors(Measurer, source, name, plan, slice(None))
         found.predictors[name] = widened(raw[name,] | raw[name, "line"], errors, clusters)
         for variable, levels in estimable.items():
             split = source.splits[variable]
-            floors: dict[str, Draws] = {}
+            floors = {
+                each: _floors(Scalars, source, name, plan, split.levels[each][0]) for each in levels
+            }
+            counts = {each: split.clusters(each, source.treated) for each in levels}
             for level in levels:
-                place, rows, floors[level] = (name, variable, level), split.levels[level][0], {}
-                if scores.variance is not None:
-                    scalars = Scalars(h[rows], mass[rows], plan)
-                    floors[level] = scalars.standard_errors(scores.variance[rows])
-                clusters = split.clusters(level, source.treated)
-                found.subgroups[place] = widened(raw[place], floors[level], clusters)
-                if level != (first := levels[0]):
+                place, first = (name, variable, level), levels[0]
+                found.subgroups[place] = widened(raw[place], floors[level], counts[level])
+                if level != first:
                     found.contrasts[place] = widened(
                         {k: raw[place][k] - raw[name, variable, first][k] for k in _CONTRASTED},
                         {k: np.hypot(v, floors[first][k]) for k, v in floors[level].items()},
-                        min(clusters, split.clusters(first, source.treated)),
+                        min(counts[level], counts[first]),
                     )
     return found
+
+
+def _floors(kind: type[Scalars], source: Source, name: str, plan: Plan, rows: Any) -> Draws:
+    """The least standard errors of a predictor's measures in these rows, if the outcome has any."""
+    if (variance := source.scores.variance) is None:
+        return {}
+    h, mass = source.predictions[name].values[0], source.resampling.mass
+    return kind(h[rows], mass[rows], plan).standard_errors(variance[rows])
 
 
 def _run(
