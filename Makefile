@@ -1,4 +1,5 @@
 # make report [PROFILE=quick|paper|full] [RENDERER=auto|quarto|builtin]
+# make lab
 # make test
 PROFILE ?= paper
 RENDERER ?= auto
@@ -14,13 +15,17 @@ BREAST_DATA := lifelines==0.30.3
 # Stamps are named by content, so touching these files reinstalls nothing.
 PINS := $(firstword $(shell cat pyproject.toml requirements.txt | cksum))
 BASE := $(VENV)/.installed-base-$(PINS)
+LAB := $(VENV)/.installed-lab-$(PINS)
 TOOLS := $(VENV)/.installed-test-$(PINS)
 
-.PHONY: report test wheel-test lowest-test setup quarto pins clean
+.PHONY: report lab test wheel-test lowest-test setup quarto pins clean
 .NOTPARALLEL:
 
 report: $(BASE) $(if $(filter builtin,$(RENDERER)),,quarto)
 	@$(BIN)/python -m tbpreport render --profile $(PROFILE) --renderer $(RENDERER)
+
+lab: $(LAB)
+	$(BIN)/jupyter lab
 
 # The render comes before pytest, which reuses its executed notebooks.
 test: $(TOOLS)
@@ -64,6 +69,11 @@ $(BASE): | $(BIN)/python
 $(TOOLS): | $(BASE)
 	@echo "Installing the pinned test tools into $(VENV) ..."
 	@$(INSTALL) --constraint requirements.txt --editable '.[test,pymc,sweep]'
+	@touch $@
+
+$(LAB): | $(BASE)
+	@echo "Installing JupyterLab into $(VENV) ..."
+	@$(INSTALL) --constraint requirements.txt --editable '.[jupyter]'
 	@touch $@
 
 # quarto-cli downloads Quarto as it installs, which fails offline. The log records the one attempt.

@@ -16,7 +16,10 @@ execute:
 number-sections: true
 link-citations: true
 tbl-colwidths: false
+notebook-links: false  # the last step links every figure and table to a page of our own
+notebook-view: false
 
+# index.qmd names those that a plain `quarto render` makes.
 format:
   html:
     theme: [cosmo, tbpreport/report/assets/quarto.scss]
@@ -24,9 +27,42 @@ format:
     html-math-method: mathml
     toc: true
     toc-depth: 2
-    format-links: [{format: typst, text: PDF, icon: file-pdf}]
+    format-links: [{format: typst, text: PDF, icon: file-pdf}, docx]
   typst:
     citeproc: true
     toc: false
     include-in-header: tbpreport/report/assets/style.typ
     template-partials: [tbpreport/report/assets/typst-show.typ]
+    filters: [tbpreport/report/assets/vectors.lua]
+  pdf:  # the same, so that `--to pdf` needs no TeX
+    to: typst
+    pdf-engine: typst
+    citeproc: true
+    include-in-header: tbpreport/report/assets/style.typ
+    template: tbpreport/report/assets/typst-show.typ
+    variables: {whole: true}
+    filters: [tbpreport/report/assets/vectors.lua]
+  docx: default
+
+# `quarto preview` watches an included file only if it is named here.
+sections:
+  - analysis/_abstract.qmd
+  - analysis/_introduction.qmd
+  - analysis/_estimands.qmd
+  - analysis/_estimation.qmd
+  - analysis/_simulations.qmd
+  - analysis/_copd.qmd
+  - analysis/_nhefs.qmd
+  - analysis/_survival.qmd
+  - analysis/_discussion.qmd
+  - analysis/_appendix-bart.qmd
+  - analysis/_appendix-convergence.qmd
+  - analysis/_appendix-cohort.qmd
+  - analysis/_appendix-predictor.qmd
+  - analysis/_appendix-missing.qmd
+  - analysis/_appendix-copd-convergence.qmd
+  - analysis/_appendix-comparison.qmd
+  - analysis/_appendix-method.qmd
+  - analysis/_appendix-checks.qmd
+  - analysis/_appendix-repeated.qmd
+  - analysis/_appendix-engines.qmd

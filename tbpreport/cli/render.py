@@ -23,7 +23,7 @@ def render(
         bool, typer.Option("--clean", help="Only delete what builds wrote, with their cache.")
     ] = False,
 ) -> None:
-    """Execute the notebooks that changed and write the report as HTML and PDF."""
+    """Execute the notebooks that changed and write the report as HTML, PDF and Word."""
     with reporting_errors():
         from tbpreport.report import build, cleaning
 
@@ -34,3 +34,4 @@ def render(
         folder = build.render(Path.cwd(), profile, renderer.value, out)
         shown = out or Path(folder.name)
         print(f"Report: {shown / 'index.html'} and {shown / 'index.pdf'}")
+        print(f"For Word: {shown / 'index.docx'}")

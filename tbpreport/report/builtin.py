@@ -11,12 +11,13 @@ from tbpreport.errors import TbpreportError
 from tbpreport.report.manuscript import Manuscript, expand, page_of
 from tbpreport.report.pages import write_page
 from tbpreport.report.tools import ASSETS, pandoc
+from tbpreport.report.word import restyled
 
 
 def render_builtin(project: Path, out: Path, *, self_contained: bool = False) -> None:
-    """Write index.html and index.pdf to `out` from the project's index.qmd and `results/`.
+    """Write index.html, .pdf and .docx to `out` from the project's index.qmd and `results/`.
 
-    With `self_contained` these are the only files: the page holds its images, and does not
+    With `self_contained` the first two are the only files: the page holds its images, and does not
     link to notebooks.
     """
     out = out.resolve()
@@ -24,10 +25,11 @@ def render_builtin(project: Path, out: Path, *, self_contained: bool = False) ->
         out.mkdir(parents=True, exist_ok=True)
         html = pandoc(manuscript.markdown, common + _html_options(self_contained), work)
         (out / "index.html").write_text(html, encoding="utf-8")
-        options = ["--to=typst-citations", f"--template={ASSETS / 'article.typ'}"]
+        options = ["--to=typst-citations", f"--template={ASSETS / 'typst-show.typ'}", "-Vwhole"]
         options += [f"--include-in-header={ASSETS / 'style.typ'}"]
         _typeset(pandoc(manuscript.markdown, common + options, work), work, out / "index.pdf")
         if not self_contained:
+            (out / "index.docx").write_bytes(_word(manuscript, work, common))
             shutil.copytree(work / "figures", out / "figures", dirs_exist_ok=True)
             for notebook in manuscript.notebooks:
                 write_page(project.resolve() / notebook, out, page_of(notebook))
@@ -35,11 +37,13 @@ def render_builtin(project: Path, out: Path, *, self_contained: bool = False) ->
 
 def render_word(project: Path) -> bytes:
     """The same document as a .docx file."""
-    from tbpreport.report.word import restyled
+    with _workplace(project) as place:
+        return _word(*place)
 
-    with _workplace(project) as (manuscript, work, common):
-        pandoc(manuscript.markdown, [*common, "--to=docx", "--output=index.docx"], work)
-        return restyled(work / "index.docx")
+
+def _word(manuscript: Manuscript, work: Path, options: list[str]) -> bytes:
+    pandoc(manuscript.markdown, [*options, "--to=docx", "--output=index.docx"], work)
+    return restyled(work / "index.docx")
 
 
 @contextmanager

@@ -5,7 +5,9 @@ Each call displays an ordinary output and tags it, so a notebook also works by i
 
 import base64
 import io
+import os
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbpreport.errors import InputError
@@ -17,11 +19,18 @@ if TYPE_CHECKING:
 TAG = "tbpreport"  # the key in an output's metadata
 PRINT_DPI = 240
 CSS_DPI = 96
+HEAVIEST_SVG = 500_000  # characters; beyond that, a page or a PDF is slow to draw
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SPACES = re.compile(r"[^\S\u00a0]+")  # all but the no-break space
 _NUMERIC = re.compile(r"[<>≤≥≈~(\[]?\s*[-+−]?\.?\d")
 _RANGE = re.compile(r"(?<=[\d%]) to (?=[-−]?\d)")
 _BLANKS = {"", "-", "–", "—", "n/a", "NA", "reference"}
+
+
+def start_in_project() -> None:
+    """A notebook's paths start at the project's folder, but Jupyter starts it in its own."""
+    if Path.cwd().name == "notebooks" and Path("../index.qmd").is_file():
+        os.chdir("..")
 
 
 def escape(text: object) -> str:
@@ -38,8 +47,12 @@ def figure(fig: "Figure", *, label: str, caption: str, alt: str) -> None:
     exhibit = _exhibit(label, "fig", caption) | {"alt": " ".join(alt.split())}
     if not exhibit["alt"]:
         raise InputError(f"{label} has no alt text. Describe it for readers who cannot see it.")
-    png = io.BytesIO()
+    png, engine = io.BytesIO(), fig.get_layout_engine()
     fig.savefig(png, format="png", dpi=PRINT_DPI)
+    fig.set_layout_engine("none")  # it is laid out now, which took most of the time
+    if len(svg := as_svg(fig)) <= HEAVIEST_SVG:
+        exhibit["svg"] = svg  # not among the outputs, where Quarto would take it for Word too
+    fig.set_layout_engine(engine)
     if fig.canvas.manager is not None:  # pyplot would show it a second time
         from matplotlib import pyplot
 
@@ -48,6 +61,16 @@ def figure(fig: "Figure", *, label: str, caption: str, alt: str) -> None:
         {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": exhibit["alt"]},
         {TAG: exhibit, "image/png": {"width": round(fig.get_figwidth() * CSS_DPI)}},
     )
+
+
+def as_svg(fig: "Figure") -> str:
+    """The same each time, with its letters as outlines, which need no font."""
+    from matplotlib import rc_context
+
+    svg = io.StringIO()
+    with rc_context({"svg.fonttype": "path", "svg.hashsalt": TAG}):
+        fig.savefig(svg, format="svg", dpi=PRINT_DPI, metadata={"Date": None})
+    return svg.getvalue()
 
 
 def table(frame: "pd.DataFrame", *, label: str, caption: str) -> None:

@@ -7,6 +7,8 @@ from urllib.parse import unquote, urlsplit
 
 from tbpreport.errors import InputError, TbpreportError
 
+PAGE = "index.html"
+ARTICLES = (PAGE, "index.pdf", "index.docx")
 _REMOTE = re.compile(r"\s*(https?:)?//", re.IGNORECASE)
 _REMOTE_STYLE = re.compile(r"""(?:@import\s*|url\(\s*)["']?((?:https?:)?//[^"')\s]+)""")
 
@@ -33,9 +35,11 @@ class _Page(HTMLParser):
 
 def check_report(out: Path) -> None:
     """Refuse unresolved references and citations, dead links and requests to other hosts."""
-    for missing in (name for name in ("index.html", "index.pdf") if not (out / name).is_file()):
-        raise TbpreportError(f"The renderer wrote no {missing}. Render both formats.")
-    article = _Page(out / "index.html")
+    if not any((out / name).is_file() for name in ARTICLES):
+        raise TbpreportError("The renderer wrote no article. Render it as html, pdf or docx.")
+    if not (out / PAGE).is_file():
+        return
+    article = _Page(out / PAGE)
     markers = r"<strong>\?(@[\w-]+|(?:var|meta|env):[^<]+)</strong>"  # as Quarto prints them
     problems = [f"unresolved {name}" for name in re.findall(markers, article.source)]
     problems += [f"unresolved @{key}" for key in article.cited if f"ref-{key}" not in article.ids]
@@ -67,5 +71,5 @@ def _resolves(link: str, out: Path, ids: set[str]) -> bool:
     if parts.scheme or parts.netloc:
         return True
     if parts.path:
-        return (out / unquote(parts.path)).exists()
+        return parts.path in ARTICLES or (out / unquote(parts.path)).exists()
     return not parts.fragment or unquote(parts.fragment) in ids

@@ -31,6 +31,12 @@ class Manuscript:
     def notebooks(self) -> set[str]:
         return set(self.embeds.values())
 
+    @property
+    def vectors(self) -> dict[str, bytes]:
+        """The SVG of each figure that has one, by label."""
+        names = {label: _image_of(label, "svg") for label in self.embeds}
+        return {label: self.images[name] for label, name in names.items() if name in self.images}
+
 
 def expand(project: Path) -> Manuscript:
     """Read the project's index.qmd. Anything unresolved is an error naming its file and line."""
@@ -47,12 +53,13 @@ def planned_files(project: Path) -> list[str]:
     outline = _Outline(project, {})
     outline.include(ARTICLE, ())
     embeds = outline.manuscript.embeds
-    figures = [_image_of(label) for label in embeds if label.startswith("fig-")]
+    labels = [label for label in embeds if label.startswith("fig-")]
+    figures = [_image_of(label, form) for label in labels for form in ("png", "svg")]
     return [*figures, *map(page_of, embeds.values())]
 
 
-def _image_of(label: str) -> str:
-    return f"figures/{label}.png"
+def _image_of(label: str, form: str) -> str:
+    return f"figures/{label}.{form}"
 
 
 def page_of(notebook: str) -> str:
@@ -119,8 +126,11 @@ class _Expander:
         self.manuscript.embeds[label] = notebook
         output = found[label]
         if label.startswith("fig-"):
-            image = _image_of(label)
+            image = _image_of(label, "png")
             self.manuscript.images[image] = base64.b64decode(output.data["image/png"])
+            if svg := tag(output).get("svg"):
+                image = _image_of(label, "svg")
+                self.manuscript.images[image] = svg.encode()
             width = output.metadata["image/png"]["width"]
             body = f"![{escape(tag(output)['alt'])}]({image}){{width={width}}}\n"
         else:

@@ -14,13 +14,12 @@ from typing import Any
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import write_text
-from tbpreport.report.checks import check_report, linked_files
+from tbpreport.report.checks import ARTICLES, PAGE, check_report, linked_files
 from tbpreport.report.fingerprint import path_fingerprint
 from tbpreport.report.ownership import check_free, names_in, remove_files, remove_scratch
 
 REPORT = "_report"
 STAMP, SCRATCH = ".tbpreport.json", ".tbpreport-scratch"
-ARTICLES = ("index.pdf", "index.html")
 _RENDERED = re.compile(r"(figures|index_files|site_libs)/.*|.*-preview\.html|.*/article\.css")
 _QUARTO_UNLINKED = (
     "site_libs/bootstrap/bootstrap-icons.woff",
@@ -37,7 +36,10 @@ def check_destination(project: Path, out: Path, planned: Iterable[str]) -> None:
 
 
 def publish_report(rendered: Path, out: Path, sources: str = "") -> None:
-    """Check the folder `rendered`, and put its files in the place of the report's in `out`."""
+    """Check the folder `rendered`, and put its files in the place of the report's in `out`.
+
+    A format that was not rendered stays as it is.
+    """
     check_report(rendered)
     old = _written(out)
     new: dict[str, str | None] = {
@@ -52,9 +54,10 @@ def publish_report(rendered: Path, out: Path, sources: str = "") -> None:
         with suppress(OSError):
             _write_stamp(out, before.get("sources"), old)
         raise
-    stale = old.keys() - new.keys()
+    kept = {name: old[name] for name in old if (name if name in ARTICLES else PAGE) not in new}
+    stale = old.keys() - new.keys() - kept.keys()
     remove_files(out, [name for name in stale if _fingerprint(out / name) == old[name]])
-    _write_stamp(out, sources, new)
+    _write_stamp(out, sources, kept | new)
 
 
 def is_current(out: Path, sources: str) -> bool:
@@ -134,7 +137,9 @@ def _inferred(out: Path) -> set[str]:
             names |= {name for name in figures if re.search(r"-output-\d+\.\w+$", name)}
             names.add(f"{stem}.out.ipynb")
         names.update(_QUARTO_UNLINKED)
-    return {*ARTICLES, *names}
+    if vectors := [name for name in names if name.endswith(".svg")]:  # Word came with these
+        names |= {"index.docx", *(f"{name.removesuffix('svg')}png" for name in vectors)}
+    return {PAGE, "index.pdf", *names}
 
 
 def _fingerprint(path: Path) -> str | None:

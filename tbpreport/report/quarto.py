@@ -1,7 +1,8 @@
 """Rendering with Quarto, and the two steps that `quarto render` calls back for.
 
 Quarto empties its output folder and tolerates unresolved references. So it writes to a hidden
-staging folder, and the post-render step publishes that only if it passes the checks.
+staging folder, and the post-render step publishes that only if it passes the checks. A preview is
+served from that folder.
 """
 
 import os
@@ -14,17 +15,20 @@ from pathlib import Path
 import psutil
 
 from tbpreport.errors import InputError, TbpreportError
-from tbpreport.files import write_text
+from tbpreport.files import write_bytes, write_text
 from tbpreport.report import lock
+from tbpreport.report.checks import ARTICLES, PAGE
 from tbpreport.report.manuscript import expand, page_of, planned_files
-from tbpreport.report.ownership import check_free, names_in, remove_scratch
+from tbpreport.report.ownership import check_free, names_in, remove_files, remove_scratch
 from tbpreport.report.pages import write_page
 from tbpreport.report.pipeline import execute_profile, say
 from tbpreport.report.profiles import DEFAULT, FOLDER
 from tbpreport.report.publishing import REPORT, check_destination, publish_report
+from tbpreport.report.word import restyled
 
 STAGING = ".tbpreport-staging"  # `output-dir` in _quarto.yml
 UNFINISHED = Path(".quarto/tbpreport-unfinished")  # there from a render's start until its success
+VECTORS = Path(".quarto/tbpreport-figures")  # where assets/vectors.lua looks
 DRIVEN = "TBPREPORT_DRIVES_QUARTO"  # set when the caller executes and publishes
 
 
@@ -65,9 +69,13 @@ def check_quarto_room(project: Path) -> None:
 
     A render that fails leaves some of these behind, and the next may take those.
     """
-    folders = names_in(project, map(Path, ("index_files", "site_libs")))
-    working = {"index.html", "index.typ", *folders}
+    working = _working_files(project)
     check_free(project, {"index.pdf", *working}, working if (project / UNFINISHED).exists() else ())
+
+
+def _working_files(project: Path) -> set[str]:
+    folders = names_in(project, map(Path, ("index_files", "site_libs")))
+    return {PAGE, "index.docx", "index.typ", *folders}
 
 
 def before_render(project: Path) -> None:
@@ -77,33 +85,55 @@ def before_render(project: Path) -> None:
         check_destination(project, project / REPORT, planned_files(project))
         check_quarto_room(project)
         execute_profile(project, _profile(project))
-        expand(project)
+        if not _previewing():
+            remove_scratch(project / STAGING)
         _begin(project)
 
 
 def after_render(project: Path) -> None:
-    """Add the notebooks' pages, and publish the report if it passes the checks."""
+    """Finish the formats that were rendered, and publish them if they pass the checks."""
     (project / UNFINISHED).unlink(missing_ok=True)
     staging = project / os.environ.get("QUARTO_PROJECT_OUTPUT_DIR", STAGING)
-    manuscript = expand(project)
-    for notebook in manuscript.notebooks:
-        write_page(project / notebook, staging, page_of(notebook))
-    if (staging / "index.html").exists():
-        _link_sources(staging / "index.html", manuscript.embeds)
+    remove_scratch(staging / VECTORS.parent)  # Quarto takes the PDF's figures for resources
+    rendered = {Path(each).name for each in os.environ["QUARTO_PROJECT_OUTPUT_FILES"].splitlines()}
+    if PAGE in rendered:
+        manuscript = expand(project)
+        for notebook in manuscript.notebooks:
+            write_page(project / notebook, staging, page_of(notebook))
+        _link_sources(staging / PAGE, manuscript.embeds)
+        _use_vectors(staging / PAGE, manuscript.vectors)
+    if "index.docx" in rendered:
+        write_bytes(staging / "index.docx", restyled(staging / "index.docx"))
     if DRIVEN in os.environ:
         return
     try:
-        if all((staging / name).exists() for name in ("index.html", "index.pdf")):
-            publish_report(staging, project / REPORT)
-            say(f"Report: {REPORT}/index.html and {REPORT}/index.pdf")
-        else:
-            say(f"Only one format was rendered, to {staging.name}/. {REPORT}/ is unchanged.")
+        publish_report(staging, project / REPORT)
+        if staging == project / STAGING and not _previewing():
+            remove_scratch(staging)  # or Quarto ends by pointing there
+        say(f"Report: {', '.join(f'{REPORT}/{name}' for name in ARTICLES if name in rendered)}")
     finally:
         lock.release(project, _quarto_process())
 
 
 def _begin(project: Path) -> None:
+    vectors = expand(project).vectors
+    if (project / UNFINISHED).exists():
+        remove_files(project, _working_files(project))
+    remove_scratch(project / VECTORS)
+    for label, svg in vectors.items():
+        write_bytes(project / VECTORS / f"{label}.svg", svg)
     write_text(project / UNFINISHED, "")
+
+
+def _use_vectors(page: Path, vectors: dict[str, bytes]) -> None:
+    """Put each figure's SVG in the place of its PNG."""
+    html = page.read_text(encoding="utf-8")
+    for label, svg in vectors.items():
+        for png in page.parent.glob(f"index_files/figure-html/*-{label}-output-*.png"):
+            write_bytes(png.with_suffix(".svg"), svg)
+            html = html.replace(png.name, png.with_suffix(".svg").name)
+            png.unlink()
+    write_text(page, html)
 
 
 def _link_sources(page: Path, embeds: dict[str, str]) -> None:
@@ -128,6 +158,11 @@ def _profile(project: Path) -> str:
     if len(studies) > 1:
         raise InputError(f"The profiles {' and '.join(studies)} exclude each other. Choose one.")
     return (studies or names)[0]
+
+
+def _previewing() -> bool:
+    words = _quarto_process().cmdline()
+    return next((word for word in words if word in ("preview", "render")), None) == "preview"
 
 
 def _quarto_process() -> psutil.Process:

@@ -29,6 +29,7 @@ _LETTER, _PADDING = Pt(0.5 * _CELL), Pt(12)  # of a cell, roughly
 def restyled(path: Path) -> bytes:
     """The file that Pandoc wrote. Its text is not touched."""
     document = docx.Document(str(path))
+    _unwrap_floats(document)
     for style in document.styles:
         if style.name in _SIZES:
             size, style.font.bold = _SIZES[style.name]
@@ -47,8 +48,9 @@ def restyled(path: Path) -> bytes:
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     footer._p.append(_element('fldSimple w:instr="PAGE"', "<w:r><w:t>1</w:t></w:r>"))
     room = _PAGE[0] - 2 * _MARGIN
-    for picture in document.inline_shapes:  # Pandoc shrinks them to a narrower page
-        picture.width, picture.height = Emu(room), Emu(picture.height * room // picture.width)
+    for picture in document.inline_shapes:  # Pandoc shrinks the wide ones to a narrower page
+        width = room if picture.width > 0.85 * room else picture.width
+        picture.width, picture.height = Emu(width), Emu(picture.height * width // picture.width)
         picture._inline.attrib.update({"distL": "0", "distR": "0"})  # or LibreOffice indents it
     text = document.styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
     text.base_style, text.font.size = document.styles["Compact"], Pt(_CELL)
@@ -57,6 +59,21 @@ def restyled(path: Path) -> bytes:
     saved = io.BytesIO()
     document.save(saved)
     return saved.getvalue()
+
+
+def _unwrap_floats(document: Any) -> None:
+    """Quarto puts each figure or table, with its caption, in a table of one cell."""
+    for table in document.tables:
+        cells = table._tbl.xpath("w:tr/w:tc")
+        if len(cells) == 1 and cells[0].xpath("w:p/w:pPr/w:pStyle[contains(@w:val, 'Caption')]"):
+            if cells[0].xpath("w:tbl"):
+                for caption in cells[0].xpath("w:p[w:r]"):
+                    caption.style = "TableCaption"  # which stays with what follows
+            for part in cells[0].xpath(
+                "w:p[w:r or m:oMath] | w:tbl | w:bookmarkStart | w:bookmarkEnd"
+            ):
+                table._tbl.addprevious(part)
+            table._tbl.getparent().remove(table._tbl)
 
 
 def _lay_out(table: Any, room: int, style: str) -> None:

@@ -4,12 +4,12 @@ import csv
 import io
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 import typst
 from matplotlib.figure import Figure
 
 from tbpreport.files import csv_cell, write_bytes, write_text
+from tbpreport.report.cells import as_svg
 
 # Typst makes the PDF of the SVG ten times as fast as Matplotlib draws one.
 _PAGE = b"""#set document(date: none)
@@ -18,13 +18,11 @@ _PAGE = b"""#set document(date: none)
 
 
 def save_figure(figure: Figure, name: str, caption: str) -> None:
-    """As figures/NAME.svg and .pdf, with their letters as outlines, which need no font."""
-    svg = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "path", "svg.hashsalt": name}):
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+    """As figures/NAME.svg and .pdf."""
+    svg = as_svg(figure)
     figure.set_layout_engine("none")  # it is laid out now, which took most of the time
-    write_text(Path("figures", f"{name}.svg"), svg.getvalue())
-    pdf = typst.compile(_PAGE, sys_inputs={"svg": svg.getvalue()}, ignore_system_fonts=True)
+    write_text(Path("figures", f"{name}.svg"), svg)
+    pdf = typst.compile(_PAGE, sys_inputs={"svg": svg}, ignore_system_fonts=True)
     write_bytes(Path("figures", f"{name}.pdf"), pdf)
     _add_caption("figures", name, caption)
 

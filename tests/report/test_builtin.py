@@ -1,7 +1,10 @@
 import html
 import re
+from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
+import yaml
 from pypdf import PdfReader
 
 from tbpreport.errors import InputError
@@ -61,3 +64,17 @@ def test_bad_prose_fails_clearly_and_keeps_the_report(project, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         render(project, renderer="builtin")
     assert path_fingerprint(project / "_report") == before
+
+
+def test_figures_are_vectors_except_in_word(project):
+    out = project / "_report"
+    assert 'src="figures/fig-line.svg"' in (out / "index.html").read_text("utf-8")
+    assert not any(each.images for each in PdfReader(out / "index.pdf").pages)
+    media = [name for name in ZipFile(out / "index.docx").namelist() if "media" in name]
+    assert [Path(name).suffix for name in media] == [".png"]
+
+
+def test_a_preview_watches_every_section():
+    root = Path(__file__).parents[2]
+    included = re.findall(r"include (\S+)", (root / "index.qmd").read_text("utf-8"))
+    assert yaml.safe_load((root / "_quarto.yml").read_text("utf-8"))["sections"] == included

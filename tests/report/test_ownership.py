@@ -46,7 +46,12 @@ def test_a_new_report_keeps_the_users_files_and_drops_its_stale_ones(project, na
     mine = add(out, "notes.txt", ".hidden", "figures/fig-mine.png", "results/my-preview.html")
     drop_the_figure(project)
     found = contents(render(project, renderer="builtin", out=out))
-    assert found.keys() - mine.keys() == {".tbpreport.json", "index.html", "index.pdf"}
+    assert found.keys() - mine.keys() == {
+        ".tbpreport.json",
+        "index.html",
+        "index.pdf",
+        "index.docx",
+    }
     assert mine.items() <= found.items() and b"No figure." in found["index.html"]
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import docx
 import pytest
 from pypdf import PdfReader
 
@@ -95,6 +96,27 @@ def test_a_failure_under_plain_quarto_keeps_the_report(project, profile, text, m
     assert re.search(message, done.stdout), done.stdout
     assert path_fingerprint(project / "_report") == before
     check_quarto_room(project)  # what the failure left behind does not stop the next render
+
+
+def test_each_format_renders_alone_without_a_warning_and_leaves_the_others(project):
+    def printed():
+        return "".join(each.extract_text() for each in PdfReader(out / "index.pdf").pages)
+
+    out = project / "_report"
+    readers = {
+        "pdf": printed,
+        "docx": lambda: docx.Document(out / "index.docx").element.xml,
+        "html": (out / "index.html").read_text,
+    }
+    with (project / "analysis/_body.qmd").open("a") as section:
+        section.write("\nZebra\n")
+    for count, form in enumerate(readers, 1):
+        done = quarto_render(project, "--to", form)
+        assert done.returncode == 0 and "staging" not in done.stdout.splitlines()[-1], done.stdout
+        assert not re.search("WARN(?!: typst-gather)", done.stdout)  # a build from source lacks it
+        assert sum("Zebra" in read() for read in readers.values()) == count
+    assert not any(each.images for each in PdfReader(out / "index.pdf").pages)
+    assert {len(each.columns) for each in docx.Document(out / "index.docx").tables} == {2}
 
 
 def test_both_renderers_keep_the_users_files_and_remove_each_others(project):

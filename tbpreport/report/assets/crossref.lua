@@ -70,6 +70,7 @@ end
 local function embedded(div)
   local body, caption = div.content[1], div.content[2].content
   caption:remove(1) -- the empty span that opens it
+  if word and body.t ~= "Table" then body.content[1].src = body.content[1].src:gsub("svg$", "png") end
   body = body.t == "Table" and bare_table(body) or pandoc.Plain(body.content)
   local blocks = float(div.identifier, body, caption)
   if link_notebooks and not typst then

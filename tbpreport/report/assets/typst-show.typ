@@ -1,3 +1,11 @@
+$-- A part of Quarto's template; with `whole`, a template of its own.
+$if(whole)$
+#let horizontalrule = line(length: 100%, stroke: 0.4pt)
+#let equation-numbering = "(1)"
+$for(header-includes)$
+$header-includes$
+$endfor$
+$endif$
 #show: report-style.with(
   title: [$title$],
 $if(subtitle)$
@@ -9,3 +17,7 @@ $elseif(date)$
   byline: [$date$],
 $endif$
 )
+$if(whole)$
+
+$body$
+$endif$
