@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import tbpreport
-from tbpreport import fitting
 from tbpreport.measures import convergence
 from tbpreport.populations import CompetingTimes, ContinuousPopulation, MissingPopulation
 
@@ -25,7 +24,7 @@ def warned(result):
 def unreachable(monkeypatch):
     """A standard that no chain meets, and a budget of two doublings."""
     monkeypatch.setattr(convergence, "UNCORRECTED_RHAT_LIMIT", 0.5)
-    monkeypatch.setattr(fitting, "THINNING", (4, 4))
+    monkeypatch.setattr("tbpreport.fitting.fitted.THINNING", (4, 4))
 
 
 @pytest.mark.parametrize(
