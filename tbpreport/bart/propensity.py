@@ -36,7 +36,7 @@ def fit_propensity(
         left_out = (
             DRAWS // THIN / sum((1 / np.maximum(p, _TINY) for p in own_arm), np.zeros(len(treated)))
         )
-        return np.where(treated, left_out, 1 - left_out)
+        return np.where(treated, left_out, 1 - left_out).clip(_TINY, 1 - _TINY)
     propensity = np.empty(len(treated))
     folds = resampling.folds(treated, np.random.default_rng(seeds[0]), FOLDS)
     for fold, own_seed in zip(folds, seeds[1:], strict=False):
