@@ -100,8 +100,8 @@ class Result:
         if self.follow_up is None:
             raise InputError("There is no follow-up to show. Fit an outcome with a time.")
         labels = Labels.of(self)
-        unit, name = labels.time_unit, labels.name(self.settings["time"])
-        return plot_incidence(self.follow_up, f"Follow-up ({unit})" if unit else name)
+        unit = labels.time_unit or labels.name(self.settings["time"])
+        return plot_incidence(self.follow_up, f"Follow-up ({unit})")
 
     def plot_cross_check(self, *names: str) -> Figure:
         """BART's estimate beside AIPW's, in groups of predicted benefit."""
