@@ -204,7 +204,7 @@ def test_power_counts_a_simulated_cohort_that_misses_the_horizon_as_inconclusive
 
 def test_time_that_is_not_lost_to_the_event_is_not_called_free_of_competing_ones():
     text = " ".join(str(analyse(FRAME[:400], target="rmst", draws=40)).split())
-    assert "lowers the mean time lost to the event" in text and "more competing events" in text
+    assert 'lowers the mean time lost to "y = 1"' in text and "more competing events" in text
 
 
 def test_a_stored_result_keeps_its_follow_up(result, tmp_path):
