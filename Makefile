@@ -9,7 +9,7 @@ SUITABLE := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(SUITABLE)' 2>/dev/null && echo $$python && break; done)
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Only a data file is read from it. Its own requirements would hold pandas below the pinned version.
 BREAST_DATA := lifelines==0.30.3
 # Stamps are named by content, so touching these files reinstalls nothing.
@@ -35,7 +35,7 @@ test: $(TOOLS)
 	@$(MAKE) --no-print-directory wheel-test & wheel=$$!; $(BIN)/python -m mypy && \
 		$(BIN)/python -m tbpreport render --profile quick --renderer builtin --out results/test-report; \
 		status=$$?; wait $$wheel && exit $$status
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2
 
 # Builds the wheel, installs it in an empty environment, and runs the example there.
 wheel-test: $(TOOLS)

@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 def test_the_example_runs_from_a_wheel_in_an_empty_environment(tmp_path):
     elsewhere, programs = tmp_path / "another folder", tmp_path / "environment" / "bin"
     elsewhere.mkdir()
-    variables = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    unset = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")  # the second would slow every command
+    variables = {key: value for key, value in os.environ.items() if key not in unset}
 
     def run(*command):
         done = subprocess.run(command, cwd=elsewhere, env=variables, capture_output=True, text=True)
