@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tbpreport.files import write_bytes, write_text
+from tbpreport.report.fingerprint import path_fingerprint
 
 LIST = ".report-files.json"
 FOLDERS = ("figures", "tables")
@@ -61,4 +62,4 @@ def tidy(folder: Path) -> None:
 
 
 def _digest_at(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    return path_fingerprint(path) if path.is_file() else None

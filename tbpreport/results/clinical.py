@@ -139,10 +139,11 @@ def named_subgroups(result: "Result") -> Iterator[tuple[str, Subgroup]]:
 def _by_predictor(
     result: "Result", cells: Callable[[Subgroup, str], list[str]], *columns: str
 ) -> pd.DataFrame:
+    labels, named = Labels.of(result), list(named_subgroups(result))
     rows = [
-        ["" if at else Labels.of(result).name(name), label, *cells(each, name)]
+        ["" if at else labels.name(name), label, *cells(each, name)]
         for name in result.predictors
-        for at, (label, each) in enumerate(named_subgroups(result))
+        for at, (label, each) in enumerate(named)
     ]
     return from_rows(rows, "Predictor", *columns)
 

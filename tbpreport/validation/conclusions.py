@@ -41,7 +41,7 @@ def curve(result: Result, name: str) -> str:
         scale = "with risks as proportions" if labels.risk else f"in {labels.unit}"
         return f"The verdict as it was saved, {scale}: {verdict.calibration_text}"
     parts = [f"The tolerance is {labels.amount(verdict.tolerance)}."]
-    if places := spans(verdict.stretches or (), labels.number, labels.unit):
+    if places := spans(verdict.stretches, labels.number, labels.unit):
         parts.append(f"The curve shows that the predictor {places}.")
     return " ".join([*parts, *sizes_to_confirm(verdict, labels)])
 
