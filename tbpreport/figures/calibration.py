@@ -19,22 +19,26 @@ def draw_calibration(
     color: str = style.ESTIMATE,
     diagonal: bool = True,
     band: bool = False,
+    interval: bool = True,
 ) -> None:
     """Draw E[B | H = h] against h: points with bars if `discrete`, or else a line in a band.
 
     `truth` holds the true curve at ``curve.h``. Undefined points are left as gaps. `title` and
     `label` are shown as typed. To overlay a second curve, call again with another `color` and
-    `label`. `style.legend` then adds the figure's legend. `band` adds the simultaneous band.
+    `label`. `style.legend` then adds the figure's legend. `band` adds the simultaneous band,
+    and `interval=False` leaves out the pointwise one.
     """
     label = style.literal(label)
     if band and isinstance(curve, BandedCurve):
         _draw_band(ax, curve, discrete, color)
-    if discrete:
+    if interval and discrete:
         ax.vlines(curve.h, curve.lower, curve.upper, color=color, linewidth=1.3)
+    elif interval:
+        ax.fill_between(curve.h, curve.lower, curve.upper, color=color, alpha=0.25, linewidth=0)
+    if discrete:
         ax.plot(curve.h, curve.mean, "o", color=color, markersize=4, label=label)
         ax.margins(x=0.1)
     else:
-        ax.fill_between(curve.h, curve.lower, curve.upper, color=color, alpha=0.25, linewidth=0)
         ax.plot(curve.h, curve.mean, color=color, linewidth=1.4, label=label)
     if truth is not None:
         marks = "x" if discrete else "--"

@@ -44,7 +44,7 @@ def both_estimators(
             discrete=each.discrete,
             truth=true_curve(each.calibration.h) if true_curve else None,
             title=f"{name} {note}".strip(),
-            label=f"{name}, 95% interval",
+            label=style.curve_label(key),
             color=color,
             band=each is ours,
         )

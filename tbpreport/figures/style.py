@@ -59,6 +59,11 @@ def shortened(text: object, most: int) -> str:
     return literal(whole if len(whole) <= most else f"{whole[:half]}…{whole[-half:]}")
 
 
+def curve_label(estimator: str) -> str:
+    """What a legend calls that estimator's curve."""
+    return f"{ESTIMATORS[estimator]}, 95% interval"
+
+
 def set_title(ax: Axes, text: str | None) -> None:
     """Title a panel. Pass a user's text through `literal` first."""
     if text is not None:

@@ -67,12 +67,12 @@ def table(summary: Summary, by: list[str], columns: Mapping[str, Cell]) -> pd.Da
     return found
 
 
-def share(statistic: str, **conditions: Any) -> Cell:
-    """A percentage with its error."""
+def share(statistic: str, *, absent: str = BLANK, **conditions: Any) -> Cell:
+    """A percentage with its error, or `absent` if the summary has none."""
 
     def cell(summary: Summary) -> str:
         value, error = summary.get(statistic, **conditions)
-        return BLANK if np.isnan(value) else f"{100 * value:.1f}\u00a0({number(100 * error, 1)})"
+        return absent if np.isnan(value) else f"{100 * value:.1f}\u00a0({number(100 * error, 1)})"
 
     return cell
 
@@ -107,7 +107,7 @@ def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
         "All confirmed": share("confirmed", **right),
     }
     if len(summary.values(WITHHELD)):
-        columns["No verdict"] = lambda each: share(WITHHELD, **right)(each).replace(BLANK, "0")
+        columns["No verdict"] = share(WITHHELD, absent="0", **right)
     return table(summary.where(estimator="robust"), by, columns)
 
 

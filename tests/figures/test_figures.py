@@ -46,6 +46,14 @@ def test_calibration_leaves_gaps_and_keeps_the_diagonal_in_view(ax, discrete):
     assert ax.get_ylim()[0] <= 0
 
 
+@pytest.mark.parametrize("discrete", [True, False])
+@pytest.mark.parametrize("interval", [True, False])
+def test_calibration_can_leave_out_its_interval(ax, discrete, interval):
+    draw_calibration(ax, curve([5, 6]), discrete=discrete, interval=interval, label="Fit")
+    assert_allclose(line(ax, "Fit").get_ydata(), [5, 6])
+    assert len(ax.collections) == interval
+
+
 def test_rug_marks_each_prediction_and_keeps_the_vertical_scale(ax):
     ax.plot([0, 1], [5, 6])
     before = ax.get_ylim()

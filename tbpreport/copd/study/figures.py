@@ -56,16 +56,17 @@ def calibration(
     heights = study.disclosure.histogram(h, [-np.inf, *edges, np.inf])[1:-1]
     for (*panels, below), (key, curve) in zip(axes.T, curves.items(), strict=True):
         name = style.ESTIMATORS[key]
-        for ax, title in zip(panels, (f"{name}, {study.name}", "The same, magnified"), strict=True):
+        for ax, whole in zip(panels, (True, False), strict=True):
             draw_calibration(
                 ax,
                 at_points(curve, points),
                 discrete=False,
                 truth=None if truth is None else truth[points],
-                title=title,
-                label=f"{name}, 95% interval",
+                title=f"{name}, {study.name}" if whole else "The same, magnified",
+                label=style.curve_label(key),
                 color=style.COLORS[key],
-                band=key == "robust",
+                band=whole and key == "robust",
+                interval=whole,  # it would fill the magnified panel
             )
             ax.set(xlabel="", ylabel="Mean benefit" if key == "paper" else "")
         draw_histogram(below, heights, edges, label="_patients", color=style.GREY, fill=True)
@@ -73,8 +74,6 @@ def calibration(
         below.locator_params(axis="y", nbins=2)
     for ax in axes[:2, 1]:
         draw_tolerance(ax, tolerance)
-    for band in [each for ax in axes[1] for each in ax.collections]:
-        band.remove()  # it would fill the magnified panel
     drawn = np.concatenate([line.get_ydata() for ax in axes[1] for line in ax.lines])
     axes[1, 0].set_ylim(np.nanmin(drawn) - tolerance, np.nanmax(drawn) + tolerance)
     axes[2, 0].set_ylabel("Patients (%)")
@@ -139,7 +138,7 @@ def seeds(curve: Curve, numbers: Sequence[int]) -> Figure:
     rows = -(-len(numbers) // columns)
     figure, axes = style.subplots(rows, columns, sharex=True, sharey=True)
     for chain, (ax, seed) in enumerate(zip(axes.flat, numbers, strict=False)):
-        own, label = one_chain(curve, chain), "Plug-in, 95% interval"
+        own, label = one_chain(curve, chain), style.curve_label("paper")
         draw_calibration(
             ax, own, discrete=False, title=f"Seed {seed}", label=label, color=style.PLUG_IN
         )
@@ -154,7 +153,9 @@ def starts(mean: Estimate, curve: Curve, groups: Mapping[str, slice]) -> Figure:
     """Traces of the mean benefit and the chains' mean curves, coloured by how they started."""
     figure, ((left, right),) = style.subplots(1, 2)
     band = (curve.h, curve.lower, curve.upper)
-    right.fill_between(*band, color=style.PLUG_IN, alpha=0.2, lw=0, label="Plug-in, 95% interval")
+    right.fill_between(
+        *band, color=style.PLUG_IN, alpha=0.2, lw=0, label=style.curve_label("paper")
+    )
     steps = np.arange(mean.draws.shape[1]) + 1
     for (name, chains), color in zip(groups.items(), (style.GREY, style.PURPLE), strict=True):
         left.plot(steps, mean.draws[chains].T, color=color, lw=0.4, alpha=0.7)

@@ -62,7 +62,10 @@ def predictor(
         "and we use it." if nearest == used else f"but we use {used}."
     )
     if study.synthetic:
-        variant += " That cohort was generated from the paper’s table of baseline characteristics."
+        variant += (
+            " That cohort was generated from the paper’s table of baseline characteristics, so it"
+            " gives no evidence beyond the paper’s own."
+        )
     litres = f"No value in the {study.name} looks like litres."
     planted = ". The generator plants such a mixture, but the true benefit is computed from it too."
     if low := int((frame["fev1"] < MOST_LITRES).sum()):
