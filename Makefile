@@ -86,7 +86,7 @@ $(LAB): | $(BASE)
 # quarto-cli downloads Quarto as it installs, which fails offline. The log records the one attempt.
 quarto: $(BASE)
 	@command -v quarto >/dev/null || test -e $(VENV)/quarto-install.log || { \
-		$(INSTALL) --retries 1 --constraint requirements.txt 'quarto-cli>=1.8' \
+		$(INSTALL) --retries 1 --constraint requirements.txt 'quarto-cli>=1.9' \
 			>$(VENV)/quarto-install.part 2>&1; \
 		mv $(VENV)/quarto-install.part $(VENV)/quarto-install.log; }
 

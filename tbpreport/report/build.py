@@ -11,7 +11,13 @@ from tbpreport.report.manuscript import ARTICLE, expand, planned_files
 from tbpreport.report.pipeline import execute_runs, say
 from tbpreport.report.profiles import DEFAULT, load_profile
 from tbpreport.report.publishing import REPORT, check_destination, is_current, publish_report
-from tbpreport.report.quarto import check_quarto_room, find_quarto, render_quarto
+from tbpreport.report.quarto import (
+    check_quarto_room,
+    find_quarto,
+    render_quarto,
+    require_quarto,
+    unusable,
+)
 
 RENDERERS = ("auto", "quarto", "builtin")
 
@@ -51,12 +57,11 @@ def choose_renderer(renderer: str) -> str:
         raise InputError(f"There is no renderer {renderer!r}. {suggest(renderer, RENDERERS)}")
     if renderer == "builtin":
         return renderer
-    if find_quarto():
-        return "quarto"
-    if renderer == "quarto":
-        raise InputError("Quarto is not on the path. Install it, or use --renderer builtin.")
-    say("Quarto was not found, so the built-in renderer is used.")
-    return "builtin"
+    if renderer == "auto" and (cause := unusable(find_quarto())):
+        say(f"{cause}, so the built-in renderer is used.")
+        return "builtin"
+    require_quarto(find_quarto())
+    return "quarto"
 
 
 def _sources(project: Path) -> str:

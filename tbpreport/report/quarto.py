@@ -30,6 +30,7 @@ STAGING = ".tbpreport-staging"  # `output-dir` in _quarto.yml
 UNFINISHED = Path(".quarto/tbpreport-unfinished")  # there from a render's start until its success
 VECTORS = Path(".quarto/tbpreport-figures")  # where assets/vectors.lua looks
 DRIVEN = "TBPREPORT_DRIVES_QUARTO"  # set when the caller executes and publishes
+OLDEST = (1, 9)  # earlier ones drop an unnumbered heading's label, so a link to it stops the PDF
 
 
 def find_quarto() -> str | None:
@@ -37,11 +38,26 @@ def find_quarto() -> str | None:
     return shutil.which("quarto") or shutil.which("quarto", path=Path(sys.executable).parent)
 
 
+def unusable(program: str | None) -> str | None:
+    """Why that Quarto cannot render our reports, if it cannot."""
+    if program is None:
+        return "Quarto is not on the path"
+    said = subprocess.run([program, "--version"], capture_output=True, check=False).stdout
+    found = re.match(rb"(\d+)\.(\d+)", said)
+    if found and (version := (int(found[1]), int(found[2]))) < OLDEST:
+        return "Quarto {}.{} is older than the {}.{} needed".format(*version, *OLDEST)
+    return None
+
+
+def require_quarto(program: str | None) -> str:
+    if (cause := unusable(program)) or program is None:
+        raise InputError(f"{cause}. Install the latest, or use --renderer builtin.")
+    return program
+
+
 def render_quarto(project: Path, out: Path, profile: str = DEFAULT) -> None:
     """Write the report to `out` from the project's index.qmd and `results/`."""
-    program = find_quarto()
-    if program is None:
-        raise InputError("Quarto is not on the path. Install it, or use --renderer builtin.")
+    program = require_quarto(find_quarto())
     if not (project / "_quarto.yml").is_file():
         raise InputError(f"{project} has no _quarto.yml. Add one, or use --renderer builtin.")
     remove_scratch(project / STAGING)
@@ -81,6 +97,9 @@ def _working_files(project: Path) -> set[str]:
 def before_render(project: Path) -> None:
     """Take the lock for Quarto, execute the notebooks and check the shortcodes."""
     if DRIVEN not in os.environ:
+        running = shutil.which("quarto", path=os.environ.get("QUARTO_BIN_PATH"))
+        if running and (cause := unusable(running)):
+            raise InputError(f"{cause}. Install the latest, or run `tbpreport render` instead.")
         lock.acquire(project, _quarto_process())
         check_destination(project, project / REPORT, planned_files(project))
         check_quarto_room(project)

@@ -15,9 +15,9 @@ from pypdf import PdfReader
 from tbpreport.report.build import render
 from tbpreport.report.fingerprint import path_fingerprint
 from tbpreport.report.ownership import names_in
-from tbpreport.report.quarto import check_quarto_room, find_quarto
+from tbpreport.report.quarto import check_quarto_room, find_quarto, unusable
 
-pytestmark = pytest.mark.skipif(find_quarto() is None, reason="Quarto is not installed")
+pytestmark = pytest.mark.skipif(bool(unusable(find_quarto())), reason="No usable Quarto")
 
 
 def quarto_render(project, *arguments):

@@ -14,7 +14,7 @@ from pypdf import PdfReader
 
 import tbpreport
 from tbpreport.errors import TbpreportError
-from tbpreport.report.quarto import find_quarto
+from tbpreport.report.quarto import find_quarto, unusable
 from tbpreport.results import tables
 from tbpreport.results.answers import QUESTIONS
 from tbpreport.validation import cohort_tables, narrative
@@ -161,7 +161,7 @@ def test_a_browser_finds_no_error_outside_request_or_sideways_overflow(folder, t
     ]
 
 
-@pytest.mark.skipif(not find_quarto(), reason="Quarto is not installed")
+@pytest.mark.skipif(bool(unusable(find_quarto())), reason="No usable Quarto")
 def test_quarto_renders_the_same_names(command, folder, tmp_path):
     for name in ("results.json", "posterior.nc"):
         shutil.copy(folder / name, tmp_path)
