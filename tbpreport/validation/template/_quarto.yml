@@ -26,3 +26,4 @@ format:
     toc: false
     include-in-header: assets/style.typ
     template-partials: [assets/typst-show.typ]
+    filters: [{at: post-quarto, path: assets/hyphens.lua}]
