@@ -21,7 +21,7 @@ SMALL = {"n": 500, "trees": 5, "burn": 20, "draws": 50}
 def test_a_stored_study_is_that_of_its_sweep_file(name):
     study, file = evidence.load(name), evidence.SWEEPS / f"{name}.yml"
     definition = load_definition(file)
-    assert study.replicates >= evidence.LEAST_REPLICATES
+    assert study.replicates == definition.replicates >= evidence.LEAST_REPLICATES
     assert (study.summary.frame.replicates == study.replicates).mean() > 0.99
     assert study.record["sweep"]["parameters"] == definition.parameters
     for point, seeds in zip(make_plan(file, definition).points, study.record["seeds"], strict=True):
