@@ -91,8 +91,13 @@ def test_power_takes_several_thousand_treated_patients():
     rows = study("power", estimator="robust", factor=0.3)
     assert rows.get("condemned").value < 0.5 and 2500 < rows.get("treated_needed").value < 10_000
     assert study("treated", treated=2000, factor=0.3).get("condemned").value < 0.8
-    bias = study("treated", treated=6000, factor=1).get("bias")
-    assert bias.value + 2 * bias.error < 0
+
+
+def test_the_correction_leaves_some_bias_in_the_copd_cohorts():
+    overstating = (study("power", estimator=key, factor=0.3) for key in ("paper", "robust"))
+    for rows in (*overstating, study("treated", treated=6000, factor=1)):
+        bias = rows.get("bias")
+        assert bias.value + 2 * bias.error < 0
 
 
 def test_two_options_do_harm():
