@@ -76,7 +76,8 @@ def calibration(
         draw_tolerance(ax, tolerance)
     drawn = np.concatenate([line.get_ydata() for ax in axes[1] for line in ax.lines])
     axes[1, 0].set_ylim(np.nanmin(drawn) - tolerance, np.nanmax(drawn) + tolerance)
-    axes[2, 0].set_ylabel("Patients (%)")
+    axes[2, 0].set_ylabel("Patients\n(%)")
+    figure.align_ylabels()
     style.legend(figure)
     return figure
 
