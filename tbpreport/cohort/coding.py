@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,8 @@ from tbpreport.cohort.notes import Notes, counted, listing
 from tbpreport.cohort.text import NO, YES, as_text, from_text
 from tbpreport.errors import InputError
 
-Codes = Mapping[str, float]  # from a value label to the number that the file stores
+Codes = Mapping[str, float | str]  # from a value label to the code that the file stores
+SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}  # R's units
 
 _NEGATIVE = re.compile(r"(no|not|non|none|never|control|placebo|untreated|unexposed|censored)\b")
 _DATE = re.compile(
@@ -36,6 +37,10 @@ def typed(column: pd.Series, notes: Notes) -> pd.Series:
     """The column as float64 or as categories. Dates and infinities are refused."""
     name, kind = column.name, pd.api.types.infer_dtype(column)
     values: NDArray[np.float64] | pd.Categorical
+    if kind.startswith("timedelta"):
+        unit = stored_unit(column) or "days"
+        notes.caution("duration", f"{name!r} is a duration, and was used as a number of {unit}.")
+        return pd.to_timedelta(column).dt.total_seconds() / SECONDS[unit]
     if kind.startswith(("date", "time", "period")):
         raise _dates(name, notes)
     if kind in ("complex", "bytes"):
@@ -55,6 +60,19 @@ def typed(column: pd.Series, notes: Notes) -> pd.Series:
             f"row {column.index[infinite.argmax()]}. Correct them, or mark them as missing."
         )
     return pd.Series(values, column.index, name=name, copy=False)
+
+
+def typed_table(
+    frame: pd.DataFrame, names: Collection[str], others: Iterable[str], notes: Notes
+) -> pd.DataFrame:
+    """The named columns `typed`, and the `others` as they are."""
+    columns = {
+        name: (typed(frame[name], notes) if name in names else frame[name]).array
+        for name in dict.fromkeys([*names, *others])
+    }
+    table = pd.DataFrame(columns, frame.index, copy=False)
+    table.attrs = frame.attrs
+    return table
 
 
 def looks_like_dates(levels: pd.Index) -> bool:
@@ -81,6 +99,11 @@ def stored_labels(frame: pd.DataFrame) -> dict[str, str]:
     return json.loads(frame.attrs.get("variable_labels", "{}"))
 
 
+def stored_unit(durations: pd.Series) -> str | None:
+    """The unit in which the file held these durations, if it names one."""
+    return json.loads(durations.attrs.get("duration_units", "{}")).get(durations.name)
+
+
 def show(value: object) -> str:
     """A value as a person would write it: 1.0 is '1'."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
@@ -92,7 +115,7 @@ def quantity(column: pd.Series, role: str, codes: Codes, notes: Notes) -> NDArra
         return column.to_numpy(float)
     column = column.cat.remove_unused_categories()
     levels = column.cat.categories
-    numbers = np.array([codes.get(level, _number(level)) for level in levels], float)
+    numbers = np.array([_number(codes.get(level, level)) for level in levels], float)
     if not np.isfinite(numbers).all():
         words = levels[~np.isfinite(numbers)]
         row = column.index[column.isin(words).to_numpy().argmax()]
@@ -174,7 +197,7 @@ def evident(levels: list, codes: Codes) -> int | None:
     words = label_words(levels)
     if codes and {truth(word) for word in words} == {0, 1}:
         return [truth(word) for word in words].index(1)
-    stored = [codes.get(level) for level in levels]
+    stored = [truth(codes.get(level)) for level in levels]
     if set(stored) == {0, 1}:
         one = stored.index(1)
         contradicted = _NEGATIVE.match(words[one]) or words[1 - one] in (*YES, "treated")
@@ -189,7 +212,8 @@ def find_level(chosen: object, levels: list, codes: Codes) -> int | None:
     for found in (
         [show(level) == text for level in levels],
         [show(level).strip().casefold() == text.casefold() for level in levels],
-        [codes.get(level, _number(level)) == number for level in levels],
+        [_number(codes.get(level, level)) == number for level in levels],
+        [str(codes.get(level, "")).casefold() == (text.casefold() or None) for level in levels],
         [yes_or_no and truth(level) == truth(chosen) for level in levels],
     ):
         if sum(found) == 1:

@@ -1,7 +1,7 @@
 """The validated cohort: a binary treatment, an outcome, and covariates as numbers."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,19 +18,20 @@ from tbpreport.cohort.coding import (
     quantity,
     show,
     truth,
-    typed,
+    typed_table,
 )
 from tbpreport.cohort.design import Design, code_design
 from tbpreport.cohort.event_times import EVENT, EventTimes, Timing
 from tbpreport.cohort.follow_up import censoring_cautions, names_follow_up
-from tbpreport.cohort.leaks import leak_cautions
+from tbpreport.cohort.leaks import leak_cautions, parts_of
 from tbpreport.cohort.limits import require_memory, require_size
 from tbpreport.cohort.notes import Notes, counted, listing
 from tbpreport.cohort.repeats import names_patients, repeat_cautions
 from tbpreport.cohort.screening import screen_covariate
 from tbpreport.cohort.sentinels import codes_beside_two_answers, sentinel_cautions
 from tbpreport.cohort.status import code_status
-from tbpreport.cohort.time_checks import check_times, read_times, refuse_episodes
+from tbpreport.cohort.time_checks import check_times, read_times
+from tbpreport.cohort.timelines import names_start, refuse_episodes, timeline_cautions
 from tbpreport.errors import Caution, InputError, suggest, warning_on_failure
 from tbpreport.resampling import Resampling
 
@@ -94,10 +95,10 @@ def build_cohort(
         if name in repeated:
             raise InputError(f"Column {name!r} appears twice in the table. Rename one of them.")
     notes = Notes()
-    table = pd.DataFrame({name: typed(frame[name], notes) for name in names}, copy=False)
-    for name in frame.columns.difference([*names, *repeated], sort=False):
-        if name in labels or is_clue(name):
-            table[name] = frame[name].array
+    others = [
+        n for n in frame.columns.difference(repeated, sort=False) if n in labels or is_clue(n)
+    ]
+    table = typed_table(frame, names, others, notes)
     if (cluster := design.get("cluster")) in covariates:  # its numbers are labels
         table[cluster] = table[cluster].astype("category")
     if timing:
@@ -111,7 +112,7 @@ def build_cohort(
 
 def is_clue(name: object) -> bool:
     """Whether a column that has no role may show that the table is not what it is taken for."""
-    return names_patients(name) or names_follow_up(name) or name in _REDCAP
+    return names_patients(name) or names_follow_up(name) or names_start(name) or name in _REDCAP
 
 
 def require_roles(
@@ -219,10 +220,10 @@ def code_cohort(
     labels, a = {"treated": arms.one, "untreated": arms.zero}, arms.values == 1
     times, stored = None, codes.get(outcome, {})
     if timing:
-        groups = (id, (design or {}).get("cluster"))
-        refuse_episodes(table, timing, [n for n in table if n in groups or names_patients(n)])
         status, meanings = code_status(table[outcome], timing, event, censored, stored, notes)
         times = EventTimes(timing, table[timing.time].to_numpy(float), status)
+        groups = (id, (design or {}).get("cluster"))
+        refuse_episodes(table, times, [n for n in table if n in groups or names_patients(n)])
         check_times(times, a, table.index, notes)
         y, binary, labels = 1.0 * (times.cause == EVENT), timing.target == "risk", labels | meanings
     elif isinstance(coded := _outcome(table[outcome], event, stored, notes), Pair):
@@ -230,26 +231,27 @@ def code_cohort(
         labels |= {"event": coded.one, "no_event": coded.zero}
     else:
         y, binary = coded, False
-    columns = {}
+    columns, parts = {}, parts_of(y, binary, times)
     for name in covariates:
         column = table[name]
         column = column.cat.remove_unused_categories() if is_category(column) else column
-        screen_covariate(column, a, y, notes)
+        screen_covariate(column, a, [each.values for each in parts], notes)
         columns[name] = column.array if is_category(column) else column.to_numpy()
     _require_room(len(table), columns)
     x = pd.DataFrame(columns, index=table.index)
-    resampling = code_design(table, design or {}, x, a)
+    resampling = code_design(table, design or {}, x, a, notes)
     others = table.drop(columns=[outcome, treatment])
     identifiers = (
         [id] if id is not None else [n for n in others if names_patients(n) and n not in x]
     )
     clues = others[[name for name in others if names_follow_up(name) and not timing]]
     checks = {
-        "a covariate that gives away the outcome": _leaks(x, a, y, binary, times),
+        "a covariate that gives away the outcome": leak_cautions(x, a, parts),
         "repeated patients": repeat_cautions(
             x, a, y, others[identifiers], id is not None, resampling.cluster
         ),
         "censoring": censoring_cautions(outcome, y, clues, covariates),
+        "immortal time": timeline_cautions(times, a, table, notes) if times else (),
     }
     for subject, check in checks.items():
         with warning_on_failure(f"The check for {subject}", notes.cautions):
@@ -258,16 +260,6 @@ def code_cohort(
     return Cohort(
         outcome, treatment, y, a, x, binary, resampling, design or {}, labels, cautions, times
     )
-
-
-def _leaks(
-    x: pd.DataFrame, a: NDArray[np.bool_], y: NDArray, binary: bool, times: EventTimes | None
-) -> Iterator[Caution]:
-    """A covariate may give away whether the event came, or when."""
-    if np.ptp(y):
-        yield from leak_cautions(x, a, y, binary or times is not None)
-    if times is not None and np.ptp(times.duration[ended := times.status > 0]):
-        yield from leak_cautions(x[ended], a[ended], times.duration[ended], False)
 
 
 def _treatment(column: pd.Series, treated: object, codes: Codes, notes: Notes) -> Pair:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tbpreport.cohort.coding import looks_like_dates, quantity, show, typed
-from tbpreport.cohort.notes import Notes
+from tbpreport.cohort.coding import SECONDS, looks_like_dates, quantity, show, stored_unit, typed
+from tbpreport.cohort.notes import Notes, counted
 from tbpreport.errors import InputError
 
 DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -12,8 +12,15 @@ _FORMATS = (  # a date must fit one and only one of these, once its punctuation 
     "%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d%b%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y",
     "%Y%m%d",
 )  # fmt: skip
-_CLOCK = r"[ T:](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(?:Z|[+-]\d\d:?\d\d)?$"  # local time
-_APART = pd.Timedelta(days=3650)
+_CLOCK = (  # the local time is taken, whatever the zone
+    r"[ T:](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M|[ap]m)?"
+    r" ?(?:Z|[A-Z]{2,3}T|(?:UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?)$"
+)
+_DAY, _YEAR = pd.Timedelta(days=1), pd.Timedelta(days=365)
+_EPOCHS = pd.to_datetime(  # what 0 or 1 becomes in Excel, SQL Server, Stata, SAS and R
+    ["1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1960-01-01", "1970-01-01"]
+)
+SEVERAL = 5  # rows, for a pattern
 
 
 def is_dated(column: pd.Series) -> bool:
@@ -33,52 +40,104 @@ def _are_days(numbers: pd.Series) -> bool:
     )
 
 
-def as_numbers(columns: list[pd.Series], unit: str | None, notes: Notes) -> list[pd.Series]:
-    """The exit and any entry, on one scale. Dates become times in the `unit`."""
+def follow_up(
+    columns: list[pd.Series], horizon: float, unit: str | None, notes: Notes
+) -> list[pd.Series]:
+    """From the exit and any entry, the duration and any entry, in the horizon's `unit`.
+
+    The duration is missing only where the exit is.
+    """
     dated = [is_dated(each) for each in columns]
     if not any(dated):
-        return [_duration(each, unit, notes) for each in columns]
+        own = stored_unit(columns[0])
+        length = DAYS[unit] if unit else own and SECONDS[own] / SECONDS["days"]
+        duration, *entry = (_numbers(each, length, horizon, notes) for each in columns)
+        duration = duration - entry[0].fillna(duration) if entry else duration
+        near = _near_anniversary(duration, horizon, unit or "years")
+        shared = duration.map(duration[near].value_counts()) >= SEVERAL  # so they come from dates
+        return [duration.mask(shared, horizon), *entry]
     if dated != [True, True]:
         raise InputError(
             f"Column {columns[dated.index(True)].name!r} holds dates, so a second column of dates "
             f"is needed. Name the start of follow-up with {notes.argument('entry')}, and its end "
             f"with {notes.argument('time')}."
         )
-    stored = [pd.api.types.infer_dtype(each).startswith("date") for each in columns]
-    texts = [each for each, own in zip(columns, stored, strict=True) if not own]
-    parsed = iter(_parsed(texts))
-    dates = [
-        pd.to_datetime(each, utc=True).dt.tz_localize(None) if own else next(parsed)
-        for each, own in zip(columns, stored, strict=True)
-    ]
-    last = dates[0] == dates[0].max()
-    if (
-        last.sum() >= 5
-        and dates[0].max() - pd.concat([dates[0][~last], dates[1]]).max() > _APART
-        and (~last).any()
-    ):
-        raise InputError(
-            f"In {columns[0].name!r}, {last.sum():,} patients end on {dates[0].max():%Y-%m-%d}, "
-            "long after any other date, which looks like a stand-in for 'still followed'. Give "
-            "the date of their last contact."
-        )
-    return [_in_unit(each - dates[1].min(), unit, notes) for each in dates]
-
-
-def _in_unit(lengths: pd.Series, unit: str | None, notes: Notes) -> pd.Series:
     if unit is None:
+        raise _no_unit(notes)
+    end, start = _dates(columns, notes)
+    days = (end - start.fillna(end)) / _DAY
+    if (days - days.round()).abs().mul(24).round(6).dropna().isin([0, 1]).all():
+        days = days.round()  # midnights of an unnamed zone, on either side of summer time
+    duration, months = days / DAYS[unit], round(horizon * DAYS[unit] / DAYS["months"], 9)
+    near = _near_anniversary(duration, horizon, unit)
+    if months.is_integer() and months <= 1200:
+        near |= (start + pd.DateOffset(months=int(months))).dt.floor("D") == end.dt.floor("D")
+    return [duration.mask(near, horizon), (start - start.min()) / _DAY / DAYS[unit]]
+
+
+def _near_anniversary(duration: pd.Series, horizon: float, unit: str) -> pd.Series:
+    """An anniversary is up to a day off the mean year."""
+    whole = round(horizon * DAYS[unit] / DAYS["years"], 9).is_integer()
+    return ((duration - horizon).abs() < 1 / DAYS[unit]) & whole
+
+
+def _no_unit(notes: Notes) -> InputError:
+    return InputError(
+        f"Follow-up comes from dates, so say what the horizon counts, with "
+        f"{notes.argument('time_unit')}: days, weeks, months or years."
+    )
+
+
+def _numbers(column: pd.Series, length: float | None, horizon: float, notes: Notes) -> pd.Series:
+    """A stored duration is converted to a unit of this `length` in days. Numbers never are."""
+    if not pd.api.types.infer_dtype(column).startswith("timedelta"):
+        values = quantity(typed(column, notes), "The time", {}, notes)
+        return pd.Series(values, column.index, name=column.name)
+    if not length:
+        raise _no_unit(notes)
+    values = pd.to_timedelta(column) / _DAY / length
+    if (own := stored_unit(column)) and length > 1 and values.max() < horizon / 10:
         raise InputError(
-            f"Follow-up comes from dates, so say what the horizon counts, with "
-            f"{notes.argument('time_unit')}: days, weeks, months or years."
+            f"The time {column.name!r} is a difftime in {own}, and so far shorter than the "
+            "horizon. In R, a difftime keeps its unit when it is divided, as by 365.25. If this "
+            f"one was, convert it with as.numeric, or leave out {notes.argument('time_unit')}."
         )
-    return lengths / pd.Timedelta(days=1) / DAYS[unit]
+    return values
 
 
-def _duration(column: pd.Series, unit: str | None, notes: Notes) -> pd.Series:
-    if pd.api.types.infer_dtype(column).startswith("timedelta"):
-        return _in_unit(pd.to_timedelta(column), unit, notes)
-    values = quantity(typed(column, notes), "The time", {}, notes)
-    return pd.Series(values, column.index, name=column.name)
+def _dates(columns: list[pd.Series], notes: Notes) -> list[pd.Series]:
+    """The exit and the entry, as a local clock shows them: days are counted by the calendar."""
+    stored = [pd.api.types.infer_dtype(each).startswith("date") for each in columns]
+    parsed = iter(_parsed([each for each, own in zip(columns, stored, strict=True) if not own]))
+    end, start = (
+        pd.to_datetime(each, utc=each.dtype == object).dt.tz_localize(None) if own else next(parsed)
+        for each, own in zip(columns, stored, strict=True)
+    )
+    both = pd.concat([end, start]).dropna()
+    _refuse_stand_in(end, end.max(), both, "still followed", "their last contact")
+    _refuse_stand_in(start, start.min(), start, "unknown", "the choice of treatment")
+    if both.nunique() > SEVERAL and (both.dt.day == 1).all():
+        notes.caution(
+            "coarse_dates",
+            f"Every date in {end.name!r} and {start.name!r} is the first of a month, so follow-up "
+            "is known only to the month, or more coarsely. Events near the horizon may fall on "
+            "its wrong side. Use exact dates if you have them.",
+        )
+    return [end, start]
+
+
+def _refuse_stand_in(
+    column: pd.Series, edge: pd.Timestamp, dates: pd.Series, meaning: str, wanted: str
+) -> None:
+    """The first or last date, if it is shared or a program's zero, and far from other `dates`."""
+    count, epoch = int((column == edge).sum()), edge in _EPOCHS
+    signs = (count >= SEVERAL) + epoch
+    if signs and (dates[dates != edge] - edge).abs().min() > _YEAR * (10 if signs == 1 else 1):
+        raise InputError(
+            f"{column.name!r} is {edge:%Y-%m-%d} in {counted(count, 'row')}, years from any other "
+            f"date, which looks like a stand-in for {meaning!r}. Give the date of {wanted} or, if "
+            "it is unknown, remove these rows."
+        )
 
 
 def _parsed(columns: list[pd.Series]) -> list[pd.Series]:
@@ -101,7 +160,9 @@ def _parsed(columns: list[pd.Series]) -> list[pd.Series]:
             f"The dates in {names}, such as {texts[0]!r}, could have the day or the month first. "
             "Write them as year-month-day, as in 2019-03-31."
         )
-    clock = texts.str.extract(_CLOCK)[0].fillna("0:00")
-    best += pd.to_timedelta(clock.mask(clock.str.count(":") == 1, clock + ":00"))
+    clock = texts.str.extract(_CLOCK)
+    hours, minutes, seconds = (clock[at].astype(float).fillna(0) for at in range(3))
+    hours = hours.where(clock[3].isna(), hours % 12 + 12 * clock[3].isin(["PM", "pm"]))
+    best += pd.to_timedelta(seconds + 60 * minutes + 3600 * hours, "s").dt.as_unit(best.dt.unit)
     parts = np.split(best.reindex(codes).to_numpy(), len(columns))
     return [pd.Series(v, c.index, name=c.name) for v, c in zip(parts, columns, strict=True)]

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cohort.coding import is_category, quantity
+from tbpreport.cohort.coding import is_category, quantity, show
 from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.errors import InputError
 from tbpreport.resampling import Resampling
 
 Design = Mapping[str, str]  # from "cluster" or "weights" to the column's name
+_HEAVY, _FEW = 20, 10  # times the 95th percentile of the weights, in fewer patients than this
 
 
 def design_of(cluster: str | None, weights: str | None) -> dict[str, str]:
@@ -24,10 +26,14 @@ def design_of(cluster: str | None, weights: str | None) -> dict[str, str]:
 
 
 def code_design(
-    table: pd.DataFrame, design: Design, covariates: pd.DataFrame, treated: NDArray[np.bool_]
+    table: pd.DataFrame,
+    design: Design,
+    covariates: pd.DataFrame,
+    treated: NDArray[np.bool_],
+    notes: Notes,
 ) -> Resampling:
     """The resampling, from complete columns."""
-    weights = _weights(table[design["weights"]]) if "weights" in design else None
+    weights = _weights(table[design["weights"]], treated, notes) if "weights" in design else None
     if "cluster" not in design:
         return Resampling.of(len(table), weights=weights)
     name = design["cluster"]
@@ -46,7 +52,7 @@ def code_design(
     return Resampling.of(len(table), cluster, weights, adjusted=bool(same))
 
 
-def _weights(column: pd.Series) -> NDArray[np.float64]:
+def _weights(column: pd.Series, treated: NDArray[np.bool_], notes: Notes) -> NDArray[np.float64]:
     values = quantity(column, "The weight", {}, Notes())
     if (wrong := values <= 0).any():
         raise InputError(
@@ -55,4 +61,17 @@ def _weights(column: pd.Series) -> NDArray[np.float64]:
             "sampling weight is the number of people for whom a patient stands. Correct it, or "
             "remove the rows that stand for nobody."
         )
+    notes.cautions += sentinel_cautions(column.name, values, decisive=True)
+    heavy = values > _HEAVY * np.quantile(values, 0.95)
+    share = max(values[arm & heavy].sum() / values[arm].sum() for arm in (treated, ~treated))
+    if heavy.sum() < _FEW and share > 0.1:
+        found = (
+            f"The weight {column.name!r} reaches {show(values.max())} in row "
+            f"{column.index[values.argmax()]}, and the few that are so far above the others make "
+            f"up {share:.0%} of an arm. If it is a code for a missing value, "
+            f"{notes.declare_missing(show(values.max()))}. If not, correct or trim the weights."
+        )
+        if share > 0.5:
+            raise InputError(found)
+        notes.caution("heavy_weight", found)
     return values

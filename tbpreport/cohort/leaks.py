@@ -4,7 +4,8 @@ Adjusting for such a covariate leaves treatment nothing to explain, so every ben
 0. The limits lie far beyond what a prognostic factor or a baseline value of the outcome reaches.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,12 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.cohort.coding import is_category
+from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes
 from tbpreport.errors import Caution
 
 Floats = NDArray[np.float64]
-# The share of the outcome's variance left unexplained by a leak: of a binary one, of a continuous.
-UNEXPLAINED = {True: 0.1, False: 0.002}
-UNEXPLAINED_BY_BASELINE = {True: 0.01, False: 0.0001}  # for one that could be its earlier value
 _ROWS, _EVENTS = 20_000, 200  # a sample this large is enough to look at
 _LEAST = 10  # patients with the rarer outcome, or for each coefficient; fewer can fit by chance
 _FEW_VALUES = 12  # a numeric covariate with no more may hold codes
@@ -27,37 +26,67 @@ _REMEDY = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One part of an outcome, in the `rows` that show it.
+
+    A leak leaves less than `unexplained` of its variance, or `by_baseline` if the covariate could
+    be its earlier value.
+    """
+
+    values: Floats
+    binary: bool
+    unexplained: float = 0.1
+    by_baseline: float = 0.01
+    rows: NDArray[np.bool_] | bool = True
+
+
+def parts_of(outcome: Floats, binary: bool, times: EventTimes | None) -> list[Part]:
+    """A time to an event has several: the event by the horizon, the last status, and the time."""
+    if times is None:
+        return [Part(outcome, True) if binary else Part(outcome, False, 0.002, 0.0001)]
+    ended = times.status != CENSORED
+    facts = np.unique([outcome, times.status == EVENT, ended], axis=0)
+    return [*(Part(each, True) for each in facts), Part(times.duration, False, 0.1, 0.1, ended)]
+
+
 def leak_cautions(
-    covariates: pd.DataFrame, treated: NDArray[np.bool_], outcome: Floats, binary: bool
+    covariates: pd.DataFrame, treated: NDArray[np.bool_], parts: Sequence[Part]
 ) -> Iterator[Caution]:
     """Name each covariate whose gaps or values do so, or else a few that do so together."""
-    rarer = min(outcome.sum(), (1 - outcome).sum()) if binary else len(outcome)
-    share = max(_ROWS / len(outcome), _EVENTS / rarer)
-    rows = np.random.default_rng(0).random(len(outcome)) < share
-    x, a, y = covariates[rows], treated[rows], outcome[rows]
+    for part in parts:
+        for each in _leaks(covariates, treated, part):
+            yield Caution("outcome_leak", f"{each} away the outcome almost exactly. {_REMEDY}")
+
+
+def _leaks(covariates: pd.DataFrame, treated: NDArray[np.bool_], part: Part) -> list[str]:
+    rows, binary = np.full(len(treated), True) & part.rows, part.binary
+    y = part.values[rows]
+    if not len(y) or not np.ptp(y):
+        return []
+    rarer = min(y.sum(), (1 - y).sum()) if binary else len(y)
+    rows &= np.random.default_rng(0).random(len(rows)) < max(_ROWS / len(y), _EVENTS / rarer)
+    x, a, y = covariates[rows], treated[rows], part.values[rows]
     found, jointly = [], True
     for name, column in x.items():
         gap = column.isna().to_numpy()
         seen = (column[~gap], a[~gap], y[~gap], binary)
-        if binary and _gaps_tell(column, gap, y):
+        if binary and _gaps_tell(column, gap, y, part.unexplained):
             found.append(f"Whether {name!r} is missing gives")
-        elif _values_tell(*seen, 2 * UNEXPLAINED[binary]):
+        elif _values_tell(*seen, 2 * part.unexplained):
             jointly = False  # others could add little to this one
-            limits = (
-                UNEXPLAINED_BY_BASELINE if _like_outcome(seen[0], seen[2], binary) else UNEXPLAINED
-            )
-            if _values_tell(*seen, limits[binary]):
+            earlier = _like_outcome(seen[0], seen[2], binary)
+            if _values_tell(*seen, part.by_baseline if earlier else part.unexplained):
                 found.append(f"Covariate {name!r} gives")
-    if jointly and not found and (names := _together(x, a, y, binary)):
+    if jointly and not found and (names := _together(x, a, y, binary, part.unexplained)):
         found.append(f"Together, the covariates {names} give")
-    for each in found:
-        yield Caution("outcome_leak", f"{each} away the outcome almost exactly. {_REMEDY}")
+    return found
 
 
-def _gaps_tell(column: pd.Series, gap: NDArray[np.bool_], y: Floats) -> bool:
+def _gaps_tell(column: pd.Series, gap: NDArray[np.bool_], y: Floats, limit: float) -> bool:
     """Less is enough if nobody with the rarer outcome has a value, as when they had died."""
     explained = _best_split(gap.astype(float), y)
-    if explained < 0.5 or 1 - explained <= UNEXPLAINED[True]:
+    if explained < 0.5 or 1 - explained <= limit:
         return explained >= 0.5
     return bool(gap[y == (y.mean() < 0.5)].all()) and column.nunique() > 1
 
@@ -120,7 +149,9 @@ def _best_split(x: Floats, y: Floats) -> float:
     return float((excess**2 / below / (n - below)).max() * n**2 / events / (n - events))
 
 
-def _together(covariates: pd.DataFrame, a: NDArray[np.bool_], y: Floats, binary: bool) -> str:
+def _together(
+    covariates: pd.DataFrame, a: NDArray[np.bool_], y: Floats, binary: bool, limit: float
+) -> str:
     """The two or three numeric covariates that a linear model relies on most, or all of them."""
     numeric = covariates.select_dtypes("number")
     if not 2 <= numeric.shape[1] <= min(len(y) // _LEAST, 500):
@@ -132,7 +163,7 @@ def _together(covariates: pd.DataFrame, a: NDArray[np.bool_], y: Floats, binary:
     for count in sorted({2, min(3, len(order)), len(order)}):
         complete = ~np.isnan(x[:, order[:count]]).any(axis=1)
         chosen = x[np.ix_(complete, order[:count])]
-        if _tells(chosen, a[complete], y[complete], binary, UNEXPLAINED[binary]):
+        if _tells(chosen, a[complete], y[complete], binary, limit):
             names = [repr(name) for name in numeric.columns[order[: min(count, 3)]]]
             *first, last = names if count <= 3 else [*names, "others"]
             return f"{', '.join(first)} and {last}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed
+from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed_table
 from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
 from tbpreport.cohort.design import Design, design_of
 from tbpreport.cohort.event_times import Timing
@@ -91,10 +91,7 @@ def prepare(
         Request([*dict.fromkeys([*names, *labels, *times])], [*categorical, *labels], *reading),
     )
     rows_read, variable_labels = len(table), stored_labels(table)
-    table = pd.DataFrame(
-        {name: typed(each, notes) if name in names else each for name, each in table.items()},
-        copy=False,
-    )
+    table = typed_table(table, names, table.columns, notes)
     if untreated is not None:
         arms = _two_arms(table[treatment], treated, untreated, codes.get(treatment, {}), notes)
         table, treated = table[table[treatment].isin(arms) | table[treatment].isna()], arms[0]
@@ -135,8 +132,10 @@ def prepare(
     for name in numeric:
         frame[name] = kept[name].to_numpy()
         _screen_prediction(name, kept[name].to_numpy(), kept.index, cohort.binary, notes)
+    checked = pd.DataFrame(frame, index=kept.index, copy=False)
+    checked.attrs = {"time_unit": timing.time_unit} if timing else {}
     return Prepared(
-        pd.DataFrame(frame, index=kept.index, copy=False),
+        checked,
         cohort.binary,
         rows_read,
         len(table) - len(kept),

@@ -16,7 +16,8 @@ _PATIENT = re.compile(
 )
 _ENOUGH = 20  # distinct rows; that all their counts are even is then a chance in a million
 _REMEDY = (
-    "Rows are taken as separate patients, so the intervals are too narrow. Keep one row each, or "
+    "Rows are taken as separate patients, so the intervals are too narrow. Keep one row each, from "
+    "the choice of treatment. Only if each row is a separate choice, with an outcome of its own, "
     "give the patient as the cluster."
 )
 

@@ -1,6 +1,7 @@
 """Columns that are valid in form, but cannot be what the user meant."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,16 +22,19 @@ _IDENTIFIER = re.compile(
 
 
 def screen_covariate(
-    column: pd.Series, treated: NDArray[np.bool_], outcome: NDArray[np.float64], notes: Notes
+    column: pd.Series,
+    treated: NDArray[np.bool_],
+    outcome: Sequence[NDArray[np.float64]],
+    notes: Notes,
 ) -> None:
-    """Refuse an empty column, an identifier, or a copy of the treatment or the outcome."""
+    """Refuse an empty column, an identifier, or a copy of the treatment or an outcome's part."""
     name, categories = column.name, is_category(column)
     values = column.cat.codes.to_numpy() if categories else column.to_numpy()
     seen = values >= 0 if categories else ~np.isnan(values)
     if not seen.any():
         raise InputError(f"Column {name!r} is empty. Remove it from the covariates.")
     if not seen.all():
-        values, treated, outcome = values[seen], treated[seen], outcome[seen]
+        values, treated, outcome = values[seen], treated[seen], [each[seen] for each in outcome]
     if values.min() == values.max():
         notes.caution(
             "constant_covariate",
@@ -45,7 +49,7 @@ def screen_covariate(
         notes.cautions += sentinel_cautions(name, values)
     if len(values) < _FEW_ROWS:
         return
-    for role, other in (("treatment", treated), ("outcome", outcome)):
+    for role, other in (("treatment", treated), *(("outcome", each) for each in outcome)):
         if (
             _copies(values[:_GLANCE], other[:_GLANCE])
             and _copies(values, other)

@@ -27,7 +27,7 @@ def code_status(
     """The status of a complete column, and its labels. Every value must be declared."""
     levels = column.drop_duplicates().sort_values().tolist()
     default: tuple[object, object] = (0, 1)
-    if len(levels) == 2 and {codes.get(each, truth(each)) for each in levels} == {0, 1}:
+    if len(levels) == 2 and {truth(codes.get(each, each)) for each in levels} == {0, 1}:
         one = evident(levels, codes)  # None where a label contradicts its code
         wrong = one is None or _NO_EVENT.match(label_words(levels)[one])
         default = (np.nan, np.nan) if one is None or wrong else (levels[1 - one], levels[one])
@@ -40,7 +40,7 @@ def code_status(
     declared = {CENSORED: censored, EVENT: [] if event is None else [event]}
     meaning: dict[int, int] = {}
     for status, values in {**declared, COMPETING: timing.competing}.items():
-        for value in values or default[status : status + 1]:
+        for value in _rejoined(values, levels) or default[status : status + 1]:
             at = find_level(value, levels, codes)
             if at is not None and meaning.setdefault(at, status) != status:
                 raise InputError(
@@ -65,7 +65,7 @@ def code_status(
         if own := [levels[at] for at in sorted(meaning) if meaning[at] == status]:
             coded[column.isin(own).to_numpy()], labels[key] = status, " or ".join(map(show, own))
     if event is None and not codes:
-        notes.cautions += _doubts(column.name, levels, notes)
+        notes.cautions += _doubts(column.name, notes)
     if codes and event is None and "event" in labels:
         notes.caution(
             "value_labels",
@@ -74,17 +74,25 @@ def code_status(
     return coded, labels
 
 
-def _doubts(name: object, levels: list, notes: Notes) -> Iterator[Caution]:
+def _rejoined(values: Sequence[object], levels: list) -> list[object]:
+    """A list of values is split at its commas, though a value of the column may hold some."""
+    whole = list(values)
+    for level in levels:
+        parts = [each.strip().casefold() for each in show(level).split(",")]
+        given = [show(each).strip().casefold() for each in whole]
+        for at in range(len(whole)) if len(parts) > 1 else ():
+            if given[at : at + len(parts)] == parts:
+                whole[at : at + len(parts)] = [level]
+                break
+    return whole
+
+
+def _doubts(name: object, notes: Notes) -> Iterator[Caution]:
     """Conventions in which 1 means censored, for a status whose event was not named."""
-    remedy = "Say which is which, with --event and --censored."
-    if levels == [1, 2]:
-        found = "has only 1 and 2, and in R that means censored and the event"
-        remedy = remedy if notes.flags else "If so, subtract 1 from it."
-    elif _MAY_BE_REVERSED.fullmatch(str(name).casefold()):
-        found = "has a name under which 1 often means censored"
-        remedy = remedy if notes.flags else "If it does, recode it. If not, rename it."
-    else:
-        return
-    yield Caution(
-        "status_coding", f"Status {name!r} {found}, but 1 was taken as the event. {remedy}"
-    )
+    if _MAY_BE_REVERSED.fullmatch(str(name).casefold()):
+        remedy = "Say which is which, with --event and --censored."
+        yield Caution(
+            "status_coding",
+            f"Status {name!r} has a name under which 1 often means censored, but 1 was taken as "
+            f"the event. {remedy if notes.flags else 'If it does, recode it. If not, rename it.'}",
+        )

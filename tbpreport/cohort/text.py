@@ -50,8 +50,12 @@ def from_text(
     decimals: Decimals | None = None,
     *,
     categorical: bool = False,
+    stored: bool = False,
 ) -> NDArray[np.float64] | pd.Categorical:
-    """Numbers if every value is one, and categories if most are words. A mixture is refused."""
+    """Numbers if every value is one, and categories if most are words.
+
+    A mixture is refused, unless its file has types and `stored` the column as text.
+    """
     decimals = decimals or Decimals()
     if not categorical and (quick := plain_numbers(texts, decimals.expected)) is not None:
         return quick
@@ -65,7 +69,7 @@ def from_text(
     number, missing = valid["."] | valid[","], matches(levels, _MISSING)
     absent = missing | matches(levels, _MISSING_NUMBER)
     word = ~number & ~absent
-    if not categorical:
+    if not categorical and not stored:
         _refuse_mixture(levels, counts, number, word, name, place, notes)
     if not word.any() and number.any():
         missing = absent

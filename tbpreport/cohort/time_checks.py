@@ -1,14 +1,13 @@
 """Reading follow-up times, and refusing those that would give a wrong answer."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.cohort.coding import show
-from tbpreport.cohort.dates import DAYS, as_numbers, is_dated
+from tbpreport.cohort.dates import DAYS, SEVERAL, follow_up, is_dated
 from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes, Timing
 from tbpreport.cohort.notes import Notes, counted
 from tbpreport.cohort.sentinels import sentinel_cautions
@@ -16,7 +15,6 @@ from tbpreport.errors import InputError
 
 _LIFETIME, _LONG = 125, 25  # years
 _SHORT, _EARLY = 10, 0.2  # a suspect horizon is this many times too short, and has so few events
-_SEVERAL = 5  # rows, for a pattern
 _LAST_CONTACT = "Fill in the time of each patient's event or, if they had none, last contact."
 
 
@@ -34,43 +32,23 @@ def read_times(table: pd.DataFrame, status: str, timing: Timing, notes: Notes) -
         and named - {timing.time_unit}
         and stored[0].dtype.kind in "iuf"
         and not dated
+        and table.attrs.get("time_unit") != timing.time_unit  # as `prepare` has converted it
     ):
         raise InputError(
             f"The time is called {timing.time!r}, but its unit is given as {timing.time_unit}. "
             "Numbers are never converted: give the horizon and the unit as the column has them."
         )
-    duration, *entry = as_numbers(stored, timing.time_unit, notes)
+    duration, *entry = follow_up(stored, timing.horizon, timing.time_unit, notes)
     if entry:
-        table[timing.entry], duration = entry[0], duration - entry[0].fillna(duration)
-    day = 1 / DAYS[timing.time_unit or "days"]
-    if dated and round(timing.horizon / day / DAYS["years"], 9).is_integer():
-        # An anniversary is up to a day off the mean year.
-        duration = duration.mask((duration - timing.horizon).abs() < day, timing.horizon)
+        table[timing.entry] = entry[0]
     table[timing.time], missing = duration, duration.isna()
-    if missing.sum() >= _SEVERAL:
+    if missing.sum() >= SEVERAL:
         shares = missing.groupby(table[status], observed=True).mean()
         if len(shares) > 1 and shares.max() > max(0.1, 5 * shares.min()):
             raise InputError(
                 f"The time {timing.time!r} is missing for {shares.max():.0%} of those with "
                 f"{status!r} = {show(shares.idxmax())}, and leaving them out would bias every "
                 f"risk. {_LAST_CONTACT}"
-            )
-
-
-def refuse_episodes(table: pd.DataFrame, timing: Timing, identifiers: Iterable[str]) -> None:
-    """In a start-stop table, a patient's rows follow on from each other."""
-    if timing.entry is None:
-        return
-    start, length = (table[name].to_numpy(float) for name in (timing.entry, timing.time))
-    for name in identifiers:
-        who = pd.factorize(table[name])[0]
-        order = np.lexsort([start, who])
-        gaps = (np.diff(start[order]) - length[order][:-1])[np.diff(who[order]) == 0]
-        if len(gaps) >= _SEVERAL and np.mean(np.abs(gaps) < 1e-6 * timing.horizon) > 0.8:
-            raise InputError(
-                f"By {name!r}, one row's {timing.time!r} is the next one's {timing.entry!r}, so "
-                "rows are episodes of a patient. Keep one row each, from the choice of treatment "
-                "to the end of follow-up, with the covariates as they were at its start."
             )
 
 
@@ -87,7 +65,7 @@ def check_times(
             "event or the last contact. Correct these rows, or remove them."
         )
     censored = duration[times.status == CENSORED]
-    if (censored == 0).sum() >= max(_SEVERAL, len(censored) / 2):
+    if (censored == 0).sum() >= max(SEVERAL, len(censored) / 2):
         raise InputError(f"The time {timing.time!r} is 0 for most of the censored. {_LAST_CONTACT}")
     unit = f"the unit of {timing.time!r}"
     if timing.time_unit is not None:

@@ -24,6 +24,8 @@ from tbpreport.resampling import effective_size
 from tbpreport.results.cautions import cluster_cautions, size_cautions
 from tbpreport.results.summaries import Draws
 
+_FAR = 3  # posterior standard deviations
+
 
 @dataclass
 class Checks:
@@ -49,6 +51,8 @@ def check(
     found.cautions += sample.cohort.cautions
     for name, each in source.predictions.items():
         found.cautions += sentinel_cautions(name, each.values[0], decisive=True)
+    with warning_on_failure("The check of the predictions' scale", found.cautions):
+        found.cautions += _scale_cautions(source, sample, next(iter(draws.values())))
     if source.splits:
         covariates = sample.fit.completed[0].subset(sample.rows).covariates
         found.cautions += adjustment_cautions(source.splits, covariates)
@@ -112,6 +116,28 @@ def _gap_cautions(source: Source, sample: Sample) -> Iterator[Caution]:
         if len(h.values) > 1 and (h.values == h.values[0]).all():
             yield from prediction_cautions(
                 name, h.values[0], sample.cohort, fit.completed[0].subset(sample.rows)
+            )
+
+
+def _scale_cautions(source: Source, sample: Sample, draws: Draws) -> Iterator[Caution]:
+    """Treatment cannot take the mean outcome beyond its range, as it would a risk below 0.
+
+    A cure comes close to that limit, so the prediction must also be far from the estimate.
+    """
+    estimate, outcome = draws["mean_benefit"], outcome_of(sample.cohort)
+    for name, h in source.predictions.items():
+        if abs(h.mean - estimate.mean()) <= _FAR * estimate.std():
+            continue
+        untreated = np.average(sample.mean_untreated, weights=sample.cohort.resampling.weights)
+        low, high = outcome.range
+        if not low <= untreated + sample.fit.sign * h.mean <= high:
+            limit = "the untreated risk" if sample.cohort.binary else "the untreated outcome"
+            yield Caution(
+                "prediction_scale",
+                f"On average {name!r} predicts a larger change than {limit} leaves room for, so it "
+                "seems to be on another scale. A benefit is a difference in the outcome's own "
+                "units, by the same horizon. Divide a percentage by 100. Turn a hazard ratio into "
+                "r − (1 − (1 − r)^HR), where r is the predicted risk without treatment.",
             )
 
 

@@ -1,6 +1,7 @@
 """Each subgroup's estimates, its differences from the reference, and its verdict."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,15 +43,18 @@ def compare(
         for name, each in source.predictions.items()
         for key, rows in members.items()
     }
+    sizes = {v: _sizes(split.levels, source.treated) for v, split in source.splits.items()}
     labels: dict[Place, str] = {}
     for name, verdict in verdicts.items():
+        if any(each.code == "too_few_patients" for each in verdict.qualifications):
+            continue  # the whole has no verdict, so no part has
         judged = {
             at: d for at, d in measured.subgroups.items() if at[0] == name and not sparse[at[1:]]
         }
         labels |= _verdicts(judged, h, verdict.tolerance, source.imputations)
 
     def subgroup(variable: str, level: str, reference: str | None) -> Subgroup:
-        rows, places = members[variable, level], {n: (n, variable, level) for n in verdicts}
+        places = {n: (n, variable, level) for n in verdicts}
         own = {name: measured.subgroups.get(at, unknown) for name, at in places.items()}
         less = {name: measured.contrasts.get(at, unknown) for name, at in places.items()}
         first = next(iter(places))
@@ -62,10 +66,8 @@ def compare(
                 {n: Performance(**summary.estimates(d, *PERFORMANCE)) for n, d in less.items()},
             )
         return Subgroup(
-            n=round(rows.sum() / len(rows)),
-            n_treated=None
-            if source.treated is None
-            else round(rows[:, source.treated].sum() / len(rows)),
+            n=sum(sizes[variable][level]),
+            n_treated=None if source.treated is None else sizes[variable][level][0],
             sparse=sparse[variable, level] or own[first] is unknown,
             mean_benefit=summary.estimate(own[first]["mean_benefit"]),
             predictors={
@@ -86,6 +88,16 @@ def compare(
         }
         for variable, levels in source.estimable(asked).items()
     }
+
+
+def _sizes(
+    levels: Mapping[str, NDArray[np.bool_]], treated: NDArray[np.bool_] | None
+) -> dict[str, list[int]]:
+    """Each level's patients by arm, averaged over imputations, and rounded so that they add up."""
+    arms = [slice(None)] if treated is None else [treated, ~treated]
+    means = [[rows[:, arm].sum() / len(rows) for arm in arms] for rows in levels.values()]
+    whole = np.diff(np.floor(np.cumsum(means, axis=0) + 0.5), axis=0, prepend=0)
+    return dict(zip(levels, whole.astype(int).tolist(), strict=True))
 
 
 def _within(h: Predictions, rows: NDArray[np.bool_]) -> Predictions:

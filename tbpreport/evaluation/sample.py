@@ -63,6 +63,11 @@ class Sample:
         return total / (chains * len(spread))
 
     @cached_property
+    def mean_untreated(self) -> Floats:
+        """Each patient's, in the first imputation."""
+        return self.mean_arms(0)[0]
+
+    @cached_property
     def pilot(self) -> NDArray[np.float32]:
         """A few of the first chain's."""
         spread = spread_draws(self.fit.settings.draws)

@@ -45,6 +45,13 @@ class Outcome:
         return np.inf
 
     @property
+    def range(self) -> tuple[float, float]:
+        """What no arm's mean can lie beyond."""
+        if np.isfinite(self.largest_benefit):
+            return 0.0, self.largest_benefit
+        return float(self.values.min()), float(self.values.max())
+
+    @property
     def is_time(self) -> bool:
         """Whether a benefit is a length of time."""
         return False

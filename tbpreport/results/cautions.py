@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tbpreport.cohort.notes import counted
 from tbpreport.errors import Caution
 from tbpreport.measures import convergence
 from tbpreport.measures.calibration import LEAST_PER_ARM
@@ -70,10 +71,10 @@ def too_few(size: float, rarer: float | None) -> bool:
 def size_cautions(sizes: dict[str, float], rarer: float | None) -> Iterator[Caution]:
     """From each arm's effective size and, for a binary outcome, the share with the rarer one."""
     arm, size = min(sizes.items(), key=lambda pair: pair[1])
-    seen = f"The {arm} arm has an effective sample size of only {size:.0f} patients"
+    seen = f"The {arm} arm has an effective sample size of only {counted(round(size), 'patient')}"
     events = np.inf if rarer is None else size * rarer
     if rarer is not None:
-        seen += f", or about {events:.0f} with the rarer outcome"
+        seen += f", of whom the whole cohort's rate would give {events:.0f} the rarer outcome"
     if too_few(size, rarer):
         yield Caution(
             "too_few_patients",

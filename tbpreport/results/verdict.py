@@ -21,6 +21,11 @@ LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
 QUALIFYING = {  # the warnings that qualify a verdict, the gravest first, and what each is about
     "outcome_leak": "a covariate that gives away the outcome",
     "censoring": "follow-up that ended early",
+    "immortal_time": "time that only the treated had to survive",
+    "late_entry": "an arm that enters late",
+    "events_piled": "events piled at the end of follow-up",
+    "prediction_scale": "predictions that seem to be on another scale",
+    "heavy_weight": "a few very large weights",
     "status_coding": "a status that may be coded the other way",
     "repeated_patients": "patients who are counted more than once",
     "suspect_values": "values that may be codes for missing",

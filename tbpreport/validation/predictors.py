@@ -68,25 +68,25 @@ def direction_cautions(
     cohort: Prepared, options: Options, benefits: dict[str, Floats]
 ) -> Iterator[Caution]:
     """Signs that a predictor points the other way from what the options say."""
+    suspects = dict(benefits)
+    if options.risk_untreated is not None:
+        risk = cohort.frame[options.risk_untreated]
+        event = pd.Series(cohort.cohort.outcome, risk.index)
+        if risk.nunique() > 1 and risk.corr(event) * np.sqrt(len(risk)) < -_CLEARLY:
+            del suspects[FROM_RISKS]  # whose harm is then no reason to change --higher-is
+            yield Caution(
+                "risk_reversed",
+                f"Patients with a higher {options.risk_untreated!r} less often have "
+                f"{options.outcome} = {cohort.labels['event']}. Risks and the hazard ratio must be "
+                "those of that event. If the columns hold the probability S of staying free of "
+                "it, as survival is, give 1 − S in their place.",
+            )
     weights = None if options.weights is None else cohort.frame[options.weights]
-    for name in (
-        name for name, values in benefits.items() if np.average(values, weights=weights) < 0
-    ):
+    for name in (name for name, h in suspects.items() if np.average(h, weights=weights) < 0):
         yield Caution(
             "predicts_harm",
             f"On average {name!r} predicts that treatment harms. If that is not meant, check "
             "--higher-is, and that a predicted benefit is positive when treatment helps.",
-        )
-    if options.risk_untreated is None:
-        return
-    risk = cohort.frame[options.risk_untreated]
-    event = pd.Series(cohort.cohort.outcome, risk.index)
-    if risk.nunique() > 1 and risk.corr(event) * np.sqrt(len(risk)) < -_CLEARLY:
-        yield Caution(
-            "risk_reversed",
-            f"Patients with a higher {options.risk_untreated!r} less often have "
-            f"{options.outcome} = {cohort.labels['event']}. Risks and the hazard ratio must be "
-            "those of that event. If they are of the other value, change --event and --higher-is.",
         )
 
 

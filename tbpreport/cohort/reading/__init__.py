@@ -43,8 +43,9 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R file.
 
-    Numbers become floats, and text and value labels become categories. The index is the row's
-    number in the file. What is ambiguous raises `InputError`, and what was inferred is a warning.
+    Numbers become floats, and text and value labels become categories. Stored dates and durations
+    become pandas' own. The index is the row's number in the file. What is ambiguous raises
+    `InputError`, and what was inferred is a warning.
     The columns' labels in a Stata, SAS, SPSS or R file stay with the table, for its report.
 
     Parameters
@@ -91,8 +92,9 @@ def read(path: str | PathLike[str], request: Request) -> tuple[pd.DataFrame, dic
             columns[name], codes[name] = convert(name, raw, request)
         del raw.columns[name]
     frame = pd.DataFrame(columns, index=raw.rows.rename("row"), copy=False)
-    if raw.variable_labels:
-        frame.attrs["variable_labels"] = json.dumps(raw.variable_labels)
+    for key in ("variable_labels", "duration_units"):
+        if getattr(raw, key):
+            frame.attrs[key] = json.dumps(getattr(raw, key))
     return frame, {name: known for name, known in codes.items() if known}
 
 

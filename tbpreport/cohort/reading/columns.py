@@ -12,7 +12,7 @@ from tbpreport.cohort.coding import Codes, is_category, looks_like_dates, show
 from tbpreport.cohort.notes import Notes, listing
 from tbpreport.cohort.reading.missing import without_codes
 from tbpreport.cohort.reading.request import Column, Raw, Request
-from tbpreport.cohort.text import MANY_LEVELS, as_text, as_typed, from_text
+from tbpreport.cohort.text import MANY_LEVELS, as_text, as_typed, from_text, plain_numbers
 
 Values: TypeAlias = NDArray | pd.api.extensions.ExtensionArray
 
@@ -21,8 +21,10 @@ def convert(name: str, raw: Raw, request: Request) -> tuple[Values, Codes]:
     """The typed values, and the codes behind them if they are value labels."""
     notes, declared = request.notes, request.is_categorical(name)
     column = without_codes(name, raw, request)
-    if isinstance(column, pd.Series):
+    if stored := isinstance(column, pd.Series):
         kind = pd.api.types.infer_dtype(column)
+        if kind.startswith(("date", "time", "period")) and not declared:
+            return column.array, {}
         labels = raw.labels.get(name)
         if labels and (labelled := _labelled(column, name, labels, declared, notes)):
             return labelled
@@ -34,15 +36,15 @@ def convert(name: str, raw: Raw, request: Request) -> tuple[Values, Codes]:
             if column.cat.ordered or "" not in column.cat.categories:
                 return column.array, {}
             return column.array.remove_categories(""), {}
-        if kind.startswith(("date", "time", "period")) and not declared:
-            return column.array, {}
         if declared and kind == "integer":  # a float would lose a long identifier's digits
             return pd.Categorical(column).rename_categories(str), {}
         if pd.api.types.is_numeric_dtype(column) or kind in ("boolean", "decimal"):
             values = column.to_numpy(float, na_value=np.nan)
             return (pd.Categorical(values).rename_categories(_exactly) if declared else values), {}
         column = as_text(column)
-    values = from_text(column, name, raw.rows, notes, raw.decimals, categorical=declared)
+    values = from_text(
+        column, name, raw.rows, notes, raw.decimals, categorical=declared, stored=stored
+    )
     if isinstance(values, pd.Categorical) and not declared and looks_like_dates(values.categories):
         return pd.array(values, "string"), {}  # not parsed, since 01/02/2020 is ambiguous
     return values, {}
@@ -80,21 +82,26 @@ def _numbers_in_factor(column: pd.Series, name: str, raw: Raw, notes: Notes) -> 
 def _labelled(
     column: pd.Series, name: str, labels: Mapping[object, str], declared: bool, notes: Notes
 ) -> tuple[pd.Categorical, Codes] | None:
-    """Categories if every value has a label. Otherwise the column is a quantity."""
-    if not pd.api.types.is_numeric_dtype(column):
-        return None
-    values = pd.Categorical(column.to_numpy(float, na_value=np.nan))
+    """Categories, unless the column holds numbers of which some have no label."""
+    if numeric := pd.api.types.is_numeric_dtype(column):
+        values = pd.Categorical(column.to_numpy(float, na_value=np.nan))
+    else:
+        stripped = column.astype("string").str.strip()
+        values = pd.Categorical(stripped.mask(stripped == ""))
+        labels = {str(code).strip(): label for code, label in labels.items()}
+        numeric = plain_numbers(as_text(values.categories.to_series()), ".") is not None
     present = values.categories.tolist()
     known = [code for code in present if code in labels]
-    if len(known) < len(present) and not declared:
-        if known:
-            notes.caution(
-                "partly_labelled",
-                f"Only some values of {name!r} have labels "
-                f"({listing(f'{show(code)} = {labels[code]}' for code in known)}), so all were "
-                "used as numbers. If one means 'missing', mark it so in the file. If the column "
-                f"holds categories, {notes.declare_category(name)}.",
-            )
+    if not known and not declared:
+        return None
+    if len(known) < len(present) and numeric and not declared:
+        notes.caution(
+            "partly_labelled",
+            f"Only some values of {name!r} have labels "
+            f"({listing(f'{show(code)} = {labels[code]}' for code in known)}), so all were "
+            "used as numbers. If one means 'missing', mark it so in the file. If the column "
+            f"holds categories, {notes.declare_category(name)}.",
+        )
         return None
     texts = [str(labels.get(code, "")).strip() or show(code) for code in present]
     uses = Counter(texts)
@@ -102,7 +109,7 @@ def _labelled(
         text if uses[text] == 1 else f"{text} ({show(code)})": code
         for text, code in zip(texts, present, strict=True)
     }
-    if len(codes) > MANY_LEVELS and not declared:
+    if len(codes) > MANY_LEVELS and numeric and not declared:
         notes.caution(
             "labels_as_categories",
             f"All {len(codes):,} values of {name!r} have labels, so as a covariate it is a set of "

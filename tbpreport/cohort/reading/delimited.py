@@ -40,7 +40,7 @@ def read_delimited(path: Path, request: Request) -> Raw:
     if len(header) == 1 and len(request.wanted) > 1:
         raise InputError(
             f"{path} seems to have one column only. Name its separator, as in "
-            f"{notes.option('separator', ';')}."
+            f"{notes.option('separator', 'space' if ' ' in header[0].strip() else ';')}."
         )
     chosen = request.select(header)
     typed = _LINE_END.split(text.top, lines[at] + 1)[lines[at] - 1 : lines[at] + 1]
@@ -107,7 +107,9 @@ def _separator(top: str, request: Request) -> str:
         width, count = Counter(map(len, rows)).most_common(1)[0]
         return named, (width > 1) * count / len(rows)
 
-    return max(_SEPARATORS, key=score)
+    best = max(_SEPARATORS, key=score)
+    (named, even), spaced = score(best), score(" ")  # names and values may hold spaces too
+    return " " if spaced[0] > max(named, 1) or (not even and spaced >= (named, 1)) else best
 
 
 def _match_width(header: list[str], rows: list[list[str]]) -> list[str]:

@@ -1,11 +1,13 @@
 """Excel and OpenDocument workbooks."""
 
 from collections.abc import Iterable
-from itertools import chain, islice
+from datetime import timedelta
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
@@ -18,7 +20,7 @@ _LAST_ROWS = (65_536, 1_048_576)  # where Excel cuts a longer table short
 
 
 def read_excel(path: Path, request: Request) -> Raw:
-    """Every wanted column as text, since a sheet's column may mix numbers and words."""
+    """Each wanted column as text, since it may mix numbers and words, or else as durations."""
     notes = request.notes
     with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
         sheet = book.get_sheet_by_name(_choose_sheet(book, request))
@@ -44,6 +46,10 @@ def read_excel(path: Path, request: Request) -> Raw:
     first = pa.chunked_array([cells[0]])
     keep, rows = layout.patient_rows(first, layout.sparse_rows(cells), at + 2, {}, 0, notes)
     columns = {name: cells[position].filter(keep) for name, position in chosen.items()}
+    for name, position in chosen.items():
+        own = [row[margin + position] for row in compress(body, keep)]
+        if {type(cell) for cell in own if cell != ""} == {timedelta}:
+            columns[name] = pd.to_timedelta(pd.Series(own))
     return Raw(columns, rows, decimals)
 
 

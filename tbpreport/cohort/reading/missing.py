@@ -21,7 +21,7 @@ def without_codes(name: str, raw: Raw, request: Request) -> Column:
     if not codes:
         return column
     labels, words = raw.labels.get(name, {}), set(map(fold, codes))
-    codes += [str(code) for code, label in labels.items() if fold(label) in words]
+    codes += [str(code).strip() for code, label in labels.items() if fold(label) in words]
     stored = isinstance(column, pd.Series)
     if stored and (pd.api.types.is_numeric_dtype(column) or _is_decimal(column)):
         rows, found = _among_numbers(column.to_numpy(float, na_value=np.nan), codes, labels)

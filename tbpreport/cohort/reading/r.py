@@ -1,78 +1,37 @@
 """R's data frames, from saveRDS or save.
 
-The file is parsed whole, but only wanted columns are converted, so no other can stand in the way.
+Only wanted columns are converted, so no other can stand in the way.
 """
 
 import re
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
+from tbpreport.cohort.coding import SECONDS
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
 from tbpreport.cohort.notes import Notes, counted
-from tbpreport.cohort.reading.decoding import decode, require_encoding
+from tbpreport.cohort.reading import calendars
+from tbpreport.cohort.reading.decoding import require_encoding
 from tbpreport.cohort.reading.layout import choose_table
-from tbpreport.cohort.reading.request import Raw, Request, fold
-from tbpreport.cohort.reading.stored import NotAColumn, gather, note_user_missing
+from tbpreport.cohort.reading.r_objects import RObject, parse
+from tbpreport.cohort.reading.request import NotAColumn, Raw, Request, fold
+from tbpreport.cohort.reading.stored import gather, note_user_missing
 from tbpreport.errors import InputError
 
-_ZSTANDARD = b"\x28\xb5\x2f\xfd"  # rdata undoes gzip, bzip2 and xz itself
-_LATIN1, _UTF8 = 4, 8  # R's marks on a string
-_LAST_SECOND = 9e9  # from 1970, either way: pandas holds no date much beyond
-
-
-@dataclass(frozen=True)
-class _Object:
-    """A `node` of rdata's parse tree. `encoding` is that of strings which carry no mark."""
-
-    node: Any
-    encoding: str | None
-
-    @property
-    def kind(self) -> str:
-        return self.node.info.type.name
-
-    @cached_property
-    def attributes(self) -> dict[str, "_Object"]:
-        return replace(self, node=self.node.attributes).pairs() if self.node.attributes else {}
-
-    def pairs(self) -> dict[str, "_Object"]:
-        """A pairlist's members by name."""
-        members, node = {}, self.node
-        while node.info.type.name == "LIST":
-            symbol = node.tag.referenced_object or node.tag
-            member, node = node.value
-            members[decode(symbol.value.value, [self.encoding])] = replace(self, node=member)
-        return members
-
-    def members(self) -> list["_Object"]:
-        return [replace(self, node=node) for node in self.node.value]
-
-    def texts(self, notes: Notes | None = None) -> list[str | None]:
-        """A character vector, with None for NA."""
-        marks = {_LATIN1: "cp1252", _UTF8: "utf-8"}  # R itself takes latin1 for Windows-1252
-        return [
-            None
-            if text.value is None
-            else decode(
-                text.value, [marks.get(text.info.gp & (_LATIN1 | _UTF8)), self.encoding], notes
-            )
-            for text in self.node.value
-        ]
-
-    def words(self, attribute: str, notes: Notes | None = None) -> list[Any]:
-        """An attribute that is a character vector, if it is there."""
-        return self.attributes[attribute].texts(notes) if attribute in self.attributes else []
-
-    def is_frame(self) -> bool:
-        return self.kind == "VEC" and "data.frame" in self.words("class")
+_PLAIN = {  # classes whose numbers are what they seem
+    "AsIs", "array", "avector", "double", "impute", "integer", "labelled", "logical", "matrix",
+    "numeric", "pseries", "table", "ts", "vctrs_vctr", "xtabs", "haven_labelled",
+    "haven_labelled_spss", "labelled_spss", "psw", "causal_wts",
+}  # fmt: skip
+_FORMATS = {  # haven converts only the commonest, and keeps the format of the others
+    "format.stata": calendars.from_stata,
+    "format.sas": calendars.from_sas,
+    "format.spss": calendars.from_spss,
+}
 
 
 def read_r(path: Path, request: Request) -> Raw:
@@ -90,31 +49,19 @@ def read_r(path: Path, request: Request) -> Raw:
     return raw
 
 
-def _label(frame: _Object, members: list[_Object], at: int) -> str:
+def _label(frame: RObject, members: list[RObject], at: int) -> str:
     """haven and Hmisc keep it on the column, Hmisc with its units; foreign on the data frame."""
-
-    def texts(owner: _Object, attribute: str) -> list[Any]:
-        found = owner.attributes.get(attribute)
-        return found.texts() if found and found.kind == "STR" else []
-
-    shared = texts(frame, "var.labels") or texts(frame, "variable.labels")
-    found = texts(members[at], "label") or (shared[at:] if len(shared) == len(members) else [])
-    label, units = (next(iter(each), None) or "" for each in (found, texts(members[at], "units")))
+    vector, shared = members[at], frame.words("var.labels") or frame.words("variable.labels")
+    found = vector.words("label") or (shared[at:] if len(shared) == len(members) else [])
+    label, units = (next(iter(each), None) or "" for each in (found, vector.words("units")))
     return f"{label} ({units})" if label and units and units not in label else label
 
 
-def _parse(path: Path, request: Request) -> _Object:
-    import rdata  # slow to import, as it brings in xarray
-
+def _parse(path: Path, request: Request) -> RObject:
     require_encoding(request.encoding)
     require_bytes(10 * path.stat().st_size, f"Reading {path}")
-    data = path.read_bytes()
-    if data.startswith(_ZSTANDARD):
-        data = pa.input_stream(pa.py_buffer(data), compression="zstd").read()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # that the kind of file was told from its content
-            parsed = rdata.parser.parse_data(data)
+        return parse(path.read_bytes(), request.encoding)
     except (NotImplementedError, ValueError, RecursionError) as error:
         if not re.search("RObjectType|recursion", str(error)):
             raise
@@ -122,10 +69,9 @@ def _parse(path: Path, request: Request) -> _Object:
             f"{path} holds R objects that cannot be read, such as some models or raw vectors, "
             "or is damaged. Save the data frame alone with saveRDS, with only the columns you need."
         ) from None
-    return _Object(parsed.object, request.encoding or parsed.extra.encoding)
 
 
-def _choose_frame(saved: _Object, path: Path, request: Request) -> _Object:
+def _choose_frame(saved: RObject, path: Path, request: Request) -> RObject:
     if saved.is_frame():
         if request.sheet is not None:
             raise InputError(f"{path} holds one data frame and no sheets. Leave the sheet out.")
@@ -140,7 +86,7 @@ def _choose_frame(saved: _Object, path: Path, request: Request) -> _Object:
     return frames[choose_table(list(frames), fits, "data frame", request)]
 
 
-def _column(vector: _Object, name: str, notes: Notes) -> pd.Series:
+def _column(vector: RObject, name: str, notes: Notes) -> pd.Series:
     """One value for each row. scale() and predict() give a matrix or a frame of one column."""
     if vector.is_frame() and len(vector.node.value) == 1:
         return _column(vector.members()[0], name, notes)
@@ -149,10 +95,19 @@ def _column(vector: _Object, name: str, notes: Notes) -> pd.Series:
     for known, convert in _CLASSES.items():
         if known in classes:
             return convert(vector, name, notes)
-    return _plain(vector, notes)
+    if vector.kind != "STR" and (unknown := [each for each in classes if each not in _PLAIN]):
+        raise NotAColumn(
+            f"Column {name!r} is of the class {unknown[0]!r}, and what its numbers count is not "
+            "known. In R, convert it with as.numeric, as.Date or as.difftime."
+        )
+    values = _labelled(vector, name, notes)
+    for attribute, interpret in _FORMATS.items():
+        if vector.kind != "STR" and "labels" not in values.attrs and vector.words(attribute):
+            return interpret(values, vector.words(attribute)[0], name, notes)
+    return values
 
 
-def _require_vector(vector: _Object, name: str) -> None:
+def _require_vector(vector: RObject, name: str) -> None:
     shape = vector.attributes["dim"].node.value if "dim" in vector.attributes else ()
     if vector.is_frame() or np.prod(shape[1:]) != 1:
         raise NotAColumn(
@@ -167,7 +122,7 @@ def _require_vector(vector: _Object, name: str) -> None:
         )
 
 
-def _plain(vector: _Object, notes: Notes) -> pd.Series:
+def _plain(vector: RObject, notes: Notes) -> pd.Series:
     if vector.kind == "STR":
         return pd.Series(vector.texts(notes), dtype="string")
     values = np.ma.asarray(vector.node.value)
@@ -176,7 +131,7 @@ def _plain(vector: _Object, notes: Notes) -> pd.Series:
     return pd.Series(np.ma.filled(values.astype(float), np.nan))
 
 
-def _factor(vector: _Object, name: str, notes: Notes) -> pd.Series:
+def _factor(vector: RObject, name: str, notes: Notes) -> pd.Series:
     """NA may be a level, as addNA makes it."""
     recode, levels = pd.factorize(pd.Series(vector.words("levels", notes), dtype=object))
     stored = np.ma.filled(vector.node.value, 0)
@@ -191,55 +146,85 @@ def _factor(vector: _Object, name: str, notes: Notes) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, levels.tolist(), ordered))
 
 
-def _dates(vector: _Object, name: str, notes: Notes) -> pd.Series:
-    """The earliest of no dates is infinite in R."""
-    unit = 86_400 if "Date" in vector.words("class") else 1
-    seconds = _plain(vector, notes).astype(float) * unit
-    if (beyond := seconds.abs() > _LAST_SECOND).any():
-        notes.caution(
-            "read_as_missing",
-            f"In {name!r}, dates that are infinite or centuries away were read as missing "
-            f"({counted(int(beyond.sum()), 'row')}).",
+def _numbers(vector: RObject, notes: Notes) -> pd.Series:
+    return _plain(vector, notes).astype(float)
+
+
+def _date(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    return calendars.instants(_numbers(vector, notes) * calendars.DAY, name, notes)
+
+
+def _datetime(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    """With no zone, R means that of its session, which the file does not hold. UTC stands in."""
+    values = calendars.instants(_numbers(vector, notes), name, notes)
+    if (zone := next(iter(vector.words("tzone")), None)) not in (None, "", "UTC", "GMT"):
+        with suppress(KeyError, ValueError, TypeError):
+            return values.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return values
+
+
+def _year_fraction(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    """zoo's months and quarters."""
+    count = ((_numbers(vector, notes) - 1970) * 12).round()
+    return calendars.instants(calendars.months(count), name, notes)
+
+
+def _duration(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    """A difftime names its unit. Other classes hold seconds."""
+    unit = "".join(vector.words("units")) or "secs"
+    if unit not in SECONDS:
+        raise NotAColumn(
+            f"Column {name!r} is a difftime in {unit!r}, which R does not know. In R, convert it "
+            "with as.numeric."
         )
-    return pd.to_datetime(seconds.mask(beyond), unit="s")
+    values = calendars.lengths(_numbers(vector, notes) * SECONDS[unit], name, notes)
+    values.attrs["unit"] = "".join(vector.words("units"))
+    return values
 
 
-def _duration(vector: _Object, name: str, notes: Notes) -> pd.Series:
-    units = "".join(vector.words("units"))
-    notes.caution("duration", f"{name!r} is a difftime, and was read as a number of {units}.")
-    return _plain(vector, notes)
+def _period(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    """lubridate's period has a vector for each unit, of which the seconds are the column itself."""
+    years, months, days, hours, minutes = (
+        _numbers(vector.attributes[part], notes)
+        for part in ("year", "month", "day", "hour", "minute")
+    )
+    if years.any() or months.any():
+        raise NotAColumn(
+            f"Column {name!r} is a period with months or years, whose length depends on when it "
+            "starts. Use the dates themselves, or in R convert it with lubridate::time_length."
+        )
+    seconds = _numbers(vector, notes) + 60 * (minutes + 60 * (hours + 24 * days))
+    return calendars.lengths(seconds, name, notes)
 
 
-def _integer64(vector: _Object, name: str, notes: Notes) -> pd.Series:
+def _integer64(vector: RObject, name: str, notes: Notes) -> pd.Series:
     whole = np.asarray(vector.node.value).view(np.int64)  # bit64 keeps them in doubles' bytes
     return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
 
 
-def _labelled(vector: _Object, name: str, notes: Notes) -> pd.Series:
-    """haven's value labels, and the user-missing values that it keeps from SPSS."""
-    column = _plain(vector, notes)
-    given = {
-        key: _plain(vector.attributes[key], notes).tolist()
-        for key in ("labels", "na_values", "na_range")
-        if key in vector.attributes
-    }
-    missing = column.isin(given.get("na_values", []))
-    if "na_range" in given:
-        missing |= column.between(*given["na_range"]).fillna(False)
+def _labelled(vector: RObject, name: str, notes: Notes) -> pd.Series:
+    """Any value labels of haven or foreign, and the user-missing values that haven keeps."""
+    column, attributes = _plain(vector, notes), vector.attributes
+    missing = pd.Series(False, column.index)
+    if "na_values" in attributes:
+        missing |= column.isin(_plain(attributes["na_values"], notes).tolist())
+    if "na_range" in attributes:
+        missing |= column.between(*_plain(attributes["na_range"], notes)).fillna(False)
     if missing.any():
         note_user_missing([name], notes)
         column = column.mask(missing)
-    if "labels" in given:
-        texts = vector.attributes["labels"].words("names", notes)
-        column.attrs["labels"] = dict(zip(given["labels"], texts, strict=False))
+    labels = attributes.get("labels") or attributes.get("value.labels")
+    if labels and (texts := labels.words("names", notes)):
+        column.attrs["labels"] = dict(zip(_plain(labels, notes).tolist(), texts, strict=False))
     return column
 
 
-_CLASSES: dict[str, Callable[[_Object, str, Notes], pd.Series]] = {
+_CLASSES: dict[str, Callable[[RObject, str, Notes], pd.Series]] = {
     "factor": _factor,
-    "Date": _dates,
-    "POSIXct": _dates,
-    "difftime": _duration,
+    "Date": _date,
+    "POSIXct": _datetime,
     "integer64": _integer64,
-    "haven_labelled": _labelled,
+    **dict.fromkeys(["yearmon", "yearqtr"], _year_fraction),
+    "Period": _period,
+    **dict.fromkeys(["difftime", "Duration", "Interval", "ITime"], _duration),
 }

@@ -24,6 +24,10 @@ def fold(name: object) -> str:
     return " ".join(text.split()).casefold()
 
 
+class NotAColumn(InputError):
+    """A column that does not hold one number, text or date for each row."""
+
+
 class UnknownColumn(InputError):
     """The `names` that a header lacks. The message may quote the header."""
 
@@ -124,3 +128,4 @@ class Raw:
     labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)
     by_line: bool = False
     variable_labels: Mapping[str, str] = field(default_factory=dict)
+    duration_units: Mapping[str, str] = field(default_factory=dict)

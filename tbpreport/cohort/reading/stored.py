@@ -13,37 +13,50 @@ import pyreadstat
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
 from tbpreport.cohort.notes import Notes, listing
 from tbpreport.cohort.numerals import Decimals
+from tbpreport.cohort.reading.calendars import from_sas, from_spss, from_stata
 from tbpreport.cohort.reading.decoding import decode, require_encoding
-from tbpreport.cohort.reading.request import Column, Raw, Request
-from tbpreport.errors import InputError
+from tbpreport.cohort.reading.request import Column, NotAColumn, Raw, Request
 
 _BYTES = "ISO-8859-1"  # one character for each byte, so any text can be read and decoded later
-
-
-class NotAColumn(InputError):
-    """A column that does not hold one number, text or date for each row."""
+Interpreter = Callable[[pd.Series, str, str, Notes], pd.Series]  # values, format and name
 
 
 def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], request: Request) -> Raw:
-    """Columns as `read` gives them, each with any value "labels" and "label" in its ``attrs``."""
+    """Columns as `read` gives them.
+
+    Their ``attrs`` may hold value "labels", a "label", a duration's "unit", or an unknown "format".
+    """
     columns: dict[str, Column] = {}
-    labels, variable_labels = {}, {}
+    found: dict[str, dict[str, Any]] = {"labels": {}, "label": {}, "unit": {}, "format": {}}
     for name in names:
         optional = request.is_optional(name)
         try:
-            column = read(name, Notes() if optional else request.notes)
+            columns[name] = column = read(name, Notes() if optional else request.notes)
         except Exception as error:
             if optional:
                 continue
             if request.columns is not None or not isinstance(error, NotAColumn):
                 raise
             request.notes.caution("column_left_out", f"{error} It was left out.")
-        else:
-            columns[name], labels[name] = column, column.attrs.pop("labels", {})
-            if label := column.attrs.pop("label", None):
-                variable_labels[name] = label
+            continue
+        for key, known in found.items():
+            if value := column.attrs.pop(key, None):
+                known[name] = value
+        if name in found["format"] and not optional and not request.is_categorical(name):
+            _note_format(name, found["format"][name], column, request.notes)
     rows = pd.RangeIndex(1, max(map(len, columns.values()), default=0) + 1)
-    return Raw(columns, rows, Decimals(request.decimal), labels, variable_labels=variable_labels)
+    decimals = Decimals(request.decimal)
+    return Raw(columns, rows, decimals, found["labels"], False, found["label"], found["unit"])
+
+
+def _note_format(name: str, form: str, column: pd.Series, notes: Notes) -> None:
+    if column.nunique() > 2:  # with two values, a quantity and categories come to the same
+        notes.caution(
+            "unknown_format",
+            f"{name!r} has the SAS format {form}, whose meaning is not in the file, and was read "
+            f"as a quantity. If it holds categories, {notes.declare_category(name)}. If it holds "
+            "dates, give it the format DATE9.",
+        )
 
 
 def read_parquet(path: Path, request: Request) -> Raw:
@@ -87,12 +100,12 @@ def _read_arrow(
 
 def read_stata(path: Path, request: Request) -> Raw:
     """The extended missing values .a to .z are missing."""
-    return _readstat(pyreadstat.read_dta, path, request)
+    return _readstat(pyreadstat.read_dta, from_stata, path, request)
 
 
 def read_sas(path: Path, request: Request) -> Raw:
     """The special missing values .A to .Z and ._ are missing."""
-    return _readstat(pyreadstat.read_sas7bdat, path, request)
+    return _readstat(pyreadstat.read_sas7bdat, from_sas, path, request)
 
 
 def read_xport(path: Path, request: Request) -> Raw:
@@ -100,13 +113,13 @@ def read_xport(path: Path, request: Request) -> Raw:
     if path.stat().st_size % 80:
         raise ValueError("it ends in the middle of a record")
     require_bytes(3 * path.stat().st_size, f"Reading {path}")
-    return _readstat(pyreadstat.read_xport, path, request)
+    return _readstat(pyreadstat.read_xport, from_sas, path, request)
 
 
 def read_spss(path: Path, request: Request) -> Raw:
     """Values that the file declares as user-missing are missing."""
     portable = path.suffix.lower() == ".por"
-    return _readstat(_read_portable if portable else _read_sav, path, request)
+    return _readstat(_read_portable if portable else _read_sav, from_spss, path, request)
 
 
 def _read_sav(path: Path, metadataonly: bool = False, **options: Any) -> Any:
@@ -129,20 +142,23 @@ def note_user_missing(names: list[str], notes: Notes) -> None:
         )
 
 
-def _readstat(reader: Callable[..., Any], path: Path, request: Request) -> Raw:
+def _readstat(
+    reader: Callable[..., Any], interpret: Interpreter, path: Path, request: Request
+) -> Raw:
     """One label in another encoding stops ReadStat. Each text is then decoded on its own."""
     try:
-        return _read_in(request.encoding, reader, path, request)
+        return _read_in(request.encoding, reader, interpret, path, request)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if not re.search("codec|encoding|character set", str(error)):
             raise
     require_encoding(request.encoding)
-    return _read_in(_BYTES, reader, path, request, as_bytes=True)
+    return _read_in(_BYTES, reader, interpret, path, request, as_bytes=True)
 
 
 def _read_in(
     encoding: str | None,
     reader: Callable[..., Any],
+    interpret: Interpreter,
     path: Path,
     request: Request,
     as_bytes: bool = False,
@@ -155,13 +171,23 @@ def _read_in(
     chosen = request.select(list(map(text, meta.column_names)))
     stored = {name: meta.column_names[at] for name, at in chosen.items()}
     require_room_to_read(meta.number_rows or 0, 2 * len(stored))
-    frame, full = reader(path, usecols=list(set(stored.values())), encoding=encoding)
+    frame, full = reader(  # pyreadstat converts few formats, and drops the days of a duration
+        path,
+        usecols=list(set(stored.values())),
+        encoding=encoding,
+        disable_datetime_conversion=True,
+    )
     if len(frame) < (meta.number_rows or 0):
         raise ValueError(f"it has {len(frame):,} of its {meta.number_rows:,} rows")
 
     def column(name: str, notes: Notes) -> pd.Series:
         values = frame[stored[name]].copy(deep=False)
-        if as_bytes and pd.api.types.infer_dtype(values) == "string":
+        if (kind := full.readstat_variable_types[stored[name]]) != "string":
+            if values.dtype == object:  # as whole numbers are when one is missing
+                values = values.astype("Int64" if kind.startswith("int") else float)
+            form = full.original_variable_types[stored[name]]
+            values = values if form in (None, "NULL") else interpret(values, form, name, notes)
+        elif as_bytes:
             values = values.map({value: text(value, notes) for value in values.dropna().unique()})
         labels = full.variable_value_labels.get(stored[name], {})
         values.attrs["labels"] = {text(code): text(label, notes) for code, label in labels.items()}

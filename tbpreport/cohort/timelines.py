@@ -1,0 +1,133 @@
+"""Follow-up that cannot be what it is taken for: one stretch from the choice of treatment."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import bdtr
+
+from tbpreport.cohort.dates import SEVERAL
+from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Floats
+from tbpreport.cohort.notes import Notes
+from tbpreport.errors import Caution, InputError
+
+_START = re.compile(r"\W?_?(t|time)?[\W_]?(start|begin)([\W_]?time)?|_?t0|time[\W_]?[01]")
+_CHANCE = 1e-5  # below which a pattern is no accident
+_DRIFT = 4  # times by which a waning effect, or frailty, may change the treated's odds of an exit
+_PILE, _LEAST = 5, 10  # times the events expected, and the fewest that show a pattern
+_LANDMARK = (
+    "Start both arms at one landmark: keep those still followed at a fixed time after they became "
+    "eligible, count as treated those who had begun by then, and count their time from there."
+)
+
+
+def names_start(name: object) -> bool:
+    """Whether this is a usual name for the start of an episode."""
+    return bool(_START.fullmatch(str(name).casefold()))
+
+
+def refuse_episodes(table: pd.DataFrame, times: EventTimes, identifiers: Iterable[str]) -> None:
+    """A patient's rows follow on from each other, or only the last of them ever has an event."""
+    timing, ended = times.timing, times.status != CENSORED
+    stop = times.duration + (0 if timing.entry is None else table[timing.entry].to_numpy(float))
+    starts = {
+        name: pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+        for name, column in table.items()
+        if name == timing.entry or (names_start(name) and name != timing.time)
+    }
+    for name in identifiers:
+        who = pd.factorize(table[name])[0]
+        order = np.lexsort([stop, who])
+        followed = (np.diff(who[order]) == 0) & (who[order][1:] >= 0)
+        earlier, later = order[:-1][followed], order[1:][followed]
+        if len(earlier) < SEVERAL:
+            continue
+        signs = [
+            f"one row's {timing.time!r} is the next one's {column!r}"
+            for column, start in starts.items()
+            if np.mean(np.abs(start[later] - stop[earlier]) < 1e-6 * timing.horizon) > 0.8
+        ]
+        sizes = np.bincount(who + 1)[who[ended & (who >= 0)] + 1]
+        if not ended[earlier].any() and np.log(sizes).sum() > -2 * np.log(_CHANCE):
+            signs.append("an event is only ever in the last row")
+        if signs:
+            raise InputError(
+                f"By {name!r}, {signs[0]}, so rows are episodes of a patient. Keep one row each: "
+                "the treatment and covariates of the first, with the time from its start to the "
+                "end of the last, and the status of the last."
+            )
+
+
+def timeline_cautions(
+    times: EventTimes, treated: NDArray[np.bool_], table: pd.DataFrame, notes: Notes
+) -> Iterator[Caution]:
+    """`table` holds any entry, as a number."""
+    if times.timing.entry is not None:
+        yield from _late_entry(table[times.timing.entry], treated)
+    yield from _immortal_time(times, treated)
+    yield from _piled(times, notes)
+
+
+def _late_entry(entry: pd.Series, treated: NDArray[np.bool_]) -> Iterator[Caution]:
+    first = entry == entry.min()
+    for arm, late in (("treated", treated), ("untreated", ~treated)):
+        spread = entry[late].nunique() > SEVERAL and first[late].mean() < 0.5
+        if spread and first[~late].mean() >= 0.9 and (~late).sum() >= _LEAST:
+            yield Caution(
+                "late_entry",
+                f"By {entry.name!r}, only the {arm} enter late, so the arms are compared at "
+                "different stages, and the late arm lacks those who had the event while they "
+                f"waited. {_LANDMARK}",
+            )
+
+
+def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Caution]:
+    """The treated have far too few of the first exits, of any kind, for their share of the rest.
+
+    The other direction is not tried, since surgery has early deaths that the untreated lack.
+    """
+    seen = times.duration < times.duration.max()
+    at = np.unique(times.duration[seen], return_inverse=True)[1]
+    exits, own, events = (
+        np.bincount(at, each[seen]).cumsum()
+        for each in (np.ones(len(seen)), treated, ~treated & (times.status == EVENT))
+    )
+    if not len(exits):
+        return
+    later, own_later = exits[-1] - exits, own[-1] - own
+    share = own_later / np.maximum(own_later + _DRIFT * (later - own_later), 1)
+    # The rest must show both arms, or the treated were just followed for longer.
+    tried = (events >= np.maximum(_LEAST, exits / 2)) & (later - own_later >= exits / 4)
+    if (bdtr(own[tried], exits[tried].astype(int), share[tried]) < _CHANCE).any():
+        first = times.duration[treated].min()
+        before = int((~treated & (times.status == EVENT) & (times.duration < first)).sum())
+        found = f": {before:,} untreated events precede the first treated exit"
+        yield Caution(
+            "immortal_time",
+            f"Early in follow-up, hardly any treated patient leaves{found * (before >= _LEAST)}. "
+            "If patients count as treated because they began later on, they had to survive until "
+            f"then, and this immortal time passes for a benefit. {_LANDMARK}",
+        )
+
+
+def _piled(times: EventTimes, notes: Notes) -> Iterator[Caution]:
+    """Survivors end together at the last time. Events do not, unless that is how coarse it is."""
+    end = times.duration.max()
+    for status, kind in ((EVENT, "events"), (COMPETING, "competing events")):
+        own: Floats = times.duration[times.status == status]
+        last = own >= 0.995 * end
+        if last.all() or last.sum() < max(_LEAST, len(own) / 20):
+            continue
+        before = own[~last].max()
+        if last.sum() * before > _PILE * (~last).sum() * (end - before) + _LEAST * before:
+            swap = (
+                "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
+            )
+            yield Caution(
+                "events_piled",
+                f"Of {len(own):,} {kind}, {last.sum():,} are at the very end of follow-up, where "
+                f"survivors are expected. If that status means alive, {swap}. If the times were "
+                "cut at the horizon but the status was not, give the uncut times.",
+            )
