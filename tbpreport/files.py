@@ -1,12 +1,14 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 OPTIONAL = {"optional": True}  # the metadata of a stored field that is left out while it is None
+_CONTROLS = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 @contextmanager
@@ -32,6 +34,11 @@ def write_bytes(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+
+
+def printable(text: object) -> str:
+    """With an escape for each control character, which no SVG, PDF or Word file may hold."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def csv_cell(value: object) -> str:

@@ -3,12 +3,25 @@
 import io
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from tbpreport import __version__
 from tbpreport.cli import evaluate, example, power, render, report, sweep
+
+
+class _Command(TyperCommand):
+    """Of a flag that is given twice, the parser would silently keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
+        for each in given:
+            if given.count(each) > 1 and not (each.multiple or each.is_flag):
+                ctx.fail(f"{each.opts[0]} takes one value, and is given more than once. Keep one.")
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -17,12 +30,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(evaluate.evaluate)
-app.command()(report.report)
-app.command()(power.power)
-app.command()(example.example)
-app.command()(render.render)
-app.command()(sweep.sweep)
+for _function in (
+    evaluate.evaluate,
+    report.report,
+    power.power,
+    example.example,
+    render.render,
+    sweep.sweep,
+):
+    app.command(cls=_Command)(_function)
 
 
 def _show_version(wanted: bool) -> None:

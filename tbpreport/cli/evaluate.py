@@ -48,7 +48,7 @@ def evaluate(
     ] = None,
     risk_treated: Annotated[Text, _option("COLUMN", "The same with treatment.")] = None,
     hazard_ratio: Annotated[
-        float | None, _option("R", "Of the event under treatment, in place of --risk-treated.")
+        Text, _option("R", "Of the event under treatment, in place of --risk-treated.")
     ] = None,
     time: Annotated[
         Text, _option("COLUMN", "Follow-up to the event or censoring; with --entry, its end.")

@@ -35,6 +35,7 @@ from tbpreport.cohort.timelines import names_start, refuse_episodes, timeline_ca
 from tbpreport.errors import Caution, InputError, suggest, warning_on_failure
 from tbpreport.resampling import Resampling
 
+_MANY = 0.05  # of the rows, for their loss to qualify the verdict
 _REDCAP = ("redcap_repeat_instrument", "redcap_repeat_instance", "redcap_event_name")
 
 
@@ -178,6 +179,12 @@ def complete_rows(
         f"Left out {rows} for a missing value ({detail}). The results describe the remaining "
         f"patients, and may be biased if those left out differ from them. {layout}".strip(),
     )
+    if incomplete.mean() > _MANY:
+        notes.caution(
+            "many_dropped",
+            f"Over {_MANY:.0%} of the rows were left out for a missing value. If that depends on "
+            "treatment or prognosis, every estimate is biased. Fill in what you can.",
+        )
     return table[~incomplete]
 
 

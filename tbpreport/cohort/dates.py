@@ -50,7 +50,7 @@ def follow_up(
     dated = [is_dated(each) for each in columns]
     if not any(dated):
         own = stored_unit(columns[0])
-        length = DAYS[unit] if unit else own and SECONDS[own] / SECONDS["days"]
+        length = DAYS[unit] if unit else SECONDS[own] / SECONDS["days"] if own else None
         duration, *entry = (_numbers(each, length, horizon, notes) for each in columns)
         duration = duration - entry[0].fillna(duration) if entry else duration
         near = _near_anniversary(duration, horizon, unit or "years")

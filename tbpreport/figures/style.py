@@ -1,14 +1,19 @@
 """The one style of every figure: Okabe and Ito's colour-blind-safe palette, sized for a page."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+from tbpreport.errors import Caution
+from tbpreport.files import printable
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#767676", "#111111"
@@ -50,7 +55,27 @@ def subplots(
 
 def literal(text: object) -> str:
     """`text` escaped so that Matplotlib shows it as typed and never reads it as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
+
+
+def add_fonts(text: str) -> list[Caution]:
+    """Let figures fall back on whichever installed fonts have the text's letters, or warn."""
+    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    lacking = {ord(each) for each in text if each.isprintable()} - usual.get_charmap().keys()
+    for name in sorted(set(font_manager.get_font_names()) - {"Last Resort High-Efficiency"}):
+        with suppress(OSError, RuntimeError, ValueError):  # a font that cannot be loaded
+            if not lacking:
+                break
+            font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([name])))
+            if found := lacking & font.get_charmap().keys():
+                rcParams["font.family"], lacking = [*rcParams["font.family"], name], lacking - found
+    codes = ", ".join(f"U+{each:04X}" for each in sorted(lacking)[:3])
+    message = (
+        f"No installed font has some characters of the labels, such as {codes}, so the figures and "
+        "the PDF show boxes for them. Install one that does, such as Noto Sans CJK, or give other "
+        "labels, and write the report again."
+    )
+    return [Caution("missing_font", message)] if lacking else []
 
 
 def shortened(text: object, most: int) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbpreport.errors import InputError
+from tbpreport.files import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,10 @@ def escape(text: object) -> str:
     """Markdown that reads as exactly `text`, on one line."""
     # Quarto would run even an escaped shortcode, so an invisible word joiner breaks it up.
     line = (
-        _SPACES.sub(" ", str(text)).strip().replace("{{<", "{\u2060{<").replace(">}}", ">}\u2060}")
+        _SPACES.sub(" ", printable(text))
+        .strip()
+        .replace("{{<", "{\u2060{<")
+        .replace(">}}", ">}\u2060}")
     )
     return _PUNCTUATION.sub(r"\\\g<0>", line)
 

@@ -13,7 +13,7 @@ import nbformat
 import psutil
 import yaml
 
-from tbpreport.errors import TbpreportError
+from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import atomic
 from tbpreport.report.fingerprint import PACKAGE
 from tbpreport.report.ledger import FAILED
@@ -57,11 +57,18 @@ class Execution:
         last_words = self._log.read_text("utf-8", "replace").strip().rpartition("\n")[2]
         if not self._output.exists():
             raise TbpreportError(f"Run {self.name} could not start: {last_words}")
+        try:
+            notebook = read_notebook(self._output)
+        except InputError:  # papermill was stopped as it wrote
+            raise TbpreportError(
+                f"Run {self.name} could not write its notebook in {tempfile.gettempdir()} "
+                f"({last_words}). Make room there, or name another folder in TMPDIR."
+            ) from None
         with atomic(self.project / kept) as scratch:
             scratch.write_bytes(self._output.read_bytes())
         raise TbpreportError(
             f"Run {self.name} ({self.run.notebook}) failed "
-            f"{describe_failure(read_notebook(self._output), last_words)}\n"
+            f"{describe_failure(notebook, last_words)}\n"
             f"The notebook up to that point is {kept}. The last good report is unchanged."
         )
 

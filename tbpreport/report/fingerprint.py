@@ -32,10 +32,11 @@ def code_fingerprint(package: Path = PACKAGE, *, presenting: bool = True) -> str
     """The library's code and data, with the versions of Python and the numerical packages.
 
     The command line and the renderers are left out: they cannot change a result. Without
-    `presenting`, so are the parts that only draw or word results.
+    `presenting`, so are the parts that only draw or word results. Line ends do not count, since
+    Git may change them.
     """
     content = [
-        (name, _content(path))
+        (name, hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest())
         for path in _files(package)
         if _affects_results(name := path.relative_to(package).as_posix())
         and (presenting or not _presents(name))

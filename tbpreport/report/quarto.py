@@ -42,7 +42,10 @@ def unusable(program: str | None) -> str | None:
     """Why that Quarto cannot render our reports, if it cannot."""
     if program is None:
         return "Quarto is not on the path"
-    said = subprocess.run([program, "--version"], capture_output=True, check=False).stdout
+    try:
+        said = subprocess.run([program, "--version"], capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return f"The Quarto at {program} cannot start (`quarto --version` shows why)"
     found = re.match(rb"(\d+)\.(\d+)", said)
     if found and (version := (int(found[1]), int(found[2]))) < OLDEST:
         return "Quarto {}.{} is older than the {}.{} needed".format(*version, *OLDEST)

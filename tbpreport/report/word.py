@@ -63,6 +63,8 @@ def restyled(path: Path) -> bytes:
 
 def _unwrap_floats(document: Any) -> None:
     """Quarto puts each figure or table, with its caption, in a table of one cell."""
+    for second in document.element.xpath("//w:p/w:pPr[position() > 1]"):  # a caption has two
+        second.getparent().replace(second.getparent().pPr, second)
     for table in document.tables:
         cells = table._tbl.xpath("w:tr/w:tc")
         if len(cells) == 1 and cells[0].xpath("w:p/w:pPr/w:pStyle[contains(@w:val, 'Caption')]"):

@@ -1,12 +1,13 @@
 """What may be shown of real patients. Every count in a protected output passes through here.
 
 Blanking a cell does not protect it: totals, percentages and neighbouring tables give it back. So
-counts under 10 (zero too) are hidden, all others are rounded to the nearest 10, and whatever
-derives from a count is computed from the rounded one. Subtracting from a total then leaves a range
-that reaches 0 or 9, and never singles out a count of 1 to 4.
+counts under 10 (zero too) are hidden, all others are rounded, and whatever derives from a count is
+computed from the rounded one. The parts of a total are rounded together, since their separate
+errors could add up to leave a hidden part no room.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,18 @@ def atypical(values: ArrayLike) -> int:
     return count
 
 
+def stored(shown: ArrayLike) -> Any:
+    """One count as a result holds it: a whole number, or None where it is hidden."""
+    return None if np.isnan(count := np.asarray(shown, float)) else int(count)
+
+
+def moment_decimals(sd: float, patients: int) -> int:
+    """For a mean and an SD: three digits at most, and none that a few patients could change."""
+    blurred = wording.decimals(sd, 1) if sd else 0  # the SD keeps one digit in any case
+    coarse = int(np.floor(-np.log10(UNIT * sd / patients))) if sd else 0
+    return min(wording.decimals(sd, 3), max(coarse, blurred))
+
+
 @dataclass(frozen=True)
 class Disclosure:
     """The rules for one cohort. With `protect` false, as for synthetic data, all is exact."""
@@ -42,6 +55,40 @@ class Disclosure:
         if not self.protect:
             return values
         return np.where(values < UNIT, np.nan, UNIT * np.floor(values / UNIT + 0.5))
+
+    def parts(self, exact: ArrayLike, whole: float | None = None) -> Floats:
+        """Counts that make up a total, which is shown as `whole` or else rounded.
+
+        Their running sum is rounded. The hidden ones come last in it and, if they are under 10 in
+        all, are counted with the last part that is shown. So a patient can move between the two
+        without changing any figure, and no subtraction can tell how many are hidden.
+        """
+        values = np.asarray(exact, float)
+        if not self.protect:
+            return values
+        shown, large = np.full(values.shape, np.nan), values >= UNIT
+        sums = self.counts(values[large].cumsum())
+        if values[~large].sum() < UNIT:
+            sums[-1:] = whole or self.counts(values.sum())
+        shown[large] = np.maximum(np.diff(sums, prepend=0), UNIT)
+        return shown
+
+    def shares(self, shown: Floats, whole: float, exact: Floats, weighted: Floats) -> Floats:
+        """The `weighted` shares of parts, from their counts as `shown` and their mean weights.
+
+        Those are taken to 2%, relative to each other, so that equal weights tell nothing.
+        """
+        large = ~np.isnan(shown)
+        if not large.any():
+            return shown
+        counts = np.r_[shown[large], max(whole - shown[large].sum(), 0)]
+        weights = np.r_[weighted[large], weighted[~large].sum()]
+        weights /= np.r_[exact[large], max(exact[~large].sum(), 1)]
+        ratios = np.where(weights > 0, weights / weights[0], 1)
+        mass = counts * np.exp((50 * np.log(ratios)).round() / 50)
+        found = shown.copy()
+        found[large] = mass[:-1] / mass.sum()
+        return found
 
     def count(self, exact: float) -> str:
         shown = float(self.counts(exact))
@@ -91,7 +138,7 @@ class Disclosure:
         seen, inner = np.asarray(values, float), np.asarray(edges, float)[1:-1]
         seen = seen[~np.isnan(seen)]
         exact = np.bincount(np.searchsorted(inner, seen, "right"), minlength=len(inner) + 1)
-        return 100 * self.counts(exact) / self.counts(max(len(seen), 1))
+        return 100 * self.parts(exact) / self.counts(max(len(seen), 1))
 
     def risk_bins(self, risk: ArrayLike, outcome: ArrayLike, bins: int) -> RiskBins:
         """Risk calibration, with bins merged until neither events nor non-events are few."""
@@ -105,6 +152,9 @@ class Disclosure:
         if not self.protect:
             return ""
         return (
-            f"Counts under {UNIT} are withheld and others rounded to the nearest {UNIT}, so they "
-            "may not add up; percentages use the rounded counts."
+            f"Counts under {UNIT} are withheld and others rounded to tens, so that no subtraction "
+            "gives a small one back; percentages use the rounded counts."
         )
+
+
+RULES = Disclosure(protect=True)

@@ -58,7 +58,14 @@ def population(result: "Result") -> str:
         "weights" in result.settings
     )
     whom = Labels.of(result).text(result.population)
-    return f"The results describe {whom}: {worded(result, result.n)} in all{treated}.{weighted}"
+    source, codes = result.provenance.get("input", {}), {each.code for each in result.warnings}
+    loss = ""
+    if "rows_dropped" in codes and source:
+        whom = whom.replace("all patients", "the patients with complete rows")
+        loss = f" Of the file's {worded(result, source['rows_read'])} rows, "
+        loss += f"{worded(result, source['rows_dropped'])} lacked a required value."
+    size = f"{worded(result, result.n)} in all{treated}"
+    return f"The results describe {whom}: {size}.{loss}{weighted}"
 
 
 def benefit(result: "Result") -> str:

@@ -8,13 +8,13 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
 from tbpreport.checks.aipw import Comparison, CrossCheck
 from tbpreport.checks.follow_up import ArmFollowUp, FollowUp
 from tbpreport.checks.overlap import EXPECTED, Arm, Overlap
-from tbpreport.cohort.describe import ARMS, standardized_difference
+from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
 from tbpreport.measures.estimates import (
     Curve,
@@ -26,16 +26,14 @@ from tbpreport.measures.estimates import (
     Subgroup,
 )
 from tbpreport.measures.planning import MIN_PER_ARM
-from tbpreport.results.disclosure import UNIT, Disclosure
+from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
+from tbpreport.results.protected_table import RARE, Row, in_order, protected_table
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts, without_values
 from tbpreport.results.tables import decimals
 
-RULES = Disclosure(protect=True)
-RARE = "(each rare level)"  # in place of a name that may be one patient's
 C = TypeVar("C", bound=Curve)
-Row = dict[str, Any]
 _QUANTILE_TAILS = np.array([0.05, 0.25, 0.5, 0.25, 0.05])  # beyond each of an arm's quantiles
 _LEFT_OUT = ("rows_dropped", "rows_in_other_arms")
 _ENDINGS = ("events", "competing", "censored", "event_free")
@@ -61,6 +59,8 @@ def protect(result: Result) -> Result:
     settings, kept = result.settings, result.provenance
     names = [settings.get("outcome"), *settings.get("covariates", ()), *result.predictors]
     names += result.subgroups or ()
+    n, provenance = sum(map(_rounded, sizes)), _provenance(kept)
+    rows = provenance.get("cohort", {}).get("rows", [])
     shown = replace(
         result,
         verdict={
@@ -71,18 +71,20 @@ def protect(result: Result) -> Result:
             )
             for name, each in result.verdict.items()
         },
-        n=_rounded(result.n),
+        n=n,
         n_treated=result.n_treated and _rounded(result.n_treated),
         population=without_values(result.population),
         warnings=without_counts(result.warnings, names),
-        predictors={name: _predictor(each, result.n) for name, each in result.predictors.items()},
+        predictors={
+            name: _predictor(each, result.n, n) for name, each in result.predictors.items()
+        },
         differences={
             pair: replace(each, net_benefit=_at_round_points(each.net_benefit))
             for pair, each in result.differences.items()
         },
-        overlap=result.overlap and _overlap(result.overlap, kept.get("cohort", {}).get("rows", [])),
-        cross_check=result.cross_check and _cross_check(result.cross_check),
-        provenance=_provenance(kept),
+        overlap=result.overlap and _overlap(result.overlap, rows),
+        cross_check=result.cross_check and _cross_check(result.cross_check, n),
+        provenance=provenance,
         follow_up=result.follow_up and _follow_up(result.follow_up),
         subgroups=result.subgroups and {k: _subgroups(v) for k, v in result.subgroups.items()},
     )
@@ -162,13 +164,16 @@ def small_counts(result: Result) -> list[str]:
 
 
 def _rounded(count: float | None) -> Any:
-    shown = float(RULES.counts(count or 0))
-    return None if np.isnan(shown) else int(shown)
+    return stored(RULES.counts(count or 0))
 
 
 def _coarse(value: Any, scale: float | None = None) -> Any:
     """Three digits. With all sixteen, a mean of whole numbers gives its denominator back."""
     return value if value is None else round(value, decimals(scale or value, 3))
+
+
+def _two_digits(values: ArrayLike) -> Floats:
+    return np.vectorize(lambda value: float(f"{value:.2g}"), otypes=[float])(values)
 
 
 def _tolerance(value: float) -> float:
@@ -197,7 +202,8 @@ def _supported(predictor: PredictorResult, patients: int) -> PredictorResult:
     return replace(predictor, calibration=curve)
 
 
-def _predictor(predictor: PredictorResult, patients: int) -> PredictorResult:
+def _predictor(predictor: PredictorResult, patients: int, whole: int) -> PredictorResult:
+    """`whole` is the number of `patients` as it is shown."""
     curve, common = _supported(predictor, UNIT).calibration, predictor.count >= UNIT
     if not common.any():  # a curve needs a point: this one is nobody's, and is blank
         curve = replace(curve, h=np.full_like(curve.h, _coarse(predictor.mean_prediction)))
@@ -205,53 +211,63 @@ def _predictor(predictor: PredictorResult, patients: int) -> PredictorResult:
     elif not predictor.discrete:  # keep the gaps, which a line would bridge
         common = np.maximum.accumulate(common) & np.maximum.accumulate(common[::-1])[::-1]
     curve = _points(curve, common)
+    counts = (
+        RULES.parts(predictor.count, whole) if predictor.discrete else RULES.counts(predictor.count)
+    )
     return replace(
         predictor,
         mean_prediction=_coarse(predictor.mean_prediction),
         calibration=curve if predictor.discrete else _at_round_points(curve),
         net_benefit=_at_round_points(predictor.net_benefit),
-        count=RULES.counts(predictor.count[common]),
+        count=counts[common],
         count_smaller_arm=RULES.counts(predictor.count_smaller_arm[common]),
         histogram=predictor.histogram
-        and replace(predictor.histogram, count=RULES.counts(predictor.histogram.count)),
-        groups=predictor.groups and _groups(predictor.groups),
-        decision=predictor.decision and _decision(predictor.decision, patients),
+        and replace(predictor.histogram, count=RULES.parts(predictor.histogram.count)),
+        groups=predictor.groups and _groups(predictor.groups, whole),
+        decision=predictor.decision and _decision(predictor.decision, patients, whole),
     )
 
 
-def _groups(groups: Groups) -> Groups:
+def _groups(groups: Groups, whole: int) -> Groups:
     shown = _points(groups, groups.count_smaller_arm >= UNIT, blank=True)
     return replace(
         shown,
         h=np.where(groups.count >= UNIT, list(map(_coarse, groups.h)), np.nan),
-        count=RULES.counts(groups.count),
+        count=RULES.parts(groups.count, whole),
         count_smaller_arm=RULES.counts(groups.count_smaller_arm),
     )
 
 
-def _decision(decision: Decision, patients: int) -> Decision:
+def _decision(decision: Decision, patients: int, whole: int) -> Decision:
     share, smaller = decision.share_treated, _rounded(decision.count_smaller_arm)
     if 0 < share < 1:
-        few = min(share, 1 - share) * patients < UNIT
-        share = np.nan if few else float(np.clip(round(share, 2), 0.001, 0.999))
+        sides = RULES.parts(np.round([(1 - share) * patients, share * patients]), whole)
+        share = float(np.clip(round(sides[1] / sides.sum(), 2), 0.001, 0.999))
     shown = replace(decision, share_treated=share, count_smaller_arm=smaller)
     return shown if smaller else _withheld(shown)
 
 
 def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
-    shown = {}
+    """Each arm is rounded as in the table of the cohort. A level is named if an arm has 10."""
+    order = in_order(levels)
+    sizes = [(levels[level].n or 0, levels[level].n_treated) for level in order]
+    exact = [[n] if treated is None else [n - treated, treated] for n, treated in sizes]
+    by_arm = np.transpose([RULES.parts(arm) for arm in np.transpose(exact)])
+    counts = dict(zip(order, by_arm, strict=True))
+    shown: dict[str, Subgroup] = {}
     for level, each in levels.items():
-        n, treated = each.n or 0, each.n_treated
-        if (n if treated is None else min(treated, n - treated)) < UNIT:
+        n = int(np.nansum(counts[level])) or None
+        if np.isnan(counts[level]).any():
             each = replace(_withheld(each), difference=None)
+        if each.difference and np.isnan(counts[each.difference.reference]).any():
+            each = replace(each, difference=None)
         predictors = {
-            name: replace(own, mean_prediction=np.nan if n < UNIT else _coarse(own.mean_prediction))
+            name: replace(own, mean_prediction=_coarse(own.mean_prediction) if n else np.nan)
             for name, own in each.predictors.items()
         }
-        shown[level if n >= UNIT else RARE] = replace(
-            each, n=_rounded(n), n_treated=_rounded(treated), predictors=predictors
-        )
-    return shown
+        treated = None if each.n_treated is None else stored(counts[level][1])
+        shown[level if n else RARE] = replace(each, n=n, n_treated=treated, predictors=predictors)
+    return dict(sorted(shown.items(), key=lambda pair: pair[0] == RARE))
 
 
 def _withheld(value: Any) -> Any:
@@ -265,16 +281,22 @@ def _withheld(value: Any) -> Any:
     return value
 
 
-def _cross_check(check: CrossCheck) -> CrossCheck:
-    def shown(each: Comparison) -> Comparison:
+def _cross_check(check: CrossCheck, whole: int) -> CrossCheck:
+    def shown(each: Comparison, patients: float) -> Comparison:
         mean = _coarse(each.mean_prediction)
-        return replace(each, patients=_rounded(each.patients), mean_prediction=mean)
+        return replace(each, patients=stored(patients), mean_prediction=mean)
 
     groups = {
-        name: tuple(shown(each) for each in found if each.patients >= 2 * UNIT)
+        name: tuple(
+            shown(each, patients)
+            for each, patients in zip(
+                found, RULES.parts([each.patients for each in found], whole), strict=True
+            )
+            if each.patients >= 2 * UNIT
+        )
         for name, found in check.groups.items()
     }
-    return CrossCheck(shown(check.mean_benefit), groups, _rounded(check.truncated_weights))
+    return CrossCheck(shown(check.mean_benefit, whole), groups, _rounded(check.truncated_weights))
 
 
 def _follow_up(follow_up: FollowUp) -> FollowUp:
@@ -285,20 +307,26 @@ def _follow_up(follow_up: FollowUp) -> FollowUp:
             events = exact.events_so_far[at]
             if min(events, exact.at_risk[at]) >= UNIT and not 0 <= so_far - events < UNIT:
                 shown[at], so_far = True, events
-        curves: dict[str, Any] = {
-            name: np.where(shown, [_coarse(v, 10 * v) for v in getattr(exact, name)], np.nan)
-            for name in ("crude", "adjusted", "lower", "upper")
-        }
-        unended = (exact.censored or 0) + (exact.event_free or 0)
-        return ArmFollowUp(
-            **{name: _rounded(getattr(exact, name)) for name in _ENDINGS},
-            median=float(f"{exact.median:.2g}") if unended >= 2 * UNIT else np.nan,
-            competing_risk=float(f"{exact.competing_risk:.2g}")
-            if _rounded(exact.competing)
+        exact_endings = [getattr(exact, name) or 0 for name in _ENDINGS]
+        endings, n = RULES.parts(exact_endings), exact.at_risk[0]
+        whole, events_so_far = RULES.counts(n), RULES.counts(exact.events_so_far)
+        with np.errstate(invalid="ignore", divide="ignore"):  # a crude risk may be a plain share
+            crude = _two_digits(exact.crude / (exact.events_so_far / n)) * events_so_far / whole
+            other = _two_digits(exact.competing_risk * n / exact_endings[1]) * endings[1] / whole
+        curves = {name: getattr(exact, name) for name in ("adjusted", "lower", "upper")}
+        curves["crude"] = np.r_[0, np.minimum(crude[1:], 1)]
+        visible: Any = {key: np.where(shown, _two_digits(v), np.nan) for key, v in curves.items()}
+        left = np.nan_to_num(RULES.counts(n - exact.at_risk))
+        return replace(
+            exact,
+            **dict(zip(_ENDINGS, map(stored, endings), strict=True)),
+            **visible,
+            median=float(_two_digits(exact.median))
+            if sum(exact_endings[2:]) >= 2 * UNIT
             else np.nan,
-            at_risk=RULES.counts(exact.at_risk),
-            events_so_far=np.where(shown, RULES.counts(exact.events_so_far), np.nan),
-            **curves,
+            competing_risk=float(_two_digits(other)),
+            at_risk=np.where(exact.at_risk >= UNIT, np.maximum(whole - left, UNIT), np.nan),
+            events_so_far=np.where(shown, events_so_far, np.nan),
         )
 
     return replace(follow_up, untreated=arm(follow_up.untreated), treated=arm(follow_up.treated))
@@ -312,9 +340,8 @@ def _overlap(overlap: Overlap, rows: list[Row]) -> Overlap:
     def arm(exact: Arm) -> Arm:
         patients = _rounded(exact.patients)
         quantiles = expit(logit(exact.quantiles).round(1))
-        density = RULES.counts(_bars(exact)) / patients
-        if exact.counts is not None:  # weighted shares give no count back
-            density = np.where(np.isnan(density), np.nan, exact.density.round(3))
+        bars = _bars(exact)
+        density = RULES.shares(RULES.parts(bars), patients, bars, exact.density)
         return Arm(
             patients,
             float(RULES.counts(exact.effective_size)),
@@ -324,7 +351,7 @@ def _overlap(overlap: Overlap, rows: list[Row]) -> Overlap:
 
     n = overlap.untreated.patients + overlap.treated.patients
     low, high = logit(overlap.edges[[0, -1]]).round(1)
-    varied = [row for row in rows if _varies(row)]
+    varied = [row for row in rows if row["difference"] is not None]
     safe = {row["variable"] for row in varied} | {f"{r['variable']} = {r['level']}" for r in varied}
     return Overlap(
         untreated=arm(overlap.untreated),
@@ -353,43 +380,12 @@ def _overlap(overlap: Overlap, rows: list[Row]) -> Overlap:
 
 def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
     shown = kept | {"small_counts_protected": True}
-    if source := kept.get("input"):
-        shown["input"] = source | {
-            k: _rounded(source[k]) for k in ("rows_read", *_LEFT_OUT) if k in source
-        }
     if cohort := kept.get("cohort"):
-        rows = [_row(row, cohort) for row in cohort["rows"]]
-        distinct = {(row["variable"], row["level"]): row for row in rows}
-        shown["cohort"] = (
-            cohort | {arm: _rounded(cohort[arm]) for arm in ARMS} | {"rows": [*distinct.values()]}
-        )
+        shown["cohort"] = protected_table(cohort)
+    if source := kept.get("input"):
+        left_out = {key: _rounded(source[key]) for key in _LEFT_OUT if key in source}
+        used = [source["rows_read"] - sum(source[key] for key in left_out)]
+        used = [cohort[arm] for arm in ARMS] if cohort else used
+        read = sum(_rounded(count) or 0 for count in (*used, *left_out.values()))
+        shown["input"] = source | left_out | {"rows_read": read}
     return shown
-
-
-def _varies(row: Row) -> bool:
-    """Whether 10 patients in each arm differ from its commonest value, as far as is known."""
-    if row["kind"] == "continuous":
-        return bool(row.get("varies"))
-    sides = [(row[f"count_{arm}"], row[f"n_{arm}"] - row[f"count_{arm}"]) for arm in ARMS]
-    return bool(np.min(sides) >= UNIT)
-
-
-def _row(exact: Row, cohort: dict[str, Any]) -> Row:
-    row = {key: exact[key] for key in ("variable", "level", "kind")}
-    row["missing"] = _rounded(sum(cohort[arm] - exact[f"n_{arm}"] for arm in ARMS))
-    for arm in ARMS:
-        n, count, mean, sd = (exact[f"{key}_{arm}"] for key in ("n", "count", "mean", "sd"))
-        if exact["kind"] == "continuous":
-            mean, sd = (_coarse(each, sd) if _varies(exact) else None for each in (mean, sd))
-        else:
-            count = _rounded(count)
-            mean = count and (_coarse(mean) if cohort.get("weighted") else count / _rounded(n))
-            sd = count and (mean * (1 - mean)) ** 0.5
-        shown = {"n": _rounded(n), "count": count, "mean": mean, "sd": sd}
-        row |= {f"{key}_{arm}": value for key, value in shown.items()}
-    means, sds = (np.array([row[f"{key}_{arm}"] for arm in ARMS], float) for key in ("mean", "sd"))
-    difference = standardized_difference(means, sds**2)
-    row["difference"] = difference if np.isfinite(difference) else None
-    if exact["kind"] == "level" and sum(exact[f"count_{arm}"] for arm in ARMS) < UNIT:
-        row["level"] = RARE
-    return row

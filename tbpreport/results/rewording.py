@@ -15,7 +15,8 @@ _COUNTLESS = {
     "poor_convergence", "population_not_restricted", "predictor_not_imputed", "predicts_harm",
     "propensity_covariate", "risk_reversed", "sheet_chosen", "status_coding",
     "subgroup_not_adjusted", "title_rows", "uncorrected", "user_missing", "value_labels",
-    "wide_tolerance",
+    "wide_tolerance", "coarse_dates", "duration", "late_entry", "many_dropped", "prediction_scale",
+    "unknown_format",
 }  # fmt: skip
 _GENERAL = {
     "too_few_patients": "An arm has too few patients or events for any verdict.",
@@ -31,6 +32,11 @@ _GENERAL = {
     "sentinel": "A value that looks like a code for missing was used as a number.",
     "suspect_values": "A value that may be a code for missing distorts every estimate. If it is "
     "one, declare it with --missing-codes.",
+    "immortal_time": "Early in follow-up, hardly any treated patient leaves. If they had to "
+    "survive until treatment began, start both arms at one landmark.",
+    "events_piled": "Many events are at the very end of follow-up, where survivors are expected. "
+    "Check the status, and that the times were not cut at the horizon.",
+    "heavy_weight": "A few weights make up much of an arm. Correct or trim them.",
     "missing_codes": "The declared codes were read as missing.",
     "rows_dropped": "Rows with a missing value were left out, which may bias the results.",
     "other_arms": "Patients in other arms were left out.",

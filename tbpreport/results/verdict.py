@@ -30,6 +30,7 @@ QUALIFYING = {  # the warnings that qualify a verdict, the gravest first, and wh
     "repeated_patients": "patients who are counted more than once",
     "suspect_values": "values that may be codes for missing",
     "risk_reversed": "risks that seem to be of the other outcome",
+    "many_dropped": "rows that were left out",
     "confounder_missing": "a confounder that is often missing",
     "predictor_not_imputed": "predictions that the imputations ignore",
     "subgroup_not_adjusted": "a subgroup that the models were not given",

@@ -134,7 +134,8 @@ def _fit(cohort: Prepared, benefits: dict[str, Any], options: Options) -> Fit:
         if options.population == "overlap":
             overlapping_population(cohort.cohort, np.full(len(treated), treated.mean()))
         rules = Disclosure(options.protect_small_counts)
-        everyone, arm = rules.worded(len(treated)), rules.worded(treated.sum())
+        arms = rules.counts([treated.sum(), (~treated).sum()])
+        everyone, arm = rules.worded(arms.sum()), rules.worded(arms[0])
         say(f"Read {everyone} patients, {arm} of them treated.")
         for caution in without_counts(cautions, list(cohort.frame)) if rules.protect else cautions:
             say(f"Warning: {caution.message}")

@@ -9,6 +9,7 @@ import pandas as pd
 from tbpreport.checks.follow_up import ArmFollowUp
 from tbpreport.cohort.describe import ARMS
 from tbpreport.figures.wording import decimals, number, significant
+from tbpreport.results.disclosure import moment_decimals
 from tbpreport.results.display import horizon
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
@@ -119,17 +120,21 @@ def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]
         name, factor = name if labels.has_unit(name) else labels.heading(name), labels.factor
     if outcome:
         name = f"Outcome: {name}" + (f", seen by {horizon(result)}" if "time" in settings else "")
-    return [name, *(_summary(row, arm, factor) for arm in ARMS)]
+    return [name, *(_summary(row, arm, factor, result.protected) for arm in ARMS)]
 
 
-def _summary(row: dict[str, Any], arm: str, factor: int) -> str:
+def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str:
     mean, sd = row[f"mean_{arm}"], row[f"sd_{arm}"]
     if mean is None:
         return count(None) if row["kind"] != "continuous" and row[f"count_{arm}"] is None else BLANK
+    if protected and row["kind"] != "continuous" and mean == 1:
+        return f"all but {count(None)}"
     if row["kind"] != "continuous":
         return f"{row[f'count_{arm}']:,.0f} ({mean:.1%})"
     spread = max(row[f"sd_{each}"] or 0 for each in ARMS)
     digits = decimals(factor * (spread if spread > 1e-9 * abs(mean) else mean), 3)
+    if protected:
+        digits = min(digits, moment_decimals(factor * sd, row[f"n_{arm}"]))
     return f"{number(factor * mean, digits)} ({number(factor * sd, digits)})"
 
 

@@ -98,6 +98,12 @@ def subgroups(result: Result) -> Iterator[str]:
         return
     yield from each(_wrong_subgroups)(result)
     labels, differences = Labels.of(result), {}
+    imputed = [each.message for each in result.warnings if each.code == "covariates_imputed"]
+    for name in (name for name in result.subgroups if repr(name) in "".join(imputed)):
+        yield (
+            f"Where {labels.quoted(name)} is missing it was imputed, so its subgroups' sizes are "
+            "averages over the imputations."
+        )
     for label, subgroup in clinical.named_subgroups(result):
         if (less := subgroup.difference) and not subgroup.sparse:
             differences[f"the mean benefit in “{label}”"] = less.mean_benefit.draws.ravel()

@@ -15,9 +15,9 @@ from tbpreport.measures.convergence import (
 )
 from tbpreport.results import display, tables
 from tbpreport.results.answers import useful_thresholds
-from tbpreport.results.disclosure import UNIT
+from tbpreport.results.disclosure import RULES, UNIT
 from tbpreport.results.labels import Labels
-from tbpreport.results.protection import RULES, small_counts
+from tbpreport.results.protection import small_counts
 from tbpreport.results.result import Result
 from tbpreport.validation import checklist, conclusions, methods, sources
 

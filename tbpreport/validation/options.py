@@ -236,6 +236,15 @@ def _explain(problem: Any, flags: Mapping[str, Any], config: Path | None) -> str
     remedy = f"{problem['msg'].replace('Input', 'It', 1)}."
     if problem["type"] == "literal_error":
         remedy = suggest(problem["input"], re.findall(r"'(\w+)'", problem["ctx"]["expected"]))
+    if problem["type"] in ("float_parsing", "int_parsing"):
+        remedy = f"Give one {'whole ' * (problem['type'] == 'int_parsing')}number."
+        if key == "hazard_ratio":
+            remedy += (
+                " For a ratio HR of each patient's own, give --risk-treated a column of "
+                "1 − (1 − r)^HR, where r is the risk without treatment."
+            )
+    if problem["type"] == "greater_than":
+        remedy = "Give a number above 0."
     if problem["type"] == "dict_type":
         remedy = "Give each name and its text, as in {name: text}."
     if problem["type"] == "less_than_equal":

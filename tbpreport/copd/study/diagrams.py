@@ -61,7 +61,10 @@ def flow_chart(study: Study) -> Figure:
     ax.set(xlim=(-0.01, 1.01), ylim=(rows + 0.9, -0.5))
     ax.set_axis_off()
     for row, step in enumerate(steps[1:], 1):
-        excluded = fill(f"{step['label']}:\N{NO-BREAK SPACE}{rules.count(step['excluded'])}", 46)
+        # From the counts as shown: one that was rounded by itself would narrow their ranges.
+        before, after = rules.counts([steps[row - 1]["remaining"], step["remaining"]])
+        count = before - after if rules.counts(step["excluded"]) > 0 else step["excluded"]
+        excluded = fill(f"{step['label']}:\N{NO-BREAK SPACE}{rules.count(count)}", 46)
         _box(ax, 1 - _BOX_WIDTH / 2, row - 0.5, excluded, style.GREY)
         _arrow(ax, (_BOX_WIDTH / 2, row - 0.5), (1 - _BOX_WIDTH, row - 0.5))
         _arrow(ax, (_BOX_WIDTH / 2, row - 0.78), (_BOX_WIDTH / 2, row - 0.22))

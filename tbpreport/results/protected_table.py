@@ -1,0 +1,79 @@
+"""The table of the cohort under the rules of disclosure."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from tbpreport.cohort.describe import ARMS, standardized_difference
+from tbpreport.results.disclosure import RULES, UNIT, moment_decimals, stored
+
+RARE = "(each rare level)"  # in place of a name that may be one patient's
+Row = dict[str, Any]
+_STEADY = 5 * UNIT  # patients times SD, at which 5 of them move a standardized difference by 0.1
+
+
+def protected_table(cohort: dict[str, Any]) -> dict[str, Any]:
+    """From the exact one, as `Result.provenance` has it."""
+    rows = []
+    for _, exact in groupby(cohort["rows"], lambda row: row["variable"]):
+        rows += _variable(list(exact), cohort)
+    return cohort | {arm: stored(RULES.counts(cohort[arm])) for arm in ARMS} | {"rows": rows}
+
+
+def _variable(exact: list[Row], cohort: dict[str, Any]) -> list[Row]:
+    """One covariate's rows. A level is named only if an arm has 10 of it."""
+    missing = stored(RULES.counts(sum(cohort[a] - exact[0][f"n_{a}"] for a in ARMS)))
+    rows = [{key: each[key] for key in ("variable", "level", "kind")} for each in exact]
+    for arm in ARMS:
+        summarize = _moments if exact[0]["kind"] == "continuous" else _shares
+        for row, shown in zip(rows, summarize(exact, arm, cohort), strict=True):
+            row |= {"missing": missing} | {f"{key}_{arm}": value for key, value in shown.items()}
+    for row in rows:
+        n, means, sds = (
+            np.array([row[f"{key}_{arm}"] for arm in ARMS], float) for key in ("n", "mean", "sd")
+        )
+        steady = row["kind"] == "continuous" or (n * sds >= _STEADY).all()
+        difference = standardized_difference(means, sds**2) if steady else np.nan
+        row["difference"] = difference if np.isfinite(difference) else None
+    rare = [row for row in rows if row["kind"] == "level" and not _has_count(row)]
+    return [row for row in rows if row not in rare] + [row | {"level": RARE} for row in rare[:1]]
+
+
+def _has_count(row: Row) -> bool:
+    return any(row[f"count_{arm}"] for arm in ARMS)
+
+
+def _moments(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
+    [row] = exact
+    n = stored(RULES.parts([cohort[arm] - row[f"n_{arm}"], row[f"n_{arm}"]])[1])
+    mean = sd = None
+    if row.get("varies") and n:
+        digits = moment_decimals(row[f"sd_{arm}"], n)
+        mean, sd = (round(row[f"{key}_{arm}"], digits) for key in ("mean", "sd"))
+    return [{"n": n, "count": None, "mean": mean, "sd": sd}]
+
+
+def _shares(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
+    known = exact[0][f"n_{arm}"]
+    cells = {each["level"] or "1": (each[f"count_{arm}"], each[f"mean_{arm}"]) for each in exact}
+    if exact[0]["kind"] == "binary":
+        cells["0"] = (known - cells["1"][0], 1 - (cells["1"][1] or 0))
+    order = in_order(cells)
+    counts, shares = np.array([cells[level] for level in order], float).T
+    whole = RULES.parts(np.insert(counts, -1, cohort[arm] - known))
+    shown = np.delete(whole, -2)
+    n = stored(RULES.counts(cohort[arm]) - np.nan_to_num(whole[-2]))
+    means = RULES.shares(shown, n or np.nan, counts, shares)
+    found = []
+    for at in (order.index(each["level"] or "1") for each in exact):
+        count = stored(shown[at])
+        mean = count and float(means[at])
+        sd = count and (mean * (1 - mean)) ** 0.5
+        found.append({"n": n or None, "count": count, "mean": mean, "sd": sd})
+    return found
+
+
+def in_order(levels: Any) -> list[str]:
+    """The order in which levels are rounded. A second order would give a second view of each."""
+    return sorted(levels, reverse=True)
