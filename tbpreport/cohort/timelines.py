@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from scipy.special import bdtr
 
 from tbpreport.cohort.dates import SEVERAL
-from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Floats
+from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import Caution, InputError
 
 _START = re.compile(r"\W?_?(t|time)?[\W_]?(start|begin)([\W_]?time)?|_?t0|time[\W_]?[01]")
-_CHANCE = 1e-5  # below which a pattern is no accident
-_DRIFT = 4  # times by which a waning effect, or frailty, may change the treated's odds of an exit
+_DRIFT = 15  # times by which an effect that wanes may raise the treated's odds of an exit
 _PILE, _LEAST = 5, 10  # times the events expected, and the fewest that show a pattern
 _LANDMARK = (
     "Start both arms at one landmark: keep those still followed at a fixed time after they became "
@@ -50,7 +49,7 @@ def refuse_episodes(table: pd.DataFrame, times: EventTimes, identifiers: Iterabl
             if np.mean(np.abs(start[later] - stop[earlier]) < 1e-6 * timing.horizon) > 0.8
         ]
         sizes = np.bincount(who + 1)[who[ended & (who >= 0)] + 1]
-        if not ended[earlier].any() and np.log(sizes).sum() > -2 * np.log(_CHANCE):
+        if not ended[earlier].any() and np.log10(sizes).sum() > 10:  # the odds against chance
             signs.append("an event is only ever in the last row")
         if signs:
             raise InputError(
@@ -100,7 +99,7 @@ def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Ca
     share = own_later / np.maximum(own_later + _DRIFT * (later - own_later), 1)
     # The rest must show both arms, or the treated were just followed for longer.
     tried = (events >= np.maximum(_LEAST, exits / 2)) & (later - own_later >= exits / 4)
-    if (bdtr(own[tried], exits[tried].astype(int), share[tried]) < _CHANCE).any():
+    if (bdtr(own[tried], exits[tried].astype(int), share[tried]) < 0.01).any():
         first = times.duration[treated].min()
         before = int((~treated & (times.status == EVENT) & (times.duration < first)).sum())
         found = f": {before:,} untreated events precede the first treated exit"
@@ -114,20 +113,16 @@ def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Ca
 
 def _piled(times: EventTimes, notes: Notes) -> Iterator[Caution]:
     """Survivors end together at the last time. Events do not, unless that is how coarse it is."""
-    end = times.duration.max()
-    for status, kind in ((EVENT, "events"), (COMPETING, "competing events")):
-        own: Floats = times.duration[times.status == status]
-        last = own >= 0.995 * end
-        if last.all() or last.sum() < max(_LEAST, len(own) / 20):
-            continue
-        before = own[~last].max()
-        if last.sum() * before > _PILE * (~last).sum() * (end - before) + _LEAST * before:
-            swap = (
-                "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
-            )
-            yield Caution(
-                "events_piled",
-                f"Of {len(own):,} {kind}, {last.sum():,} are at the very end of follow-up, where "
-                f"survivors are expected. If that status means alive, {swap}. If the times were "
-                "cut at the horizon but the status was not, give the uncut times.",
-            )
+    end, events = times.duration.max(), times.duration[times.status == EVENT]
+    last = events >= 0.995 * end
+    if last.all() or last.sum() < max(_LEAST, len(events) / 20):
+        return
+    before = events[~last].max()
+    if last.sum() * before > _PILE * (~last).sum() * (end - before) + _LEAST * before:
+        swap = "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
+        yield Caution(
+            "events_piled",
+            f"Of {len(events):,} events, {last.sum():,} are at the very end of follow-up, where "
+            f"survivors are expected. If that status means alive, {swap}. If their times were "
+            "only cut off there, as at a horizon, mark them as censored.",
+        )

@@ -12,7 +12,7 @@ import pandas as pd
 from tbpreport.figures.wording import percent
 from tbpreport.measures.calibration import LEAST_PER_ARM
 from tbpreport.measures.estimates import Estimate, Performance, Subgroup
-from tbpreport.results.disclosure import UNIT
+from tbpreport.results.disclosure import IN_BOTH_ARMS
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows
 
@@ -92,7 +92,7 @@ def subgroups(result: "Result") -> pd.DataFrame:
     rows = [
         [
             name,
-            f"<{2 * UNIT}" if each.n is None and result.n_treated else count(each.n),
+            IN_BOTH_ARMS if each.n is None and result.n_treated else count(each.n),
             count(each.n_treated) if result.n_treated else BLANK,
             _shown(labels, mean := each.mean_benefit),
             _needed(labels, mean.median, mean.lower, mean.upper),

@@ -19,6 +19,7 @@ from tbpreport.measures.risk import RiskBins, risk_calibration
 
 UNIT = 10
 HIDDEN = "–"
+IN_BOTH_ARMS = f"<{2 * UNIT}"  # the sum of two counts that are hidden
 
 
 def atypical(values: ArrayLike) -> int:

@@ -1,5 +1,6 @@
 """The table of the cohort under the rules of disclosure."""
 
+from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
@@ -23,16 +24,17 @@ def protected_table(cohort: dict[str, Any]) -> dict[str, Any]:
 
 def _variable(exact: list[Row], cohort: dict[str, Any]) -> list[Row]:
     """One covariate's rows. A level is named only if an arm has 10 of it."""
-    missing = stored(RULES.counts(sum(cohort[a] - exact[0][f"n_{a}"] for a in ARMS)))
     rows = [{key: each[key] for key in ("variable", "level", "kind")} for each in exact]
     for arm in ARMS:
         summarize = _moments if exact[0]["kind"] == "continuous" else _shares
         for row, shown in zip(rows, summarize(exact, arm, cohort), strict=True):
-            row |= {"missing": missing} | {f"{key}_{arm}": value for key, value in shown.items()}
+            row |= {f"{key}_{arm}": value for key, value in shown.items()}
     for row in rows:
         n, means, sds = (
             np.array([row[f"{key}_{arm}"] for arm in ARMS], float) for key in ("n", "mean", "sd")
         )
+        gaps = [RULES.counts(cohort[a]) - (row[f"n_{a}"] or 0) for a in ARMS]
+        row["missing"] = int(sum(gaps)) or None
         steady = row["kind"] == "continuous" or (n * sds >= _STEADY).all()
         difference = standardized_difference(means, sds**2) if steady else np.nan
         row["difference"] = difference if np.isfinite(difference) else None
@@ -46,7 +48,7 @@ def _has_count(row: Row) -> bool:
 
 def _moments(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
     [row] = exact
-    n = stored(RULES.parts([cohort[arm] - row[f"n_{arm}"], row[f"n_{arm}"]])[1])
+    n = stored(RULES.parts([row[f"n_{arm}"], cohort[arm] - row[f"n_{arm}"]])[0])
     mean = sd = None
     if row.get("varies") and n:
         digits = moment_decimals(row[f"sd_{arm}"], n)
@@ -61,9 +63,8 @@ def _shares(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
         cells["0"] = (known - cells["1"][0], 1 - (cells["1"][1] or 0))
     order = in_order(cells)
     counts, shares = np.array([cells[level] for level in order], float).T
-    whole = RULES.parts(np.insert(counts, -1, cohort[arm] - known))
-    shown = np.delete(whole, -2)
-    n = stored(RULES.counts(cohort[arm]) - np.nan_to_num(whole[-2]))
+    *parts, missing = RULES.parts([*counts, cohort[arm] - known])
+    shown, n = np.array(parts), stored(RULES.counts(cohort[arm]) - np.nan_to_num(missing))
     means = RULES.shares(shown, n or np.nan, counts, shares)
     found = []
     for at in (order.index(each["level"] or "1") for each in exact):
@@ -74,6 +75,6 @@ def _shares(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
     return found
 
 
-def in_order(levels: Any) -> list[str]:
+def in_order(levels: Iterable[str]) -> list[str]:
     """The order in which levels are rounded. A second order would give a second view of each."""
-    return sorted(levels, reverse=True)
+    return sorted(levels, key=lambda level: (level != "(missing)", level), reverse=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from tbpreport.checks.follow_up import ArmFollowUp
 from tbpreport.cohort.describe import ARMS
 from tbpreport.figures.wording import decimals, number, significant
-from tbpreport.results.disclosure import moment_decimals
+from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
 from tbpreport.results.display import horizon
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
@@ -27,7 +27,7 @@ def by_arm(result: Result) -> pd.DataFrame:
     heads = [f"{arm.capitalize()} (n={cohort[arm]:,})" for arm in ARMS]
     table = pd.DataFrame(rows, columns=["Variable", *heads, "Std. difference", "Missing"])
     return (
-        table.drop(columns="Missing") if table["Missing"].isin(["0", count(None)]).all() else table
+        table.drop(columns="Missing") if table["Missing"].isin(["0", IN_BOTH_ARMS]).all() else table
     )
 
 
@@ -141,4 +141,5 @@ def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str
 def _comparison(row: dict[str, Any], cohort: dict[str, Any]) -> list[str]:
     # A protected row gives its own, since the arms' rounded counts do not add up to it.
     missing = row["missing"] if "missing" in row else sum(cohort[a] - row[f"n_{a}"] for a in ARMS)
-    return [BLANK if row["difference"] is None else number(row["difference"], 2), count(missing)]
+    difference = BLANK if row["difference"] is None else number(row["difference"], 2)
+    return [difference, IN_BOTH_ARMS if missing is None else count(missing)]

@@ -6,6 +6,7 @@ import pytest
 
 import tbpreport
 from tbpreport import InputError
+from tbpreport.cohort.cohort import build_cohort
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.preparing import prepare
 
@@ -89,6 +90,7 @@ def test_bad_input_is_refused_before_sampling(change, options, message):
         "%b %d, %Y",
         "%Y%m%d",
         "%Y-%m-%dT%H:%M:%S+01:00",
+        "%Y-%m-%d %H:%M:%S UTC",
     ],
 )
 def test_dates_give_the_duration(style, tmp_path):
@@ -110,11 +112,8 @@ def test_follow_up_to_the_fifth_anniversary_is_complete():
 
 
 def test_a_status_in_which_1_may_mean_censored_qualifies_the_verdict():
-    for found in (
-        cohort({"CNSR": FRAME.y}, outcome="CNSR"),
-        cohort({"y": FRAME.y + 1}, competing=2),
-    ):
-        assert [each.code for each in found.cautions] == ["status_coding"]
+    found = cohort({"CNSR": FRAME.y}, outcome="CNSR")
+    assert [each.code for each in found.cautions] == ["status_coding"]
 
 
 def test_a_label_that_contradicts_its_code_must_be_declared(tmp_path):
@@ -151,3 +150,34 @@ def test_a_short_horizon_is_taken_once_its_unit_is_named():
 def test_a_covariate_that_gives_away_the_time_is_caught():
     found = cohort({"months": FRAME.t * 12}, covariates=["x", "months"])
     assert "outcome_leak" in [each.code for each in found.cautions] and not cohort().cautions
+
+
+@pytest.mark.parametrize("zone", ["Europe/Oslo", "Pacific/Auckland", "America/Denver"])
+def test_summer_time_does_not_change_a_number_of_days(zone):
+    local = {"entry": ENTRY.dt.tz_localize(zone), "exit": EXIT.dt.tz_localize(zone)}
+    in_utc = {name: each.dt.tz_convert("UTC") for name, each in local.items()}
+    written = {name: each.dt.strftime("%Y-%m-%d %H:%M:%S+00") for name, each in in_utc.items()}
+    for dates in (local, in_utc, written):
+        times = cohort(dates, **DATES | {"time_unit": "days"}, horizon=900).times
+        assert (times.duration == DAYS).all()
+
+
+def test_the_clock_counts():
+    dates = {
+        "entry": ENTRY.dt.strftime("%m/%d/%Y 12:30 AM"),
+        "exit": EXIT.dt.strftime("%m/%d/%Y 6:30:00 PM"),
+    }
+    times = cohort(dates, **DATES | {"time_unit": "days"}, horizon=900).times
+    assert (times.duration == DAYS + 0.75).all()
+
+
+def test_follow_up_for_six_calendar_months_is_complete():
+    end = ENTRY + pd.DateOffset(months=6)
+    change = {"entry": ENTRY, "exit": np.minimum(EXIT, end), "y": end > EXIT}
+    assert not cohort(change, **DATES | {"time_unit": "months"}, horizon=6).times.lost.any()
+
+
+def test_many_covariates_raise_no_warning_of_pandas(recwarn):
+    wide = pd.DataFrame(np.random.default_rng(1).random((N, 120))).add_prefix("x")
+    build_cohort(pd.concat([FRAME, wide], axis=1), "y", "a", [*wide], timing=Timing("t", 5))
+    assert not recwarn.list

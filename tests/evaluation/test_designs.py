@@ -91,7 +91,7 @@ def test_few_clusters_get_the_t_interval_of_their_means_and_a_qualification():
     a, gain = np.arange(len(site)) % 2, rng.normal(size=clusters)
     frame = pd.DataFrame({"y": a * gain[site] + rng.normal(0, 0.01, len(a)), "a": a, "site": site})
     fitted = fit(frame, ["site"], cluster="site", propensity=0.5, draws=4000)
-    result = tbpreport.evaluate(fitted, {"h": np.ones(len(a))}, checks=())
+    result = tbpreport.evaluate(fitted, {"h": np.zeros(len(a))}, checks=())
     expected = 2 * stats.t.ppf(0.75, clusters - 1) * stats.sem(gain)
     # The quartiles of 4,000 draws are known to 2%; a Dirichlet mean is only nearly normal.
     assert stats.iqr(result.mean_benefit.draws) == pytest.approx(expected, rel=0.12)

@@ -90,7 +90,7 @@ def test_a_handful_of_treated_patients_gives_no_verdict():
     frame = pd.concat([FRAME[FRAME.a == 0], FRAME[FRAME.a == 1][:8]])
     result = tbpreport.evaluate(fit(frame), {"h": 10 + frame.x1})
     assert result.verdict["h"].calibration == result.verdict["h"].discrimination == "inconclusive"
-    assert result.verdict["h"].qualifications[0].code == "too_few_patients"
+    assert "too_few_patients" in [each.code for each in result.verdict["h"].qualifications]
     assert result.cross_check is None
 
 

@@ -68,3 +68,10 @@ def test_a_sweeps_fingerprint_leaves_out_what_only_presents(tmp_path, name, coun
 )
 def test_unless_its_notebook_uses_that(code, presents):
     assert imports_presentation(code) == presents
+
+
+def test_the_code_fingerprint_ignores_line_ends(tmp_path):
+    (tmp_path / "a.py").write_bytes(b"x = 1\ny = 2\n")
+    unix = code_fingerprint(tmp_path)
+    (tmp_path / "a.py").write_bytes(b"x = 1\r\ny = 2\r\n")
+    assert code_fingerprint(tmp_path) == unix

@@ -28,6 +28,12 @@ def test_a_recent_quarto_is_taken(install, version):
     assert choose_renderer("auto") == choose_renderer("quarto") == "quarto"
 
 
+def test_a_quarto_that_cannot_start_is_passed_over(install, capsys):
+    install("1.9.38; exit 127")
+    assert choose_renderer("auto") == "builtin"
+    assert "cannot start" in capsys.readouterr().err
+
+
 def test_an_old_quarto_is_passed_over_or_refused_before_any_work(install, tmp_path, capsys):
     install("1.8.27")
     assert choose_renderer("auto") == "builtin"

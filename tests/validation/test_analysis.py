@@ -111,7 +111,7 @@ def test_the_methods_follow_the_settings(evaluate, patients):
         ("--risk-untreated r0", "one of --risk-treated and --hazard-ratio"),
         ("--risk-untreated r0 --risk-treated r1 --hazard-ratio 0.5", "one of"),
         ("--risk-untreated r0 --risk-treated R0", "one column"),
-        ("--risk-untreated r0 --hazard-ratio -1", "--hazard-ratio is -1"),
+        ("--risk-untreated r0 --hazard-ratio -1", "Give a number above 0"),
         ("--risk-untreated r0 --hazard-ratio 0.5 --outcome h", "binary outcome"),
     ],
     ids=lambda text: text[:40],

@@ -66,7 +66,7 @@ def test_each_form_gives_the_clean_table(form, clean, run, same):
         (lambda t: t.replace("P010", '"P010').replace("P020", 'P020"'), "row 12 is not closed"),
         (lambda t: t.replace("id,", "age,"), "appears twice.*columns 1 and 4"),
         (lambda t: t + t, "'y' in row 62"),
-        (lambda t: t.replace(",", " "), "--separator"),
+        (lambda t: t.replace(",", "~"), "--separator"),
         (lambda t: gzip.compress(t.encode())[:-40], "cut short"),
         (lambda t: t.encode().replace(b"P010", b"P\xe9"), "mix encodings"),
         (lambda t: t.replace("Genève", "Женева").encode("cp1251", "replace"), "--encoding"),

@@ -40,9 +40,9 @@ def test_what_is_inferred_is_said(load):
     assert list(frame.stage.cat.categories) == ["I", "II"] and frame.stage.cat.ordered
     assert frame.stage.cat.codes.tolist() == [1, -1, 0, 1]
     assert frame["first"].dropna().dt.day.to_dict() == {1: 1, 4: 2}
-    np.testing.assert_array_equal(frame.weeks, [1, 2.5, NAN, 4])
+    np.testing.assert_array_equal(frame.weeks / pd.Timedelta(weeks=1), [1, 2.5, NAN, 4])
     assert frame.latin[1] == "Genève"
-    for caution, words in zip(cautions, ["level NA", "infinite", "number of weeks"], strict=True):
+    for caution, words in zip(cautions, ["level NA", "infinite"], strict=True):
         assert words in caution
 
 
