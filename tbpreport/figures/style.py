@@ -66,7 +66,8 @@ def add_fonts(text: str) -> list[Caution]:
         with suppress(OSError, RuntimeError, ValueError):  # a font that cannot be loaded
             if not lacking:
                 break
-            font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([name])))
+            path = font_manager.findfont(font_manager.FontProperties(family=[name]))
+            font = font_manager.get_font(path)
             if found := lacking & font.get_charmap().keys():
                 rcParams["font.family"], lacking = [*rcParams["font.family"], name], lacking - found
     codes = ", ".join(f"U+{each:04X}" for each in sorted(lacking)[:3])

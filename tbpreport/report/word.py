@@ -22,6 +22,10 @@ _SIZES = {  # points, and whether bold
     "Heading 3": (11, True),
     "Caption": (9.5, False),
 }
+_PARAGRAPH_ORDER = (  # of the properties that these files use
+    "pStyle keepNext keepLines pageBreakBefore widowControl numPr pBdr shd tabs wordWrap spacing "
+    "ind contextualSpacing jc outlineLvl rPr"
+)
 _CELL = 9  # points
 _LETTER, _PADDING = Pt(0.5 * _CELL), Pt(12)  # of a cell, roughly
 
@@ -29,6 +33,7 @@ _LETTER, _PADDING = Pt(0.5 * _CELL), Pt(12)  # of a cell, roughly
 def restyled(path: Path) -> bytes:
     """The file that Pandoc wrote. Its text is not touched."""
     document = docx.Document(str(path))
+    _make_valid(document)
     _unwrap_floats(document)
     for style in document.styles:
         if style.name in _SIZES:
@@ -61,10 +66,20 @@ def restyled(path: Path) -> bytes:
     return saved.getvalue()
 
 
+def _make_valid(document: Any) -> None:
+    """Word forgives what Quarto and Pandoc write against the schema. A journal's tools may not."""
+    body = document.element
+    for second in body.xpath("//w:p/w:pPr[position() > 1]"):  # as in a caption
+        second.getparent().replace(second.getparent().pPr, second)
+    for extra in body.xpath("//m:rPr[m:nor]/m:sty | //w:pPr/w:jc[position() > 1]"):
+        extra.getparent().remove(extra)
+    order = {qn(f"w:{name}"): at for at, name in enumerate(_PARAGRAPH_ORDER.split())}
+    for properties in (*body.iter(qn("w:pPr")), *document.styles.element.iter(qn("w:pPr"))):
+        properties[:] = sorted(properties, key=lambda each: order.get(each.tag, len(order)))
+
+
 def _unwrap_floats(document: Any) -> None:
     """Quarto puts each figure or table, with its caption, in a table of one cell."""
-    for second in document.element.xpath("//w:p/w:pPr[position() > 1]"):  # a caption has two
-        second.getparent().replace(second.getparent().pPr, second)
     for table in document.tables:
         cells = table._tbl.xpath("w:tr/w:tc")
         if len(cells) == 1 and cells[0].xpath("w:p/w:pPr/w:pStyle[contains(@w:val, 'Caption')]"):
@@ -98,8 +113,6 @@ def _lay_out(table: Any, room: int, style: str) -> None:
                 together = at < (len(rows) - 1 if len(rows) <= 16 else 2)
                 paragraph.paragraph_format.keep_with_next = together
                 paragraph._p.style = style
-                for second in paragraph._p.xpath("w:pPr/w:jc[position() > 1]"):
-                    second.getparent().remove(second)  # Quarto centres every cell of a float
                 for run in paragraph.runs if at == 0 else ():
                     run.bold = True
 

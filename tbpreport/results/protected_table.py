@@ -27,16 +27,20 @@ def _variable(exact: list[Row], cohort: dict[str, Any]) -> list[Row]:
     rows = [{key: each[key] for key in ("variable", "level", "kind")} for each in exact]
     for arm in ARMS:
         summarize = _moments if exact[0]["kind"] == "continuous" else _shares
-        for row, shown in zip(rows, summarize(exact, arm, cohort), strict=True):
-            row |= {f"{key}_{arm}": value for key, value in shown.items()}
-    for row in rows:
+        for row, cells in zip(rows, summarize(exact, arm, cohort), strict=True):
+            row |= {f"{key}_{arm}": value for key, value in cells.items()}
+    for row, own in zip(rows, exact, strict=True):
         n, means, sds = (
             np.array([row[f"{key}_{arm}"] for arm in ARMS], float) for key in ("n", "mean", "sd")
         )
         gaps = [RULES.counts(cohort[a]) - (row[f"n_{a}"] or 0) for a in ARMS]
         row["missing"] = int(sum(gaps)) or None
-        steady = row["kind"] == "continuous" or (n * sds >= _STEADY).all()
-        difference = standardized_difference(means, sds**2) if steady else np.nan
+        difference = (
+            standardized_difference(means, sds**2) if (n * sds >= _STEADY).all() else np.nan
+        )
+        if row["kind"] == "continuous":  # whose means may be too coarse to give it
+            shown = np.isfinite(means).all() and own["difference"] is not None
+            difference = round(own["difference"], 1) if shown else np.nan
         row["difference"] = difference if np.isfinite(difference) else None
     rare = [row for row in rows if row["kind"] == "level" and not _has_count(row)]
     return [row for row in rows if row not in rare] + [row | {"level": RARE} for row in rare[:1]]

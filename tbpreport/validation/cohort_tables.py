@@ -141,5 +141,6 @@ def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str
 def _comparison(row: dict[str, Any], cohort: dict[str, Any]) -> list[str]:
     # A protected row gives its own, since the arms' rounded counts do not add up to it.
     missing = row["missing"] if "missing" in row else sum(cohort[a] - row[f"n_{a}"] for a in ARMS)
-    difference = BLANK if row["difference"] is None else number(row["difference"], 2)
+    digits = 1 if "missing" in row else 2
+    difference = BLANK if row["difference"] is None else number(row["difference"], digits)
     return [difference, IN_BOTH_ARMS if missing is None else count(missing)]

@@ -1,16 +1,24 @@
 import html
+import io
 import re
+from contextlib import closing
 from pathlib import Path
 from zipfile import ZipFile
 
+import docx
 import pytest
 import yaml
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
 from pypdf import PdfReader
 
-from tbpreport.errors import InputError
+from tbpreport.errors import InputError, TbpreportError
 from tbpreport.report.build import render
 from tbpreport.report.builtin import render_builtin
+from tbpreport.report.execution import Execution
 from tbpreport.report.fingerprint import path_fingerprint
+from tbpreport.report.profiles import Run
+from tbpreport.report.word import restyled
 
 
 def test_both_formats_resolve_everything_and_keep_text_as_text(project, awkward):
@@ -78,3 +86,28 @@ def test_a_preview_watches_every_section():
     root = Path(__file__).parents[2]
     included = re.findall(r"include (\S+)", (root / "index.qmd").read_text("utf-8"))
     assert yaml.safe_load((root / "_quarto.yml").read_text("utf-8"))["sections"] == included
+
+
+def test_what_quarto_writes_against_the_schema_of_word_is_mended(project, tmp_path):
+    document = docx.Document(project / "_report/index.docx")
+    document.element.body.insert(
+        0,
+        parse_xml(
+            f'<w:p {nsdecls("w", "m")}><w:pPr><w:jc w:val="center"/></w:pPr><w:pPr>'
+            '<w:jc w:val="left"/><w:spacing w:before="200"/><w:pStyle w:val="Caption"/></w:pPr>'
+            '<m:oMath><m:r><m:rPr><m:nor/><m:sty m:val="p"/></m:rPr></m:r></m:oMath></w:p>'
+        ),
+    )
+    document.styles["Table Text"].delete()
+    document.save(tmp_path / "quarto.docx")
+    caption = docx.Document(io.BytesIO(restyled(tmp_path / "quarto.docx"))).element.body[0]
+    tags = [each.tag.partition("}")[2] for each in caption.iterdescendants()]
+    assert tags == ["pPr", "pStyle", "spacing", "jc", "oMath", "r", "rPr", "nor"]
+
+
+def test_a_notebook_that_cannot_be_written_is_named(fresh):
+    execution = Execution(fresh, "second", Run(notebook="notebooks/absent.ipynb"))
+    with closing(execution), pytest.raises(TbpreportError, match=r"could not write.*TMPDIR"):
+        execution._process.wait()
+        execution._output.write_text('{"cells": [')
+        execution.result()

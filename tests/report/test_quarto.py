@@ -117,6 +117,7 @@ def test_each_format_renders_alone_without_a_warning_and_leaves_the_others(proje
         assert sum("Zebra" in read() for read in readers.values()) == count
     assert not any(each.images for each in PdfReader(out / "index.pdf").pages)
     assert {len(each.columns) for each in docx.Document(out / "index.docx").tables} == {2}
+    assert not docx.Document(out / "index.docx").element.xpath("//w:pPr[preceding-sibling::*]")
 
 
 def test_both_renderers_keep_the_users_files_and_remove_each_others(project):
