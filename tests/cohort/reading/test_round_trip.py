@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tbpreport import InputError, read_table
+from tbpreport.cohort.coding import typed
 from tbpreport.cohort.dates import follow_up
 from tbpreport.cohort.notes import Notes
 
@@ -254,3 +255,12 @@ def test_other_forms(form, seed, write):
             cell.number_format = "[h]:mm:ss"
         book.save(path)
     assert_same(read_table(path), frame, kinds)
+
+
+def test_a_difftime_that_was_divided_into_years_keeps_its_unit_of_days(tmp_path):
+    years = np.linspace(0.5, 9, N)
+    frame = read_table(save_rds(tmp_path / "c.rds", fu=r(years, class_="difftime", units="days")))
+    with pytest.raises(InputError, match=r"difftime in days.*leave out time_unit"):
+        follow_up([frame.fu], 5, "years", Notes())
+    np.testing.assert_allclose(follow_up([frame.fu], 5, None, Notes())[0], years)
+    np.testing.assert_allclose(typed(frame.fu, Notes()), years)
