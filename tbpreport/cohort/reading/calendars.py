@@ -78,7 +78,7 @@ def from_stata(values: pd.Series, form: str, name: str, notes: Notes) -> pd.Seri
     if kind == "c" and found[3].startswith(("H", "h")) and seconds.abs().max() < DAY:
         return lengths(seconds, name, notes)
     if kind == "C":
-        leaps = months(pd.Series(_LEAP_MONTHS)) - _FROM_1960 + range(1, len(_LEAP_MONTHS) + 1)
+        leaps = months(pd.Series(_LEAP_MONTHS)) - _FROM_1960 + np.arange(1, len(_LEAP_MONTHS) + 1)
         seconds -= np.searchsorted(leaps, seconds + 1e-5, "right")
     return instants(seconds + _FROM_1960, name, notes)
 

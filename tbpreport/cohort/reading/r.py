@@ -40,7 +40,7 @@ def read_r(path: Path, request: Request) -> Raw:
     members, chosen = frame.members(), request.select(frame.words("names"))
 
     def column(name: str, notes: Notes) -> pd.Series:
-        values = _column(members[chosen[name]], name, notes)
+        values = _column(_with_own_attributes(frame, members, chosen[name]), name, notes)
         values.attrs["label"] = _label(frame, members, chosen[name])
         return values
 
@@ -49,11 +49,27 @@ def read_r(path: Path, request: Request) -> Raw:
     return raw
 
 
+def _with_own_attributes(frame: RObject, members: list[RObject], at: int) -> RObject:
+    """foreign keeps Stata's value labels and formats on the data frame, by position.
+
+    They outlast a column that is added, but lose their places if one is removed.
+    """
+    vector, formats, sets = members[at], frame.words("formats"), frame.words("val.labels")
+    if at < len(formats) == len(sets) <= len(members):
+        vector.attributes.setdefault("format.stata", frame.attributes["formats"].only(at))
+        if (table := frame.attributes.get("label.table")) and sets[at] in table.words("names"):
+            labels = table.members()[table.words("names").index(sets[at])]
+            vector.attributes.setdefault("labels", labels)
+    return vector
+
+
 def _label(frame: RObject, members: list[RObject], at: int) -> str:
     """haven and Hmisc keep it on the column, Hmisc with its units; foreign on the data frame."""
     vector, shared = members[at], frame.words("var.labels") or frame.words("variable.labels")
     found = vector.words("label") or (shared[at:] if len(shared) == len(members) else [])
     label, units = (next(iter(each), None) or "" for each in (found, vector.words("units")))
+    if units and "difftime" not in vector.words("class"):
+        label = label or frame.words("names")[at]
     return f"{label} ({units})" if label and units and units not in label else label
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from tbpreport.cohort.notes import Notes
@@ -60,9 +61,16 @@ class RObject:
             encodings = [_MARKS.get(flags & sum(_MARKS)), self.encoding]
             return None if data is None else decode(data, encodings, notes)
 
+        return [text(*each) for each in self._strings()]
+
+    def only(self, at: int) -> "RObject":
+        """One element of a character vector."""
+        elements = list(self._strings())[at : at + 1]
+        return replace(self, node=replace(self.node, value=lambda: elements))
+
+    def _strings(self) -> Iterator[tuple[int, bytes | None]]:
         value = self.node.value
-        stored = value() if callable(value) else ((each.info.gp, each.value) for each in value)
-        return [text(*each) for each in stored]
+        return value() if callable(value) else ((each.info.gp, each.value) for each in value)
 
     def words(self, attribute: str, notes: Notes | None = None) -> list[Any]:
         """An attribute that is a character vector, if it is there."""
@@ -84,16 +92,29 @@ def parse(data: bytes, encoding: str | None) -> RObject:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the kind of file was told from its content
         usual = data.startswith(b"X\n", start)
-        parsed = _parse_lazily(data, start + 2) if usual else rdata.parser.parse_data(data)
+        compact = {**rdata.parser.DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence}
+        if usual:
+            parsed = _parse_lazily(data, start + 2, compact)
+        else:
+            parsed = rdata.parser.parse_data(data, altrep_constructor_dict=compact)
     return RObject(parsed.object, encoding or parsed.extra.encoding)
 
 
-def _parse_lazily(data: bytes, start: int) -> Any:
+def _sequence(state: Any) -> tuple[Any, Any]:
+    """R stores n:1 by its ends. rdata drops the last two values of a sequence that falls."""
+    from rdata.parser import DEFAULT_ALTREP_MAP
+
+    length, first, step = state.value
+    info, _ = DEFAULT_ALTREP_MAP[b"compact_intseq"](state)
+    return info, (first + step * np.arange(length)).astype(np.int32)
+
+
+def _parse_lazily(data: bytes, start: int, compact: Any) -> Any:
     """rdata takes 15 µs for each string. Here a vector of them is passed over until it is wanted.
 
     Its node's value is then a function that yields them.
     """
-    from rdata.parser import DEFAULT_ALTREP_MAP, _parser, _xdr
+    from rdata.parser import _parser, _xdr
 
     bytecode = {kind.value for kind in _parser.BYTECODE_SPECIAL_SET}  # whose type is already read
 
@@ -118,7 +139,7 @@ def _parse_lazily(data: bytes, start: int) -> Any:
             return _parser.RObject(info, partial(strings, first + 8, count), attributes)
 
     whole: Any = data
-    parser = Parser(whole, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    parser = Parser(whole, expand_altrep=True, altrep_constructor_dict=compact)
     parser.file.seek(start)
     parsed = parser.parse_all()
     parser.check_complete()

@@ -10,6 +10,9 @@ import pytest
 import rdata
 
 from tbpreport import InputError, read_table
+from tbpreport.cohort.event_times import Timing
+from tbpreport.cohort.notes import Notes
+from tbpreport.cohort.time_checks import read_times
 
 ODD = Path(__file__).parent / "samples" / "odd.rds"
 WORKSPACE = ODD.with_name("workspace.RData")
@@ -142,3 +145,13 @@ def test_a_tibble_with_labels_dates_and_an_ordered_factor(tmp_path):
     assert frame.smoker.tolist()[:2] == ["No", "Yes"] and pd.isna(frame.smoker[3])
     assert frame.seen[2] == pd.Timestamp("1970-01-02")
     assert frame.grade.cat.ordered and frame.grade.cat.codes.tolist() == [1, 0, 1]
+
+
+def test_what_foreign_keeps_on_the_data_frame_and_a_sequence_that_falls():
+    frame = read_table(ODD.with_name("foreign.rds"))
+    assert frame.arm.tolist() == ["Warfarin", "Placebo", "Placebo"]
+    assert frame.quarter.dt.strftime("%Y-%m").tolist() == ["1960-01", "1960-04", "2020-01"]
+    assert frame.falling.tolist() == [3, 2, 1]
+    with pytest.raises(InputError, match=r"called 'fu \(Day\)', but its unit is given as weeks"):
+        read_times(frame, "arm", Timing("fu", 8, time_unit="weeks"), Notes())
+    read_times(frame, "arm", Timing("fu", 56, time_unit="days"), Notes())

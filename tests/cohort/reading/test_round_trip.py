@@ -96,7 +96,7 @@ def test_stata(seed, tmp_path):
     }
     table, kinds, formats = with_formats(frame, STATA, numbers)
     years, months = frame.date.dt.year - 1960, frame.date.dt.month - 1
-    weeks = np.minimum((frame.date.dt.dayofyear - 1) // 7, 51)
+    weeks = np.minimum((frame.date.dt.day_of_year - 1) // 7, 51)
     january = frame.date.dt.to_period("Y").dt.start_time
     frame["w"], table["w"] = january + 7 * weeks * DAY, 52 * years + weeks
     for kind, length in {"m": 1, "q": 3, "h": 6}.items():

@@ -30,3 +30,12 @@ visits <- data.table::data.table(age = c(1, 2), dose = c(5, 10))
 model <- lm(died ~ age, cohort)
 twice <- function(x) 2 * x
 save(visits, model, twice, cohort, file = "workspace.RData", compress = "xz")
+
+stata <- data.frame(arm = NA, quarter = c(0, 1, 240))
+stata$arm <- haven::labelled(c(0, 1, 1), c(Warfarin = 0, Placebo = 1))
+attr(stata$quarter, "format.stata") <- "%tq"
+haven::write_dta(stata, path <- tempfile(), version = 10)
+stata <- foreign::read.dta(path, convert.factors = FALSE)
+stata$falling <- 3:1
+stata$fu <- structure(c(30, 60, 90), units = "Day") # as Hmisc marks it
+saveRDS(stata, "foreign.rds")
