@@ -19,7 +19,7 @@ def gap_cautions(cohort: Cohort, missing: str, imputations: int) -> Iterator[Cau
     gaps = cohort.covariates.isna()
     seen = (
         f"{gaps.any(axis=1).sum():,} of {len(gaps):,} patients lack a value of "
-        f"{', '.join(map(str, gaps.columns[gaps.any()]))}."
+        f"{', '.join(map(repr, gaps.columns[gaps.any()]))}."
     )
     if missing == "impute":
         yield Caution(

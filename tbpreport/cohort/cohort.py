@@ -36,6 +36,7 @@ from tbpreport.errors import Caution, InputError, suggest, warning_on_failure
 from tbpreport.resampling import Resampling
 
 _MANY = 0.05  # of the rows, for their loss to qualify the verdict
+_SHOWN = 10  # rows; below it, the lack of that warning would pin a small count
 _REDCAP = ("redcap_repeat_instrument", "redcap_repeat_instance", "redcap_event_name")
 
 
@@ -179,7 +180,7 @@ def complete_rows(
         f"Left out {rows} for a missing value ({detail}). The results describe the remaining "
         f"patients, and may be biased if those left out differ from them. {layout}".strip(),
     )
-    if incomplete.mean() > _MANY:
+    if incomplete.mean() > _MANY and incomplete.sum() >= _SHOWN:
         notes.caution(
             "many_dropped",
             f"Over {_MANY:.0%} of the rows were left out for a missing value. If that depends on "

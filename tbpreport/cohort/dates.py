@@ -113,9 +113,12 @@ def _dates(columns: list[pd.Series], notes: Notes) -> list[pd.Series]:
         pd.to_datetime(each, utc=each.dtype == object).dt.tz_localize(None) if own else next(parsed)
         for each, own in zip(columns, stored, strict=True)
     )
+    if all(stored) and any(pd.DatetimeIndex(each.dropna()).is_normalized for each in (end, start)):
+        end, start = _local_midnights(end), _local_midnights(start)
     both = pd.concat([end, start]).dropna()
-    _refuse_stand_in(end, end.max(), both, "still followed", "their last contact")
-    _refuse_stand_in(start, start.min(), start, "unknown", "the choice of treatment")
+    exits, entries = (pd.Index(each.dropna().unique()).sort_values() for each in (end, start))
+    _refuse_stand_in(end, exits[::-1], both, "still followed", "their last contact")
+    _refuse_stand_in(start, entries, start, "unknown", "the choice of treatment")
     if both.nunique() > SEVERAL and (both.dt.day == 1).all():
         notes.caution(
             "coarse_dates",
@@ -127,17 +130,33 @@ def _dates(columns: list[pd.Series], notes: Notes) -> list[pd.Series]:
 
 
 def _refuse_stand_in(
-    column: pd.Series, edge: pd.Timestamp, dates: pd.Series, meaning: str, wanted: str
+    column: pd.Series, edges: pd.Index, dates: pd.Series, meaning: str, wanted: str
 ) -> None:
-    """The first or last date, if it is shared or a program's zero, and far from other `dates`."""
-    count, epoch = int((column == edge).sum()), edge in _EPOCHS
-    signs = (count >= SEVERAL) + epoch
-    if signs and (dates[dates != edge] - edge).abs().min() > _YEAR * (10 if signs == 1 else 1):
-        raise InputError(
-            f"{column.name!r} is {edge:%Y-%m-%d} in {counted(count, 'row')}, years from any other "
-            f"date, which looks like a stand-in for {meaning!r}. Give the date of {wanted} or, if "
-            "it is unknown, remove these rows."
-        )
+    """One of the `edges`, from the outermost in, that is shared or a program's zero, and lies
+    far from the `dates` that are further in."""
+    for at, edge in enumerate(edges[:SEVERAL]):
+        count = int((column == edge).sum())
+        signs = (count >= SEVERAL) + (edge in _EPOCHS)
+        beside = [other for other in edges[at:SEVERAL] if abs(other - edge) < _YEAR]
+        gap = (dates[~dates.isin([*edges[:at], *beside])] - edge).abs().min()
+        if signs and gap > _YEAR * (10 if signs == 1 else 1):
+            raise InputError(
+                f"{column.name!r} is {edge:%Y-%m-%d} in {counted(count, 'row')}, years from any "
+                f"other date, which looks like a stand-in for {meaning!r}. Give the date of "
+                f"{wanted} or, if it is unknown, remove these rows."
+            )
+
+
+def _local_midnights(instants: pd.Series) -> pd.Series:
+    """R stores a date of an unnamed zone as its midnight in UTC, which summer time moves an hour.
+
+    Noon alone is not such a time, but what some programs give to a date.
+    """
+    clock = (instants - instants.dt.floor("D")).dropna() / pd.Timedelta(hours=1)
+    spread = clock.max() - clock.min()
+    if clock.nunique() > 2 or spread not in (0, 1, 23) or (clock == 12).all():
+        return instants
+    return (instants + pd.Timedelta(hours=13)).dt.floor("D")  # zones run from −10 to +13
 
 
 def _parsed(columns: list[pd.Series]) -> list[pd.Series]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cohort.coding import show
+from tbpreport.cohort.coding import show, stored_labels
 from tbpreport.cohort.dates import DAYS, SEVERAL, follow_up, is_dated
 from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes, Timing
 from tbpreport.cohort.notes import Notes, counted
@@ -24,20 +24,10 @@ class UnseenHorizon(InputError):
 
 def read_times(table: pd.DataFrame, status: str, timing: Timing, notes: Notes) -> None:
     """Turn the table's `time` into a duration, which is missing only where the exit is."""
-    dated = is_dated(table[timing.time])
     stored = [table[name] for name in timing.columns]
-    named = set(re.split(r"[\W_]+", str(timing.time).casefold())) & set(DAYS)
-    if (
-        timing.time_unit
-        and named - {timing.time_unit}
-        and stored[0].dtype.kind in "iuf"
-        and not dated
-        and table.attrs.get("time_unit") != timing.time_unit  # as `prepare` has converted it
-    ):
-        raise InputError(
-            f"The time is called {timing.time!r}, but its unit is given as {timing.time_unit}. "
-            "Numbers are never converted: give the horizon and the unit as the column has them."
-        )
+    converted = table.attrs.get("time_unit") == timing.time_unit  # as by `prepare`
+    if stored[0].dtype.kind in "iuf" and not is_dated(stored[0]) and not converted:
+        _require_unit(table, timing, notes)
     duration, *entry = follow_up(stored, timing.horizon, timing.time_unit, notes)
     if entry:
         table[timing.entry] = entry[0]
@@ -50,6 +40,32 @@ def read_times(table: pd.DataFrame, status: str, timing: Timing, notes: Notes) -
                 f"{status!r} = {show(shares.idxmax())}, and leaving them out would bias every "
                 f"risk. {_LAST_CONTACT}"
             )
+
+
+def _require_unit(table: pd.DataFrame, timing: Timing, notes: Notes) -> None:
+    """Plain numbers may show, by their name, their label or their size, that they count another."""
+    unit, label = timing.time_unit, stored_labels(table).get(timing.time, "")
+    if unit is None:
+        return
+    remedy = "Numbers are never converted: give the horizon and the unit as the column has them."
+    words = set(re.split(r"[\W_]+", str(timing.time).casefold()))
+    bracketed = {f"{word}s" for word in re.findall(r"\((\w+?)s?\)$", label.casefold())}
+    for name, units in ((timing.time, words), (label, bracketed)):
+        if units & set(DAYS) - {unit}:
+            raise InputError(
+                f"The time is called {name!r}, but its unit is given as {unit}. {remedy}"
+            )
+    if timing.entry is None or unit == "days" or table[timing.entry].dtype.kind not in "iuf":
+        return
+    entry = table[timing.entry].median()
+    calendar_year = unit == "years" and 1800 < entry < 2200
+    if abs(entry) * DAYS[unit] > _LIFETIME * DAYS["years"] and not calendar_year:
+        raise InputError(
+            f"The entry {timing.entry!r} is typically {entry:,.0f}, which in {unit} is more than a "
+            "lifetime. Dates that have lost their format, as by R's write.dta, count days: give "
+            f"the horizon in days, and say so with {notes.argument('time_unit')}. If they do count "
+            f"{unit}, subtract the earliest entry from both columns."
+        )
 
 
 def check_times(

@@ -16,6 +16,10 @@ from tbpreport.errors import Caution, InputError
 _START = re.compile(r"\W?_?(t|time)?[\W_]?(start|begin)([\W_]?time)?|_?t0|time[\W_]?[01]")
 _DRIFT = 15  # times by which an effect that wanes may raise the treated's odds of an exit
 _PILE, _LEAST = 5, 10  # times the events expected, and the fewest that show a pattern
+_EPISODES = (
+    "so rows are episodes of a patient. Keep one row each: the treatment and covariates of the "
+    "first, with the time from its start to the end of the last, and the status of the last."
+)
 _LANDMARK = (
     "Start both arms at one landmark: keep those still followed at a fixed time after they became "
     "eligible, count as treated those who had begun by then, and count their time from there."
@@ -36,6 +40,10 @@ def refuse_episodes(table: pd.DataFrame, times: EventTimes, identifiers: Iterabl
         for name, column in table.items()
         if name == timing.entry or (names_start(name) and name != timing.time)
     }
+
+    def follows_on(start: NDArray, earlier: NDArray, later: NDArray) -> bool:
+        return np.mean(np.abs(start[later] - stop[earlier]) < 1e-6 * timing.horizon) > 0.8
+
     for name in identifiers:
         who = pd.factorize(table[name])[0]
         order = np.lexsort([stop, who])
@@ -46,17 +54,17 @@ def refuse_episodes(table: pd.DataFrame, times: EventTimes, identifiers: Iterabl
         signs = [
             f"one row's {timing.time!r} is the next one's {column!r}"
             for column, start in starts.items()
-            if np.mean(np.abs(start[later] - stop[earlier]) < 1e-6 * timing.horizon) > 0.8
+            if follows_on(start, earlier, later)
         ]
         sizes = np.bincount(who + 1)[who[ended & (who >= 0)] + 1]
         if not ended[earlier].any() and np.log10(sizes).sum() > 10:  # the odds against chance
             signs.append("an event is only ever in the last row")
         if signs:
-            raise InputError(
-                f"By {name!r}, {signs[0]}, so rows are episodes of a patient. Keep one row each: "
-                "the treatment and covariates of the first, with the time from its start to the "
-                "end of the last, and the status of the last."
-            )
+            raise InputError(f"By {name!r}, {signs[0]}, {_EPISODES}")
+    for column, start in starts.items():  # an identifier may be absent, or have an unusual name
+        later = 1 + np.flatnonzero(start[1:] > np.fmin.reduce(start))
+        if len(np.unique(start[later])) > SEVERAL and follows_on(start, later - 1, later):
+            raise InputError(f"One row's {timing.time!r} is the next one's {column!r}, {_EPISODES}")
 
 
 def timeline_cautions(
@@ -112,17 +120,27 @@ def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Ca
 
 
 def _piled(times: EventTimes, notes: Notes) -> Iterator[Caution]:
-    """Survivors end together at the last time. Events do not, unless that is how coarse it is."""
-    end, events = times.duration.max(), times.duration[times.status == EVENT]
-    last = events >= 0.995 * end
-    if last.all() or last.sum() < max(_LEAST, len(events) / 20):
-        return
-    before = events[~last].max()
-    if last.sum() * before > _PILE * (~last).sum() * (end - before) + _LEAST * before:
-        swap = "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
-        yield Caution(
-            "events_piled",
-            f"Of {len(events):,} events, {last.sum():,} are at the very end of follow-up, where "
-            f"survivors are expected. If that status means alive, {swap}. If their times were "
-            "only cut off there, as at a horizon, mark them as censored.",
-        )
+    """Survivors end together at the last time. Events do not, unless that is how coarse it is.
+
+    A few patients may be followed beyond that time. After the horizon a pile does no harm, unless
+    its status means alive, and then the dead must be among the censored.
+    """
+    events = times.duration[times.status == EVENT]
+    for end in np.quantile(times.duration, [1, 0.99, 0.95], method="lower"):
+        last, earlier = np.sum(np.abs(events - end) <= 0.005 * end), events[events < 0.995 * end]
+        if not len(earlier) or last < max(_LEAST, len(events) / 20):
+            continue
+        if end > times.timing.horizon and not (times.status == CENSORED).any():
+            continue
+        before = earlier.max()
+        if last * before > _PILE * len(earlier) * (end - before) + _LEAST * before:
+            swap = (
+                "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
+            )
+            yield Caution(
+                "events_piled",
+                f"Of {len(events):,} events, {last:,} are at the very end of follow-up, where "
+                f"survivors are expected. If that status means alive, {swap}. If their times were "
+                "only cut off there, as at a horizon, mark them as censored.",
+            )
+            return

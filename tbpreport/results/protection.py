@@ -31,6 +31,7 @@ from tbpreport.results.labelling import levels_shown
 from tbpreport.results.protected_table import RARE, Row, in_order, protected_table
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts, without_values
+from tbpreport.results.sizes import Size
 from tbpreport.results.tables import decimals
 
 C = TypeVar("C", bound=Curve)
@@ -68,6 +69,7 @@ def protect(result: Result) -> Result:
                 each,
                 tolerance=_tolerance(each.tolerance),
                 qualifications=without_counts(each.qualifications, names),
+                sizes=each.sizes and _sizes(each.sizes, result.predictors[name]),
             )
             for name, each in result.verdict.items()
         },
@@ -179,6 +181,15 @@ def _two_digits(values: ArrayLike) -> Floats:
 def _tolerance(value: float) -> float:
     """The user's round number, or else the two digits that the verdict's text has."""
     return value if value == _coarse(value) else round(value, decimals(value, 2))
+
+
+def _sizes(sizes: dict[str, Size], predictor: PredictorResult) -> dict[str, Size]:
+    """Beside the mean prediction, a claimed effect would give a rare prediction and its count."""
+    if predictor.discrete and (predictor.count < UNIT).any():
+        return {}
+    return {
+        key: Size(size.patients, float(_two_digits(size.effect))) for key, size in sizes.items()
+    }
 
 
 def _points(curve: C, chosen: NDArray[np.bool_], blank: bool = False) -> C:

@@ -181,3 +181,32 @@ def test_many_covariates_raise_no_warning_of_pandas(recwarn):
     wide = pd.DataFrame(np.random.default_rng(1).random((N, 120))).add_prefix("x")
     build_cohort(pd.concat([FRAME, wide], axis=1), "y", "a", [*wide], timing=Timing("t", 5))
     assert not recwarn.list
+
+
+@pytest.mark.parametrize("zone", ["Europe/Oslo", "Europe/London", "Pacific/Auckland", "Asia/Tokyo"])
+def test_a_date_beside_the_midnight_of_an_unnamed_zone(zone):
+    dates = {"entry": ENTRY, "exit": EXIT.dt.tz_localize(zone).dt.tz_convert(None)}
+    assert (
+        cohort(dates, **DATES | {"time_unit": "days"}, horizon=900).times.duration == DAYS
+    ).all()
+
+
+def test_dates_that_have_lost_their_format_are_not_taken_for_weeks():
+    days = {"entry": (ENTRY - pd.Timestamp("1960")).dt.days}
+    days["exit"] = days["entry"] + DAYS
+    with pytest.raises(InputError, match=r"in weeks is more than a lifetime.*horizon in days"):
+        cohort(days, **DATES | {"time_unit": "weeks"}, horizon=52)
+    assert (cohort(days, **DATES | {"time_unit": "days"}, horizon=364).times.duration == DAYS).all()
+    years = {name: 1960 + count / 365.25 for name, count in days.items()}
+    np.testing.assert_allclose(cohort(years, **DATES, horizon=4.9).times.duration, FRAME.t)
+
+
+@pytest.mark.parametrize(
+    ("column", "shared", "lone"),
+    [("entry", "1900-01-01", "1899-12-30"), ("exit", "2099-12-31", "2100-01-01")],
+)
+def test_one_stand_in_does_not_hide_another(column, shared, lone):
+    dates = {"entry": ENTRY, "exit": EXIT}
+    dates[column] = dates[column].mask(FRAME.index < 30, shared).mask(FRAME.index == 0, lone)
+    with pytest.raises(InputError, match="stand-in"):
+        cohort(dates, **DATES)

@@ -5,6 +5,7 @@ shares and means are all the same. The patients are synthetic.
 """
 
 from dataclasses import replace
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -69,6 +70,7 @@ def view(template, cells, kind, weights):
         subgroups={"x": subgroups},
         provenance={"cohort": table | {"rows": rows_by_arm(cohort, {"x": column})}},
         predictors={},
+        verdict={},
         overlap=None,
         follow_up=None,
     )
@@ -113,7 +115,8 @@ def test_each_small_cell_has_a_twin(template, kind, weighting):
         weights["by level"][cells < 10] = 2
         tries = [weights.get(weighting)]
         if weighting == "by level":  # a reader does not know these to the last digit
-            tries += [tries[0] * np.r_[factor, np.ones(count - 1)] for factor in (0.95, 1.05)]
+            by_arm = product((1, 0.95, 1.05), repeat=2)
+            tries = [tries[0] * np.c_[list(two), np.ones((2, count - 1))] for two in by_arm]
         seen = view(template, cells, kind, tries[0])
         for arm, level in np.argwhere((cells >= 1) & (cells <= 4)):
             candidates = (t for find in (twins, further_twins) for t in find(cells, arm, level))

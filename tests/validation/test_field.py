@@ -166,6 +166,8 @@ def test_episodes(field, sound):
         for more in ("", "--cluster id"):
             done = field(name, f"{A} --time tstop {more}")
             assert done.exit_code == 2 and "episodes of a patient" in done.stderr
+    rows.rename(columns={"id": "lopnr"}).to_csv("unnamed.csv", index=False)
+    assert "episodes of a patient" in field("unnamed.csv", f"{A} --time tstop").stderr
     first, last = rows.groupby("id").first(), rows.groupby("id").last()
     sound(first.assign(time=last.tstop - first.tstart, status=last.status))
 
@@ -190,6 +192,8 @@ def test_times_cut_at_the_horizon(field, sound):
     assert "mark them as censored" in field("truncated_at_horizon.csv", A).stderr
     assert faults() == {"events_piled"}
     rows = table("truncated_at_horizon.csv")
+    rows.assign(time=rows.time.mask(rows.index == 0, 9.2)).to_csv("one_later.csv", index=False)
+    assert "mark them as censored" in field("one_later.csv", A).stderr
     sound(rows.assign(status=rows.status.mask(rows.time == 5, 0)))
 
 
@@ -288,3 +292,24 @@ def test_the_levels_that_are_shown_leave_room_for_the_one_that_is_not(field):
     result = tbpreport.load("out")
     sizes = [each.n for each in result.subgroups["region"].values()]
     assert sizes == [200, 200, None] and result.n == 400
+
+
+def test_a_rare_prediction_and_a_few_dropped_rows_are_not_given_back(field):
+    rows = table("status_copy.csv")[:66]
+    rows = rows.assign(pred=np.where(rows.index < 3, 0.25, 0.05), rx=rows.index % 2)
+    seen = []
+    for dropped in (2, 5):
+        rows.assign(pred=rows.pred.mask(rows.index > 65 - dropped)).to_csv("c.csv", index=False)
+        field("c.csv", f"{A} --drop-incomplete --protect-small-counts")
+        result = tbpreport.load("out")
+        assert not result.verdict["pred"].sizes
+        seen.append([each.code for each in result.warnings if "dropped" in each.code])
+    assert seen == [["rows_dropped"]] * 2
+
+
+def test_a_control_character_in_a_subgroup_costs_no_figure(command, field):
+    flags = "--outcome y --treatment statin --covariates age,sex,region --prediction pred"
+    field("control_char.csv", f"{flags} --subgroup region")
+    done = command("report", "out")
+    assert done.exit_code == 0 and "is missing" not in done.stderr
+    assert Path("out/figures/subgroups.pdf").exists()
