@@ -28,7 +28,7 @@ report: $(BASE) $(if $(filter builtin,$(RENDERER)),,quarto)
 
 # Runs the simulation studies, for hours, and stores their summaries in analysis/evidence. It resumes.
 evidence: $(BASE)
-	@$(BIN)/python -m tbpreport.article.recomputing $(SWEEPS) $(STUDIES)
+	@$(BIN)/python -m tbpreport.study.article.recomputing $(SWEEPS) $(STUDIES)
 
 lab: $(LAB)
 	$(BIN)/jupyter lab

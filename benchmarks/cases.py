@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-
-from tbpreport.bart.protocol import Problem
 from tbpreport.copd.synthetic import synthesize_patients
 from tbpreport.copd.variables import X, Z
 from tbpreport.populations import BinaryPopulation, ContinuousPopulation
+
+from tbpreport.bart.protocol import Problem
 
 
 @dataclass(frozen=True)

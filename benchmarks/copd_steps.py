@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Callable
 
 import pandas as pd
-
-from tbpreport.cohort.imputation import impute
 from tbpreport.copd import accept_risk, synthesize_patients, variables
 from tbpreport.copd.accept import LitresWarning
 from tbpreport.copd.predictor import accept_inputs
+
+from tbpreport.cohort.imputation import impute
 from tbpreport.parallel import available_cores
 
 

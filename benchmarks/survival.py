@@ -14,8 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
-import tbpreport
 from tbpreport.populations import CompetingTimes
+
+import tbpreport
 
 KINDS = ("binary", "censored", "competing")
 

@@ -25,10 +25,10 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 def sampler(name: str, seed: int) -> Figures:
     """One chain of a case, and then both arms' means in each of its draws."""
     from cases import CASES
+    from tbpreport.measures.stream import chunks
 
     from tbpreport.bart.gibbs import sample
     from tbpreport.bart.protocol import Settings
-    from tbpreport.measures.stream import chunks
 
     case = CASES[name]
     problem = case.sample(case.rows, seed).problem
@@ -48,10 +48,10 @@ def mixing(seed: int) -> Figures:
     """
     from arviz_stats.base import array_stats
     from cases import CASES
+    from tbpreport.measures.calibration import KSMOOTH
 
     from tbpreport.bart.gibbs import sample
     from tbpreport.bart.protocol import Settings
-    from tbpreport.measures.calibration import KSMOOTH
 
     data, draws = CASES["continuous"].sample(5000, seed), 16_000
     h = data.predictions

@@ -4,9 +4,11 @@
 measures of any number of predictors. Names load on first use, so the command line starts quickly.
 """
 
+import sys
 from typing import TYPE_CHECKING
 
 from tbpreport.lazy import exports
+from tbpreport.moved import OldPaths
 
 __version__ = "0.2.0"
 
@@ -14,24 +16,27 @@ if TYPE_CHECKING:
     from tbpreport.bart.protocol import Prior as Prior
     from tbpreport.cohort.reading import read_table as read_table
     from tbpreport.errors import InputError as InputError
+    from tbpreport.estimation.fitting import Fit as Fit
+    from tbpreport.estimation.fitting import fit as fit
     from tbpreport.evaluation import evaluate as evaluate
-    from tbpreport.fitting import Fit as Fit
-    from tbpreport.fitting import fit as fit
+    from tbpreport.power_analysis import power as power
     from tbpreport.results.result import Result as Result
     from tbpreport.results.result import load as load
-    from tbpreport.simulation.power import power as power
+    from tbpreport.study import copd as copd
+    from tbpreport.study import populations as populations
 
 _HOMES = {
-    "Fit": "fitting",
+    "Fit": "estimation.fitting",
     "InputError": "errors",
     "Prior": "bart.protocol",
     "Result": "results.result",
     "evaluate": "evaluation",
-    "fit": "fitting",
+    "fit": "estimation.fitting",
     "load": "results.result",
-    "power": "simulation.power",
+    "power": "power_analysis",
     "read_table": "cohort.reading",
 }
 _SUBPACKAGES = ("copd", "populations")
 __all__ = list(_HOMES)
 __getattr__, __dir__ = exports(__name__, _HOMES, _SUBPACKAGES)
+sys.meta_path.insert(0, OldPaths())

@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 
 import tbpreport
 from tbpreport import InputError
-from tbpreport.checks.aipw import LEAST_PER_ARM
+from tbpreport.estimation.checks.aipw import LEAST_PER_ARM
 from tbpreport.results import tables
 from tbpreport.results.protection import protect, small_counts
 from tbpreport.validation import cohort_tables, narrative

@@ -56,3 +56,13 @@ CHECKS = {
 def test_what_was_released_is_still_offered(kind):
     listed = [words for own, *words in RELEASED if own == kind]
     assert [words for words in listed if not CHECKS[kind](*words)] == []
+
+
+def test_an_old_path_gives_the_same_module_and_hides_no_mistake():
+    from tbpreport.simulation import power
+
+    assert power is import_module("tbpreport.simulation.power")
+    assert power.__name__ == "tbpreport.power_analysis" and power.power is tbpreport.power
+    assert tbpreport.populations is import_module("tbpreport.study.populations")
+    with pytest.raises(ModuleNotFoundError, match="nothing"):
+        import_module("tbpreport.figures.nothing")

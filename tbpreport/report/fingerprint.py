@@ -8,6 +8,8 @@ from collections.abc import Container
 from importlib import metadata
 from pathlib import Path
 
+from tbpreport.moved import present_path
+
 PACKAGE = Path(__file__).resolve().parents[1]
 BIG = 64 * 2**20  # bytes in a folder above which its files are known by size and time
 DEPENDENCIES = (
@@ -16,8 +18,13 @@ DEPENDENCIES = (
 )
 _SHAPES_NOTEBOOKS = ("report/cells.py", "report/exhibits.py")
 _PRESENTING = (  # no estimate or verdict depends on these
-    *("article", "copd/study", "figures", "report", "sweep", "validation"),
-    *("simulation/summary", "simulation/tables"),
+    *("report", "results/figures", "sweep", "validation"),
+    *(
+        "study/article",
+        "study/copd/analysis",
+        "study/simulation/summary",
+        "study/simulation/tables",
+    ),
     *(f"results/{name}" for name in ("answers", "clinical", "display", "labels", "plots")),
     *(f"results/{name}" for name in ("rewording", "sentences", "tables")),
 )
@@ -51,7 +58,9 @@ def imports_presentation(code: str) -> bool:
     except SyntaxError:  # as with IPython's magics, which could import anything
         return True
     names = [
-        f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").replace(".", "/")
+        present_path(f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".")).replace(
+            ".", "/"
+        )
         for node in nodes
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names

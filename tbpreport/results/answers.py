@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbpreport.figures.wording import holds, listing, percent
-from tbpreport.measures.calibration import LEAST_PER_ARM, simultaneous_band
-from tbpreport.measures.estimates import Decision, Estimate
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneous_band
+from tbpreport.estimation.measures.estimates import Decision, Estimate
 from tbpreport.results import clinical
+from tbpreport.results.figures.wording import holds, listing, percent
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.phrasing import spans
 from tbpreport.results.sizes import Size

@@ -7,10 +7,10 @@ import numpy as np
 
 from tbpreport.cohort.notes import counted
 from tbpreport.errors import Caution
-from tbpreport.measures import convergence
-from tbpreport.measures.calibration import LEAST_PER_ARM
-from tbpreport.measures.convergence import DIAGNOSED, LEAST_ESS, RHAT_LIMIT, Mixing
-from tbpreport.measures.estimates import Estimate, Floats, PredictorResult
+from tbpreport.estimation.measures import convergence
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
+from tbpreport.estimation.measures.convergence import DIAGNOSED, LEAST_ESS, RHAT_LIMIT, Mixing
+from tbpreport.estimation.measures.estimates import Estimate, Floats, PredictorResult
 
 SPARSE = 30  # patients in a stratum
 LEAST_EVENTS = 5  # expected in the smaller arm, for any verdict

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from tbpreport.figures.wording import percent
-from tbpreport.measures.calibration import LEAST_PER_ARM
-from tbpreport.measures.estimates import Estimate, Performance, Subgroup
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
+from tbpreport.estimation.measures.estimates import Estimate, Performance, Subgroup
 from tbpreport.results.disclosure import IN_BOTH_ARMS
+from tbpreport.results.figures.wording import percent
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows
 

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tbpreport.figures import wording
-from tbpreport.measures.ranking import Floats
-from tbpreport.measures.risk import RiskBins, risk_calibration
+from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.measures.risk import RiskBins, risk_calibration
+from tbpreport.results.figures import wording
 
 UNIT = 10
 HIDDEN = "–"

@@ -6,10 +6,10 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from tbpreport.errors import Caution
-from tbpreport.figures.wording import listing
 from tbpreport.results import tables
 from tbpreport.results.answers import QUESTIONS, Answer
 from tbpreport.results.disclosure import Disclosure
+from tbpreport.results.figures.wording import listing
 from tbpreport.results.labels import Labels
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbpreport.cohort.text import YES
-from tbpreport.figures.wording import decimals, number, ranged, significant
-from tbpreport.measures.estimates import Estimate
+from tbpreport.estimation.measures.estimates import Estimate
+from tbpreport.results.figures.wording import decimals, number, ranged, significant
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tbpreport.figures.wording import listing
-from tbpreport.measures.estimates import Estimate, PredictorResult
+from tbpreport.estimation.measures.estimates import Estimate, PredictorResult
+from tbpreport.results.figures.wording import listing
 from tbpreport.results.steps import SIDES, Steps, Stretch
 
 _RIGHT = {"mean": "on average", "slope": "in its slope", "curve": "along its curve"}

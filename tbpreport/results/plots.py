@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tbpreport.errors import InputError, suggest
-from tbpreport.figures import calibration as curves
-from tbpreport.figures import style
-from tbpreport.figures.forest import draw_forest
-from tbpreport.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.results.clinical import named_subgroups
+from tbpreport.results.figures import calibration as curves
+from tbpreport.results.figures import style
+from tbpreport.results.figures.forest import draw_forest
+from tbpreport.results.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.results.labels import Labels
 
 if TYPE_CHECKING:

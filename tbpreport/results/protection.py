@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
-from tbpreport.checks.aipw import Comparison, CrossCheck
-from tbpreport.checks.follow_up import ArmFollowUp, FollowUp
-from tbpreport.checks.overlap import EXPECTED, Arm, Overlap
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
-from tbpreport.measures.estimates import (
+from tbpreport.estimation.checks.aipw import Comparison, CrossCheck
+from tbpreport.estimation.checks.follow_up import ArmFollowUp, FollowUp
+from tbpreport.estimation.checks.overlap import EXPECTED, Arm, Overlap
+from tbpreport.estimation.measures.estimates import (
     Curve,
     Decision,
     Estimate,
@@ -25,7 +25,7 @@ from tbpreport.measures.estimates import (
     PredictorResult,
     Subgroup,
 )
-from tbpreport.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
 from tbpreport.results.protected_table import RARE, Row, in_order, protected_table

@@ -10,19 +10,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tbpreport.checks.aipw import CrossCheck
-from tbpreport.checks.follow_up import FollowUp
-from tbpreport.checks.overlap import Overlap
 from tbpreport.errors import Caution, InputError
-from tbpreport.figures import style
-from tbpreport.figures.cb import draw_cb
-from tbpreport.figures.cross_check import draw_cross_check
-from tbpreport.figures.incidence import plot_incidence
-from tbpreport.figures.targeting import draw_net_benefit, draw_toc
+from tbpreport.estimation.checks.aipw import CrossCheck
+from tbpreport.estimation.checks.follow_up import FollowUp
+from tbpreport.estimation.checks.overlap import Overlap
+from tbpreport.estimation.measures.convergence import Mixing
+from tbpreport.estimation.measures.estimates import Difference, Estimate, PredictorResult, Subgroup
 from tbpreport.files import OPTIONAL
-from tbpreport.measures.convergence import Mixing
-from tbpreport.measures.estimates import Difference, Estimate, PredictorResult, Subgroup
 from tbpreport.results import display, plots, storage
+from tbpreport.results.figures import style
+from tbpreport.results.figures.cb import draw_cb
+from tbpreport.results.figures.cross_check import draw_cross_check
+from tbpreport.results.figures.incidence import plot_incidence
+from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.labels import Labels
 from tbpreport.results.verdict import Verdict

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from tbpreport.errors import Caution
-from tbpreport.figures.wording import listing
+from tbpreport.results.figures.wording import listing
 
 # Any warning that is not listed here loses its wording, so a new one is safe until it is.
 _COUNTLESS = {

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbpreport.checks.aipw import CrossCheck
-from tbpreport.checks.overlap import Overlap
-from tbpreport.figures.wording import listing, number
+from tbpreport.estimation.checks.aipw import CrossCheck
+from tbpreport.estimation.checks.overlap import Overlap
+from tbpreport.results.figures.wording import listing, number
 from tbpreport.results.tables import decimals, significant
 from tbpreport.results.verdict import MISCALIBRATED, QUALIFYING, Verdict
 

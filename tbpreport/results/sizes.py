@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from tbpreport.measures import agreement, discrimination
-from tbpreport.measures.calibration import LEAST_PER_ARM
-from tbpreport.measures.estimates import Decision, Estimate
-from tbpreport.measures.predictions import Predictions
+from tbpreport.estimation.measures import agreement, discrimination
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
+from tbpreport.estimation.measures.estimates import Decision, Estimate
+from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.results.steps import LEVEL, Errors, Steps
 
 _Z = ndtri((1 + LEVEL) / 2)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbpreport.measures.calibration import LEAST_PER_ARM, simultaneous_band
-from tbpreport.measures.estimates import Floats, PredictorResult
-from tbpreport.measures.predictions import Predictions
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneous_band
+from tbpreport.estimation.measures.estimates import Floats, PredictorResult
+from tbpreport.estimation.measures.predictions import Predictions
 
 LEVEL = 1 - 0.05 / 3  # of each step's interval, so that the three hold 95% together
 SIDES = {-1: "overstates", 1: "understates"}

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from tbpreport.errors import Caution, warning_on_failure
-from tbpreport.measures.agreement import reaching
-from tbpreport.measures.calibration import simultaneous_band
-from tbpreport.measures.convergence import diagnose
-from tbpreport.measures.discrimination import share_outside
-from tbpreport.measures.estimates import (
+from tbpreport.estimation.measures.agreement import reaching
+from tbpreport.estimation.measures.calibration import simultaneous_band
+from tbpreport.estimation.measures.convergence import diagnose
+from tbpreport.estimation.measures.discrimination import share_outside
+from tbpreport.estimation.measures.estimates import (
     BandedCurve,
     Concentration,
     Curve,
@@ -23,8 +23,8 @@ from tbpreport.measures.estimates import (
     PredictorResult,
     Recalibration,
 )
-from tbpreport.measures.predictions import Predictions
-from tbpreport.measures.stream import TOP_SHARES, Plan
+from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.estimation.measures.stream import TOP_SHARES, Plan
 
 _SCALARS = ("qini", "autoc", "calibration_in_the_large", "mean_absolute_error")
 GAINS = ("over_all", "over_none", "over_random")

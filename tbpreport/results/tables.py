@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from tbpreport.checks.aipw import Comparison
-from tbpreport.figures.wording import decimals as decimals
-from tbpreport.figures.wording import number, ranged, significant
-from tbpreport.measures.convergence import DIAGNOSED, Mixing
-from tbpreport.measures.estimates import Difference, Estimate, PredictorResult
+from tbpreport.estimation.checks.aipw import Comparison
+from tbpreport.estimation.measures.convergence import DIAGNOSED, Mixing
+from tbpreport.estimation.measures.estimates import Difference, Estimate, PredictorResult
 from tbpreport.results.cautions import SPARSE
 from tbpreport.results.disclosure import UNIT
+from tbpreport.results.figures.wording import decimals as decimals
+from tbpreport.results.figures.wording import number, ranged, significant
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.phrasing import rounded_up
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbpreport.checks.confounding import Sensitivity, tipping_point
 from tbpreport.errors import Caution, warning_on_failure
+from tbpreport.estimation.checks.confounding import Sensitivity, tipping_point
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
+from tbpreport.estimation.measures.estimates import Decision, Estimate, PredictorResult
+from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.files import OPTIONAL
-from tbpreport.measures.calibration import LEAST_PER_ARM
-from tbpreport.measures.estimates import Decision, Estimate, PredictorResult
-from tbpreport.measures.predictions import Predictions
 from tbpreport.results import phrasing, sizes
 from tbpreport.results.sizes import Size
 from tbpreport.results.steps import LEAST_BEHIND_SLOPE, NO_STEPS, Level, Steps, Stretch

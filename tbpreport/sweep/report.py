@@ -13,11 +13,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tbpreport.figures import style
 from tbpreport.files import atomic
 from tbpreport.report.builtin import render_builtin
 from tbpreport.report.cells import CSS_DPI, TAG, escape, markdown_table
 from tbpreport.report.ownership import check_free
+from tbpreport.results.figures import style
 from tbpreport.sweep.folder import REPORTS, TITLE
 from tbpreport.sweep.plan import Plan
 from tbpreport.sweep.tables import label_columns

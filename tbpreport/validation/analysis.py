@@ -9,29 +9,29 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.bart.protocol import Settings
-from tbpreport.checks.overlap import overlapping_population
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.cohort.preparing import Prepared, prepare
 from tbpreport.errors import Caution, InputError, warning_on_failure
-from tbpreport.evaluation import evaluate
-from tbpreport.evaluation.inputs import (
+from tbpreport.estimation.checks.overlap import overlapping_population
+from tbpreport.estimation.evaluation.inputs import (
     check_predictions,
     check_threshold,
     check_tolerance,
     require_arms,
 )
-from tbpreport.evaluation.subgrouping import columns_of
-from tbpreport.fitting import Fit, fit, require_engine
-from tbpreport.measures.planning import MIN_PER_ARM
-from tbpreport.outcomes import outcome_of
+from tbpreport.estimation.evaluation.subgrouping import columns_of
+from tbpreport.estimation.fitting import Fit, fit, require_engine
+from tbpreport.estimation.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.evaluation import evaluate
+from tbpreport.power_analysis import check_plan, power
 from tbpreport.report.pipeline import say
 from tbpreport.results.disclosure import UNIT, Disclosure
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.protection import protect
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts
-from tbpreport.simulation.power import check_plan, power
 from tbpreport.validation import predictors, provenance
 from tbpreport.validation.options import TEXTS, Options
 

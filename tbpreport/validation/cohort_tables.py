@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbpreport.checks.follow_up import ArmFollowUp
 from tbpreport.cohort.describe import ARMS
-from tbpreport.figures.wording import decimals, number, significant
+from tbpreport.estimation.checks.follow_up import ArmFollowUp
 from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
 from tbpreport.results.display import horizon
+from tbpreport.results.figures.wording import decimals, number, significant
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
 from tbpreport.results.tables import BLANK, count, words

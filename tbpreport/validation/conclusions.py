@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tbpreport.figures.wording import holds, listing, percent
-from tbpreport.measures.calibration import simultaneous_band
+from tbpreport.estimation.measures.calibration import simultaneous_band
 from tbpreport.results import clinical, tables
 from tbpreport.results.answers import (
     needed_to_treat,
@@ -13,6 +12,7 @@ from tbpreport.results.answers import (
     sizes_to_confirm,
     wrong_subgroups,
 )
+from tbpreport.results.figures.wording import holds, listing, percent
 from tbpreport.results.labels import Labels
 from tbpreport.results.phrasing import spans
 from tbpreport.results.result import Result

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from tbpreport.figures.wording import listing
 from tbpreport.results.display import horizon, worded
+from tbpreport.results.figures.wording import listing
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
 

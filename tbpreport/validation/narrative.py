@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from tbpreport.checks.overlap import BALANCE_LIMIT
 from tbpreport.errors import Caution, warning_on_failure
-from tbpreport.figures.wording import listing, percent
-from tbpreport.measures.convergence import (
+from tbpreport.estimation.checks.overlap import BALANCE_LIMIT
+from tbpreport.estimation.measures.convergence import (
     LEAST_ESS,
     RHAT_LIMIT,
     UNCORRECTED,
@@ -16,6 +15,7 @@ from tbpreport.measures.convergence import (
 from tbpreport.results import display, tables
 from tbpreport.results.answers import useful_thresholds
 from tbpreport.results.disclosure import RULES, UNIT
+from tbpreport.results.figures.wording import listing, percent
 from tbpreport.results.labels import Labels
 from tbpreport.results.protection import small_counts
 from tbpreport.results.result import Result

@@ -11,9 +11,9 @@ from scipy.special import expit
 from tbpreport import InputError, copd
 from tbpreport.cohort.cohort import build_cohort
 from tbpreport.cohort.event_times import Timing
-from tbpreport.copd.variables import X, Z
 from tbpreport.results.verdict import QUALIFYING
-from tbpreport.simulation.replicates import SCENARIOS
+from tbpreport.study.copd.variables import X, Z
+from tbpreport.study.simulation.replicates import SCENARIOS
 
 N = 2000
 RNG = np.random.default_rng(0)

@@ -46,11 +46,11 @@ def test_the_code_fingerprint_covers_what_can_change_a_result(tmp_path, name, co
 
 @pytest.mark.parametrize(
     ("name", "counts"),
-    [("figures/a.py", False), ("results/tables.py", False), ("results/verdict.py", True)],
+    [("results/figures/a.py", False), ("results/tables.py", False), ("results/verdict.py", True)],
 )
 def test_a_sweeps_fingerprint_leaves_out_what_only_presents(tmp_path, name, counts):
     whole, numerical = code_fingerprint(tmp_path), code_fingerprint(tmp_path, presenting=False)
-    (tmp_path / name).parent.mkdir()
+    (tmp_path / name).parent.mkdir(parents=True)
     (tmp_path / name).write_text("1")
     assert code_fingerprint(tmp_path) != whole
     assert (code_fingerprint(tmp_path, presenting=False) != numerical) == counts
@@ -60,9 +60,10 @@ def test_a_sweeps_fingerprint_leaves_out_what_only_presents(tmp_path, name, coun
     ("code", "presents"),
     [
         ("import tbpreport\nfrom tbpreport.sweep import record", False),
-        ("from tbpreport.simulation.power import simulate", False),
+        ("from tbpreport.power_analysis import simulate", False),
         ("from tbpreport.results import sentences", True),
-        ("import tbpreport.figures.style", True),
+        ("import tbpreport.results.figures.style", True),
+        ("from tbpreport.figures import style", True),
         ("%run helpers.py", True),
     ],
 )

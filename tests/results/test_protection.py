@@ -14,11 +14,11 @@ import pytest
 
 import tbpreport
 from tbpreport.cohort.describe import ARMS
-from tbpreport.evaluation.describing import rows_by_arm
-from tbpreport.populations import CompetingTimes
+from tbpreport.estimation.evaluation.describing import rows_by_arm
 from tbpreport.results.disclosure import RULES
 from tbpreport.results.protection import protect
 from tbpreport.results.storage import to_plain
+from tbpreport.study.populations import CompetingTimes
 
 LEVELS = {"level": [*"abcde", None], "binary": [1.0, 0.0, None], "continuous": [2.0, 1.0, None]}
 ENDINGS = ("events", "competing", "censored", "event_free")

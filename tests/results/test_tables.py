@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tbpreport
-from tbpreport.measures.estimates import Estimate
+from tbpreport.estimation.measures.estimates import Estimate
 from tbpreport.results import tables
 
 

@@ -204,14 +204,14 @@ def test_a_population_that_turns_out_empty_does_not_cost_the_fit(evaluate, monke
     def nobody(cohort, propensity):
         return np.arange(len(propensity)) < 3, "three patients"
 
-    monkeypatch.setattr("tbpreport.evaluation.sources.overlapping_population", nobody)
+    monkeypatch.setattr("tbpreport.estimation.evaluation.sources.overlapping_population", nobody)
     assert evaluate("--prediction h --population overlap").exit_code == 0
     assert tbpreport.load("out").population == "all patients"
     assert "population_not_restricted" in qualifications()
 
 
 def test_nor_does_a_propensity_model_that_fails(evaluate, monkeypatch):
-    monkeypatch.setattr("tbpreport.fitting.fitted.fit_propensity", lambda *_: 1 / 0)
+    monkeypatch.setattr("tbpreport.estimation.fitting.fitted.fit_propensity", lambda *_: 1 / 0)
     assert evaluate().exit_code == 0
     assert tbpreport.load("out").settings["estimator"] == "paper"
     assert {"check_failed", "uncorrected"} <= set(qualifications())

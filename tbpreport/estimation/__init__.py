@@ -1,0 +1,1 @@
+"""The estimators: from a cohort to draws of each estimand, its measures, checks and verdict."""

@@ -1,0 +1,214 @@
+"""An estimate that shares no model with BART: cross-fitted augmented inverse probability weighting.
+
+Its models are penalized regressions on linear splines of the covariates. For a time to an event
+they are pooled logistic regressions, of the hazards and of censoring.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize, special
+
+from tbpreport.bart.protocol import PersonPeriods
+from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.errors import Caution
+from tbpreport.estimation.measures.correction import Correction, inverse_probability_weights
+from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.outcomes.survival.completion import Completion
+from tbpreport.parallel import gather
+from tbpreport.resampling import Fold
+
+FOLDS = 5
+LEAST_PER_ARM = 10
+TRAINING_VALUES = 2_000_000  # rows × columns of an arm in one regression; more are subsampled
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The mean benefit in a group, by AIPW and by BART, each with a 95% interval."""
+
+    patients: int
+    mean_prediction: float | None  # None for the whole cohort
+    aipw: float
+    aipw_lower: float
+    aipw_upper: float
+    bart: float
+    bart_lower: float
+    bart_upper: float
+    disagrees: bool
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    mean_benefit: Comparison
+    groups: dict[str, tuple[Comparison, ...]]  # by predictor, from the lowest predictions up
+    truncated_weights: int | None  # None if withheld
+
+
+def aipw_scores(
+    cohort: Cohort, sign: int, predictions: Floats, seed: int, threads: int | None = None
+) -> tuple[Floats, int]:
+    """Each patient's doubly robust score, from models of other folds; and the weights truncated.
+
+    The benefit may vary linearly with the (predictor, patient) predictions.
+    """
+    a, y, rng = cohort.treatment, cohort.outcome, np.random.default_rng([seed, 3])
+    splines = bool(min(a.sum(), (~a).sum()) >= 200)
+    matrix = encode(cohort.covariates)[0]
+    modifiers = _design(_columns(predictions.T, splines=False), len(a), len(predictions))
+    x = _design(
+        chain(_columns(matrix, splines), modifiers.T[1:]),
+        len(a),
+        matrix.shape[1] + len(predictions),
+    )
+    del matrix
+    periods = cohort.times.timing.intervals if cohort.times else 1
+    most = max(TRAINING_VALUES // x.shape[1] // periods, 10 * x.shape[1])
+    propensity, arms = np.empty(len(a)), np.empty((2, len(a)))
+    folds = list(cohort.resampling.folds(a, rng, FOLDS, most))
+
+    def means(rows: NDArray, y: NDArray, binary: bool, held: NDArray, period: NDArray) -> Floats:
+        """(period, arm, held patient). Each period after the first has its own level by arm."""
+        later = np.eye(period.max() + 1, dtype=np.float32)[:, 1:]
+        base, effect = (np.column_stack([each[rows], later[period]]) for each in (x, modifiers))
+        found = _regress(np.column_stack([base, effect * a[rows, None]]), y, binary)
+        base, effect = (
+            _times(each, held, part[: each.shape[1]]) + (later @ part[each.shape[1] :])[:, None]
+            for each, part in zip((x, modifiers), np.split(found, [base.shape[1]]), strict=True)
+        )
+        linear = np.stack([base, base + effect], axis=1)
+        return special.expit(linear) if binary else linear
+
+    def learn(name: str, rows: PersonPeriods, fold: Fold, number: int) -> Floats:
+        found = means(rows.patient, rows.outcome, True, fold.held, rows.period)
+        return found[np.arange(rows.periods).clip(0, len(found) - 1)]
+
+    def learn_fold(fold: Fold) -> Iterator[None]:
+        held, rows = fold.held, fold.training
+        propensity[held] = special.expit(
+            _times(x, held, _regress(x[rows], a[rows], True)) - fold.log_odds
+        )
+        yield None
+        if not cohort.times:
+            arms[:, held] = means(rows, y[rows], cohort.binary, held, 0 * rows)[0]
+
+    gather(list(map(learn_fold, folds)), threads)
+    if cohort.times:
+        completion = Completion.fit(cohort.times, a, cohort.resampling.mass, folds, learn, threads)
+        y, arms = completion.pseudo_outcomes(), completion.means()
+    weights = inverse_probability_weights(
+        propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights
+    )
+    return Correction(sign, y, a, weights.values)(arms), weights.truncated
+
+
+@dataclass(frozen=True, eq=False)
+class Comparer:
+    """They disagree when the gap is too wide for the larger standard error, over `tests` tests."""
+
+    cohort: Cohort
+    scores: Floats
+    tests: int
+
+    def __call__(
+        self,
+        draws: Floats,
+        rows: NDArray[np.bool_] | slice = slice(None),
+        predictions: Floats | None = None,
+    ) -> Comparison:
+        """AIPW's mean benefit in these `rows`, beside BART's `draws` of it."""
+        resampling = self.cohort.resampling.subset(rows)
+        estimate, error = resampling.mean(self.scores[rows])
+        clusters = self.cohort.resampling.effective_clusters(self.cohort.treatment)
+        margin, limit = special.stdtrit(max(clusters - 1, 2), 1 - 0.025 / np.array([1, self.tests]))
+        lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+        return Comparison(
+            resampling.patients,
+            None if predictions is None else resampling.mean(predictions[rows])[0],
+            estimate,
+            float(estimate - margin * error),
+            float(estimate + margin * error),
+            median,
+            lower,
+            upper,
+            disagrees=bool(abs(estimate - median) > limit * max(error, draws.std())),
+        )
+
+
+def cross_check_cautions(check: CrossCheck) -> Iterator[Caution]:
+    places = {"the mean benefit": check.mean_benefit}
+    for name, groups in check.groups.items():
+        places |= {f"group {k + 1} of {name!r}": each for k, each in enumerate(groups)}
+    gaps = [at for at, each in places.items() if each.disagrees]
+    if gaps:
+        yield Caution(
+            "aipw_disagrees",
+            f"BART and the AIPW cross-check disagree on {', '.join(gaps[:3])}. One of the models "
+            "fits badly, or overlap is poor. Report both, and check overlap.",
+        )
+
+
+def _design(columns: Iterable[NDArray], rows: int, variables: int) -> NDArray[np.float32]:
+    """An intercept and the `columns`, at most five for each variable."""
+    matrix, used = np.empty((rows, 1 + 5 * variables), np.float32, order="F"), 0
+    for used, column in enumerate(chain([np.ones(1)], columns)):
+        matrix[:, used] = column
+    return matrix[:, : used + 1]  # the rest was never touched, and takes no memory
+
+
+def _columns(matrix: Floats, splines: bool) -> Iterator[NDArray]:
+    """Scaled columns and their splines; a missing value becomes the mean, with an indicator."""
+    for column in matrix.T:
+        missing = np.isnan(column)
+        known = column[~missing]
+        if len(known) == 0 or np.ptp(known) == 0:
+            if 0 < len(known) < len(column):  # such as a tick box: 1 or empty
+                yield missing
+            continue
+        distinct, unit = len(np.unique(known[:10_000])), np.abs(known).max()
+        column, known = column / unit, known / unit  # or their squares may overflow or vanish
+        scaled = (column - known.mean()) / (2 * known.std() if distinct > 2 else np.ptp(known))
+        scaled[missing] = 0
+        knots = np.quantile(scaled, [0.25, 0.5, 0.75] if splines and distinct > 10 else [])
+        extra = [np.maximum(scaled - knot, 0) for knot in np.unique(knots)]
+        yield from (each for each in (scaled, *extra, missing) if each.any())
+
+
+def _times(design: NDArray[np.float32], held: NDArray[np.bool_], beta: Floats) -> Floats:
+    """``design[held] @ beta``, without a copy of those rows."""
+    rows = np.flatnonzero(held)
+    return sum(
+        (each[rows] * b for each, b in zip(design.T, beta, strict=True)), np.zeros(len(rows))
+    )
+
+
+def _regress(design: NDArray[np.float32], y: NDArray, binary: bool) -> Floats:
+    """Linear or logistic coefficients, which a weak prior keeps finite and unique.
+
+    The logistic prior is worth one event and one non-event to each slope (Greenland, 2007), and
+    half that to the intercept. A trust region damps the steps: a full Newton step overshoots a
+    strong predictor of a rare event.
+    """
+    x, slopes = design.astype(float), np.arange(design.shape[1]) > 0
+    if not binary:
+        return linalg.cho_solve(linalg.cho_factor(x.T @ x + np.diag(0.01 * slopes)), x.T @ y)
+    prior = np.where(slopes, 1, 0.5)
+
+    def loss(beta: Floats) -> tuple[float, Floats]:
+        eta = x @ beta
+        value = np.logaddexp(0, eta).sum() - y @ eta + prior @ (2 * np.logaddexp(0, beta) - beta)
+        return value, (special.expit(eta) - y) @ x + prior * np.tanh(beta / 2)
+
+    def curvature(beta: Floats) -> Floats:
+        p, q = special.expit(x @ beta), special.expit(beta)
+        weighted = design * np.sqrt(p * (1 - p)).astype(np.float32)[:, None]  # it only steers
+        return weighted.T @ weighted + np.diag(2 * prior * q * (1 - q))
+
+    start = ~slopes * special.logit((y.sum() + 0.5) / (len(y) + 1))
+    options = {"initial_trust_radius": 4, "gtol": 1e-3}
+    return optimize.minimize(
+        loss, start, method="trust-exact", jac=True, hess=curvature, options=options
+    ).x

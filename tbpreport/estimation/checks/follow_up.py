@@ -1,0 +1,125 @@
+"""How patients were followed, the cumulative incidence by arm, and whether enough stayed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Floats
+from tbpreport.errors import Caution
+from tbpreport.estimation.measures.correction import Weights
+from tbpreport.estimation.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.outcomes.censored import Completed
+from tbpreport.estimation.outcomes.survival.grid import SHOWN
+from tbpreport.estimation.outcomes.survival.product_limit import incidence, incidence_steps
+from tbpreport.resampling import Resampling
+
+SMALL_CHANCE, TOLERATED = 0.1, 0.05  # of remaining uncensored; and the share of an arm that has it
+MANY_LOST = 20  # so many would seldom all be lost, if their chance were not small
+
+
+@dataclass(frozen=True, eq=False)
+class ArmFollowUp:
+    """Counts are by the horizon, and None if withheld. Curves are at the `FollowUp`'s times."""
+
+    events: int | None
+    competing: int | None
+    censored: int | None
+    event_free: int | None  # and followed to the horizon
+    median: float  # of follow-up, by the reverse Kaplan-Meier method; NaN if it is not reached
+    competing_risk: float  # crude, by the horizon
+    at_risk: Floats
+    events_so_far: Floats
+    crude: Floats  # Aalen and Johansen's cumulative incidence, which is 1 − Kaplan-Meier if alone
+    adjusted: Floats  # had everyone been in this arm, and nobody been censored
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    times: Floats  # evenly spaced from 0 to the horizon
+    untreated: ArmFollowUp
+    treated: ArmFollowUp
+
+
+def describe_follow_up(
+    outcomes: Sequence[Completed], weights: Sequence[Weights], resampling: Resampling
+) -> FollowUp:
+    """From each imputation's outcome and inverse probability weights."""
+    times, treated = outcomes[0].times, outcomes[0].treated
+    curves = np.array(
+        [list(_adjusted(*both, resampling)) for both in zip(outcomes, weights, strict=True)]
+    )  # (imputation, time, arm, estimate or error)
+    count, clusters = len(curves), resampling.effective_clusters(treated)
+    estimates, errors = np.pad(curves, [(0, 0), (1, 0), (0, 0), (0, 0)]).transpose(3, 0, 2, 1)
+    between = estimates.var(axis=0) * (count + 1) / max(count - 1, 1)
+    margin = special.stdtrit(max(clusters - 1, 2), 0.975) * np.sqrt((errors**2).mean(0) + between)
+    at = np.r_[0, SHOWN]
+
+    def arm(members: NDArray[np.bool_], adjusted: Floats, margin: Floats) -> ArmFollowUp:
+        own, mass = times.subset(members), resampling.mass[members]
+        ends, censored = incidence_steps(own.duration, own.status == CENSORED, mass)
+        median = np.r_[ends, np.nan][np.searchsorted(censored[0].cumsum(), 0.5 - 1e-9)]
+        events = np.sort(own.exit[own.cause == EVENT])
+        return ArmFollowUp(
+            events=len(events),
+            competing=int((own.cause == COMPETING).sum()),
+            censored=int(own.lost.sum()),
+            event_free=int(((own.cause == CENSORED) & ~own.lost).sum()),
+            median=float(median) if (own.status == CENSORED).sum() >= MIN_PER_ARM else np.nan,
+            competing_risk=float(incidence_steps(own.exit, own.cause, mass)[1][1].sum()),
+            at_risk=np.array([(own.exit >= time).sum() for time in at], float),
+            events_so_far=np.r_[0.0, np.searchsorted(events, SHOWN, "right")],
+            crude=np.r_[0, incidence(own.exit, own.cause, mass, SHOWN)],
+            adjusted=adjusted,
+            lower=adjusted - margin,
+            upper=adjusted + margin,
+        )
+
+    arms = map(arm, (~treated, treated), estimates.mean(axis=0), margin)
+    return FollowUp(at * times.timing.horizon, *arms)
+
+
+def _adjusted(
+    outcome: Completed, weights: Weights, resampling: Resampling
+) -> Iterator[list[tuple[float, float]]]:
+    """At each time shown, each arm's doubly robust cumulative incidence and standard error."""
+    found, rows = outcome.completion, outcome.rows
+    own, risks = weights.values * [~outcome.treated, outcome.treated], 0.0
+    steps = [found.hazards.steps(found.grid, arm) for arm in (False, True)]
+    for time, seen, *added in zip(found.grid.times, found.running_risks(), *steps, strict=True):
+        risks = risks + np.array([each[0, rows] for each in added])
+        if time in SHOWN:
+            yield [resampling.mean(scores) for scores in risks + own * (seen[rows] - risks)]
+
+
+def follow_up_cautions(outcome: Completed, mass: Floats) -> Iterator[Caution]:
+    """Where few stay uncensored, those few stand for the others, or the model does."""
+
+    times, uncensored = outcome.times, outcome.completion.uncensored
+    order = np.argsort(uncensored.before(1.0)[outcome.rows])
+
+    def too_few(time: float) -> bool:
+        """The model shrinks a chance of 0, so those whom it ranks lowest are also counted."""
+        small = uncensored.before(time)[outcome.rows] < SMALL_CHANCE
+        for arm in (order[outcome.treated[order]], order[~outcome.treated[order]]):
+            gone = arm[np.logical_and.accumulate(times.exit[arm] < time)]
+            counted = mass[gone].sum() * (times.lost[gone].sum() >= MANY_LOST)
+            if max(mass[arm] @ small[arm], counted) > TOLERATED * mass[arm].sum():
+                return True
+        return False
+
+    if not too_few(1.0):
+        return
+    timing = times.timing
+    shorter = next((time for time in SHOWN[::-1] if not too_few(time)), 0) * timing.horizon
+    yield Caution(
+        "heavy_censoring",
+        f"Over {TOLERATED:.0%} of an arm had less than a {SMALL_CHANCE:.0%} chance of remaining "
+        f"uncensored to the horizon of {timing.span}, so their late risk is largely extrapolated. "
+        f"Choose a shorter horizon{f', such as {shorter:.5g}' * bool(shorter)}, with predictions "
+        "for that horizon.",
+    )

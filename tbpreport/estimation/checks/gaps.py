@@ -1,0 +1,87 @@
+"""What is assumed of missing covariates, and signs that it matters to the verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.errors import Caution
+from tbpreport.estimation.measures.ranking import Floats
+
+MANY_MISSING = 0.1  # of the patients
+CORRELATED = 0.1  # with the arm, and with the outcome within arms, to count as a confounder
+UNSEEN_SHARE = 0.05  # of a predictor's variance
+_ROWS = 20_000  # are enough for a regression
+
+
+def gap_cautions(cohort: Cohort, missing: str, imputations: int) -> Iterator[Caution]:
+    """`missing` is what the fit did about them."""
+    gaps = cohort.covariates.isna()
+    seen = (
+        f"{gaps.any(axis=1).sum():,} of {len(gaps):,} patients lack a value of "
+        f"{', '.join(map(repr, gaps.columns[gaps.any()]))}."
+    )
+    if missing == "impute":
+        yield Caution(
+            "covariates_imputed",
+            f"{seen} These were imputed {imputations} times and the draws pooled, which "
+            "assumes that they are missing at random.",
+        )
+    elif missing == "learn":
+        yield Caution(
+            "covariates_missing",
+            f"{seen} The trees learned which way such patients go, which assumes that a value "
+            "that was not recorded did not influence treatment.",
+        )
+        often = gaps.columns[gaps.mean() >= MANY_MISSING]
+        if names := [repr(name) for name in often if _confounds(cohort, name)]:
+            yield Caution(
+                "confounder_missing",
+                f"Where it is recorded, {' or '.join(names)} confounds, and it is often missing. "
+                "If the prescriber knew the missing values, the estimates are biased. Impute them "
+                "instead (missing: impute).",
+            )
+
+
+def prediction_cautions(name: str, h: Floats, cohort: Cohort, filled: Cohort) -> Iterator[Caution]:
+    """For predictions that stay the same in every imputation, of which `filled` is one.
+
+    Where they follow the covariates in complete rows but not in the others, they hold what the
+    table lacks. Imputations that ignore it flatten the curve.
+    """
+    incomplete = cohort.covariates.isna().any(axis=1).to_numpy()
+
+    def unexplained(rows: np.ndarray) -> float:
+        rows = np.flatnonzero(rows)[:: -(-len(h) // _ROWS)]
+        x = encode(filled.covariates.iloc[rows])[0]
+        x = np.column_stack([np.ones(len(rows)), x / np.abs(x).max(axis=0, initial=1e-300)])
+        if len(rows) < 5 * x.shape[1]:
+            return np.nan
+        residuals = h[rows] - x @ np.linalg.lstsq(x, h[rows])[0]
+        return float(residuals @ residuals / (len(rows) - x.shape[1]))
+
+    if np.ptp(h) == 0 or name in cohort.covariates:
+        return
+    gappy, complete = unexplained(incomplete), unexplained(~incomplete)
+    if gappy > 2 * complete and incomplete.mean() * (gappy - complete) > UNSEEN_SHARE * h.var():
+        yield Caution(
+            "predictor_not_imputed",
+            f"{name!r} seems to rest on values that are missing from the table, and imputations "
+            "that ignore them flatten its curve. If it was computed from the true values, list it "
+            "among the covariates. If from imputed ones, give it as a function of the table.",
+        )
+
+
+def _confounds(cohort: Cohort, name: str) -> bool:
+    known = cohort.covariates[name].notna().to_numpy()
+    x, a, y = (
+        encode(cohort.covariates[[name]][known])[0],
+        cohort.treatment[known],
+        cohort.outcome[known],
+    )
+    if np.ptp(1 * a) == 0:
+        return False
+    y = y - np.where(a, y[a].mean(), y[~a].mean())
+    with np.errstate(all="ignore"):
+        strength = np.abs(np.corrcoef([a, y, *x.T])[:2, 2:]).min(axis=0)
+    return bool((strength > max(CORRELATED, 3 / np.sqrt(len(y)))).any())

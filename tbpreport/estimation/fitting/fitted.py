@@ -1,0 +1,191 @@
+"""A fit: the outcome model's posterior, and the further models that are fitted on demand."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tbpreport.bart.propensity import fit_propensity
+from tbpreport.bart.protocol import Pooled, Posterior, Settings
+from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.errors import InputError
+from tbpreport.estimation.measures.convergence import LEAST_ESS, Mixing
+from tbpreport.estimation.measures.stream import chunks
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.outcomes.basic import Outcome, Regression
+from tbpreport.parallel import gather
+from tbpreport.progress import track
+
+THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × patients
+THINNING = (4, 64)  # the least and the most that the budget allows
+SETTLED = 8  # the thinning from which hopeless chains are given up
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The posterior of the outcome model. It keeps trees, and predicts from them on demand.
+
+    With imputed covariates there are `settings.chains` chains for each imputation in turn.
+    """
+
+    cohort: Cohort  # as given, with its missing values
+    higher_is: str
+    engine: str
+    settings: Settings
+    posterior: Posterior = field(repr=False)
+    missing: str  # what was done about missing covariates: "none", "impute" or "learn"
+    propensity_covariate: bool
+    frame: pd.DataFrame = field(repr=False)
+    completed: tuple[Cohort, ...] = field(repr=False)  # what the model saw: one per imputation
+    _propensities: list[NDArray[np.float64]] = field(default_factory=list, repr=False)
+    propensity_given: bool = False
+    _held_out: list[NDArray[np.float64]] = field(default_factory=list, repr=False)
+    _outcomes: list[Outcome] = field(default_factory=list, repr=False)
+    _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of chains, draws per chain, and patients."""
+        return (
+            self.settings.chains * len(self.completed),
+            self.settings.draws,
+            len(self.cohort.outcome),
+        )
+
+    @property
+    def sign(self) -> int:
+        """2s - 1 in the paper's notation."""
+        return 1 if self.higher_is == "better" else -1
+
+    def completed_frames(self) -> Iterator[pd.DataFrame]:
+        """The table that was fitted, with each imputation's covariates filled in."""
+        for cohort in self.completed:
+            frame = self.frame.copy(deep=False)
+            for name in self.cohort.covariates.columns[self.cohort.covariates.isna().any()]:
+                frame[name] = cohort.covariates[name].array
+            yield frame
+
+    def propensities(self) -> NDArray[np.float64]:
+        """The propensity score as (imputation, patient). Its model is fitted on first use."""
+        if not self._propensities:
+            self._propensities[:] = fit_propensities(self.completed, self.settings)
+        return np.array(self._propensities)
+
+    def outcomes(self) -> list[Outcome]:
+        """For each imputation, the outcome. What censoring hid is filled in on first use."""
+        if not self._outcomes:
+            self._outcomes[:] = [outcome_of(r.cohort).completed(r) for r in self._regressions()]
+        return self._outcomes
+
+    def held_out_arms(self) -> list[NDArray[np.float64]]:
+        """For each imputation, cross-fitted (arm, patient) means. They are fitted on first use."""
+        if not self._held_out:
+            pairs = zip(self.outcomes(), self._regressions(), strict=True)
+            self._held_out[:] = [each.held_out_means(regression) for each, regression in pairs]
+        return self._held_out
+
+    def _regressions(self) -> list[Regression]:
+        scores = self.propensities() if self.propensity_covariate else ()
+        return [regression_for(c, self.settings, k, scores) for k, c in enumerate(self.completed)]
+
+    def should_lengthen(self, found: Iterable[Mixing]) -> bool:
+        """Whether no length was given, and chains twice as long could mend what was `found`.
+
+        Effective draws grow at best with the length, once the start has been forgotten.
+        """
+        thin, least = self.settings.thin, [each.ess for each in found if each.fails]
+        room = np.clip(THINNED_PATIENTS / self.shape[2], *THINNING) / thin
+        if not (self.settings.automatic and least and room >= 2):
+            return False
+        return thin < SETTLED or min(least) * room >= LEAST_ESS
+
+    def lengthened(self, progress: bool | None = None) -> "Fit":
+        """The fit with each chain run on for as long again. Its new half gives the draws."""
+        now = self.settings
+        if not now.automatic:
+            raise InputError("These chains have the length that was given. Fit longer ones.")
+        longer = replace(self, settings=replace(now, burn=2 * now.burn, thin=2 * now.thin))
+        if 2 * now.thin not in self._longer:
+            parts = self.posterior.parts if isinstance(self.posterior, Pooled) else [self.posterior]
+            pairs = zip(longer._regressions(), parts, strict=True)
+            self._longer[2 * now.thin] = sample_chains(
+                [replace(each, earlier=part) for each, part in pairs],
+                self.engine,
+                now.iterations,
+                progress,
+            )
+        return replace(longer, posterior=self._longer[2 * now.thin])
+
+    def benefit_chunks(self, chain: int) -> Iterator[NDArray[np.float32]]:
+        """One chain's draws of τ in order, a few at a time, as (draw, patient)."""
+        return map(self.benefit, self.arm_chunks(chain))
+
+    def benefit(self, arms: NDArray) -> NDArray:
+        """τ from μ, whose first axis is the arm."""
+        return arms[1] - arms[0] if self.sign > 0 else arms[0] - arms[1]
+
+    def arm_chunks(self, chain: int) -> Iterator[NDArray[np.float32]]:
+        """Yield one chain's draws of μ as (arm, draw, patient), untreated arm first."""
+        for start, stop in chunks(*self.shape[1:]):
+            yield self.posterior.arms(chain, start, stop)
+
+    def benefit_draws(self) -> NDArray[np.float32]:
+        """All draws of τ as (chain, draw, patient), at 4 bytes each. Measures never need this."""
+        draws = np.empty(self.shape, np.float32)
+        for chain in range(len(draws)):
+            done = 0
+            for chunk in self.benefit_chunks(chain):
+                draws[chain, done : done + len(chunk)] = chunk
+                done += len(chunk)
+        return draws
+
+    def mean_arms(self) -> NDArray[np.float64]:
+        """Each patient's posterior mean outcome, as (arm, patient), untreated arm first."""
+        chains, draws, patients = self.shape
+        totals = np.zeros((chains, 2, patients))
+
+        def add_up(chain: int) -> Iterator[None]:
+            for chunk in self.arm_chunks(chain):
+                totals[chain] += chunk.sum(axis=1) if chunk.shape[1] > 1 else chunk[:, 0]
+                yield None
+
+        gather([add_up(chain) for chain in range(chains)], self.settings.threads)
+        return totals.mean(axis=0) / draws
+
+    def mean_benefit(self) -> NDArray[np.float64]:
+        """Each patient's posterior mean of τ."""
+        return self.benefit(self.mean_arms())
+
+
+def sample_chains(
+    regressions: Sequence[Regression], engine: str, done: int, progress: bool | None
+) -> Posterior:
+    """Each imputation's chains, which have `done` so many iterations."""
+    settings = regressions[0].settings
+    steps = len(regressions) * settings.chains * (settings.iterations - done)
+    label = (
+        f"Sampling on to {settings.iterations:,} iterations, to converge" if done else "Sampling"
+    )
+    with track(label, steps, progress) as advance:
+        parts = [outcome_of(each.cohort).posterior(each, engine, advance) for each in regressions]
+    return parts[0] if len(parts) == 1 else Pooled(tuple(parts), settings.chains)
+
+
+def regression_for(cohort: Cohort, settings: Settings, imputation: int, scores: Any) -> Regression:
+    """Each imputation has its own seed, and any propensity `scores` that are to be a covariate."""
+    if imputation:
+        seed = np.random.SeedSequence([settings.seed, 4, imputation]).generate_state(1)[0]
+        settings = replace(settings, seed=int(seed))
+    return Regression(cohort, settings, scores[imputation : imputation + 1])
+
+
+def fit_propensities(cohorts: Sequence[Cohort], settings: Settings) -> list[NDArray[np.float64]]:
+    def task(cohort: Cohort) -> Iterator[NDArray[np.float64]]:
+        yield fit_propensity(
+            encode(cohort.covariates)[0], cohort.treatment, settings.seed, cohort.resampling
+        )
+
+    return [each for (each,) in gather([task(cohort) for cohort in cohorts], settings.threads)]

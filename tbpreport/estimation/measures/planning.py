@@ -1,0 +1,149 @@
+"""Choosing a calibration curve's points and bandwidth from the predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.errors import InputError
+from tbpreport.estimation.measures.agreement import reaching
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, Smoothing, count_near
+from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.measures.stream import TOP_SHARES, Plan
+
+MOST_DISCRETE_LEVELS = 20
+GRID_POINTS, MAX_POINTS = 101, 10_000
+MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
+GROUPS = 5  # of predictions, if the smaller arm can give each about LEAST_PER_ARM patients
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """What all predictors share, and what the user may set. None leaves it to the data."""
+
+    smoothing: Smoothing
+    standard_error: float  # of the mean benefit, roughly
+    thresholds: Floats
+    bandwidth: float | None = None
+    discrete: bool | None = None
+    grid: Floats | None = None
+    min_per_arm: int = 0
+    threshold: float | None = None
+
+
+def default_thresholds(predictors: Sequence[Predictions]) -> Floats:
+    """From 0 up to the high predictions; from the low ones, if hardly any is positive."""
+    pooled = Predictions(np.concatenate([h.values for h in predictors]), predictors[0].weights)
+    low, high = pooled.quantile([0.025, 0.975])
+    return np.unique(np.linspace(0, high, 21) if high > 0 else np.linspace(low, 0, 21))
+
+
+def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choices) -> Plan:
+    """The points of each curve, and those that have enough patients behind them."""
+    (points, bandwidth), fewest = _points(h, choices), choices.min_per_arm
+    arms = [np.ones(h.values.shape[1], bool)] if treated is None else [treated, ~treated]
+    near = np.array(
+        [[count_near(each[arm], points, bandwidth) for each in h.values] for arm in arms]
+    )
+    count, scarce = near.sum(axis=0).min(axis=0), near.min(axis=(0, 1))
+    needed = 0 if bandwidth is None else choices.smoothing.per_arm
+    needed = min(needed, 2) if treated is None else max(needed, fewest)
+    ceiling = _ceiling([np.sort(each[arm]) for each in h.values for arm in arms], fewest)
+    cuts = reaching(choices.thresholds)
+    left = np.array([np.searchsorted(np.sort(each), cuts) for each in h.values])
+    supported = (cuts <= ceiling) | (cuts > h.values.max())
+    threshold = _mean_threshold(h) if choices.threshold is None else float(choices.threshold)
+    chosen = h.values >= reaching(threshold)
+    sides = [side for side in (~chosen, chosen) if side.any()]
+    smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
+    edges = _group_edges(Predictions(h.values[:1], h.weights), arms, fewest)
+    return Plan(
+        h=points,
+        defined=(count > 0) & (scarce >= needed),
+        count=count.astype(float),
+        count_smaller_arm=scarce.astype(float),
+        covers=choices.grid is None or _covers(points, bandwidth, h),
+        bandwidth=bandwidth,
+        smoothing=choices.smoothing,
+        thresholds=choices.thresholds,
+        defined_thresholds=_apart(left, supported, fewest),
+        defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
+        group_edges=edges,
+        group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
+        threshold=threshold,
+        smaller_side=smaller_side,
+        defined_decision=smaller_side >= fewest,
+    )
+
+
+def _mean_threshold(h: Predictions) -> float:
+    """Where treating all and none tie if the predictor is right, so that it gains most.
+
+    It has the fewest digits, from two, that treat nearly the same patients as the mean itself.
+    """
+    mean = max(h.mean, 0)
+    rounded = [float(f"{mean:.{digits}g}") for digits in range(2, 7)]
+    *shares, exact = (np.mean(h.values >= reaching(each)) for each in (*rounded, mean))
+    close = np.abs(np.array(shares) - exact) <= 0.1 * min(exact, 1 - exact)
+    return rounded[close.argmax()] if close.any() else mean
+
+
+def _points(h: Predictions, choices: Choices) -> tuple[Floats, float | None]:
+    """Those of the calibration curve, and the bandwidth: None for a mean at each."""
+    levels, discrete, smoothing = np.unique(h.values), choices.discrete, choices.smoothing
+    if discrete is None:
+        discrete = len(levels) <= MOST_DISCRETE_LEVELS and not choices.bandwidth
+    if discrete and len(levels) > MAX_POINTS:
+        raise InputError(
+            f"A discrete predictor has {len(levels):,} values, and the limit is {MAX_POINTS:,}. "
+            "Round them, or leave discrete unset."
+        )
+    if discrete or len(levels) == 1:
+        return levels, None
+    low, high = h.quantile([smoothing.tail, 1 - smoothing.tail])
+    points = (
+        np.unique(np.linspace(low, high, GRID_POINTS)) if choices.grid is None else choices.grid
+    )
+    return points, choices.bandwidth or smoothing.bandwidth(h, choices.standard_error)
+
+
+def _covers(points: Floats, bandwidth: float | None, h: Predictions) -> bool:
+    """Whether each of the central 95% of predictions is within reach of a point among them."""
+    low, high = h.central
+    central = [each[(low <= each) & (each <= high)] for each in (points, h.values)]
+    return bandwidth is None or bool(count_near(central[0], central[1], bandwidth).all())
+
+
+def _ceiling(ordered: list[Floats], patients: int) -> float:
+    """The highest value that so many `patients` reach in each sorted set of predictions."""
+    return min(each[-patients] for each in ordered) if patients else np.inf
+
+
+def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> NDArray[np.bool_]:
+    """The `wanted` thresholds, less any that a handful of patients part from the one before.
+
+    `left` counts those below each, as (imputation, threshold). The step in net benefit between
+    two thresholds, or from treating all, is the benefit of the patients between.
+    """
+    kept, last = wanted.copy(), np.zeros(len(left), int)
+    for at in np.flatnonzero(wanted):
+        between = left[:, at] - last
+        kept[at] = not ((between > 0) & (between < patients)).any()
+        last = left[:, at] if kept[at] else last
+    return kept
+
+
+def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], min_per_arm: int) -> Floats:
+    """Quantiles of the predictions, less those that would leave a group short of an arm."""
+    groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, GROUPS))
+    edges, predictions = [-np.inf], h.values[0]
+    cuts = levels = np.unique(predictions)
+    if len(levels) > groups:
+        cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
+    for cut in cuts:
+        sides = [(edges[-1] <= predictions) & (predictions < cut), cut <= predictions]
+        if all(side.any() and side[arm].sum() >= min_per_arm for side in sides for arm in arms):
+            edges.append(cut)
+    return np.r_[edges, np.inf]

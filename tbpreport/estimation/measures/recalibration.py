@@ -1,0 +1,48 @@
+"""What a straight line through the predictions gains, in patients that it was not fitted on."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.estimation.measures.ranking import Floats
+
+FOLDS = 5
+
+
+class Recalibrator:
+    """E[(B - H)²] - E[(B - a - b H)²], where each fold's a and b come from the other folds.
+
+    B² cancels, so the scores can stand in for B. Each draw refits the lines with its own weights,
+    so the interval allows for their noise too. `unit` numbers the independent units.
+    """
+
+    def __init__(self, predictions: Floats, unit: NDArray[np.intp]) -> None:
+        self._order = np.argsort(unit % FOLDS, kind="stable")
+        self._ends = np.cumsum(np.bincount(unit % FOLDS, minlength=FOLDS))[:-1]
+        self._predictions = predictions[self._order].astype(np.float32)
+        h = (predictions - np.median(predictions)) / (np.ptp(predictions) or 1)
+        h = h[self._order].astype(np.float32)
+        self._powers = np.split(np.array([h**0, h, h**2]), self._ends, axis=1)
+
+    def sums(self, scores: NDArray, weights: NDArray) -> Floats:
+        """Of 1, h, h², and the error and h times it, as (kind of sum, draw, fold)."""
+        weights = weights.take(self._order, 1).astype(np.float32, copy=False)
+        errors = scores.take(self._order, 1).astype(np.float32, copy=False)
+        errors -= self._predictions
+        errors *= weights
+        folds = (np.split(each, self._ends, axis=1) for each in (weights, errors))
+        totals = [
+            [np.vecdot(values, row) for values, rows in ((w, h), (e, h[:2])) for row in rows]
+            for h, w, e in zip(self._powers, *folds, strict=True)
+        ]
+        return np.moveaxis(np.array(totals, float), 0, 2)
+
+    def __call__(self, sums: Floats) -> dict[str, Floats]:
+        others = sums.sum(axis=2, keepdims=True) - sums
+        with np.errstate(divide="ignore", invalid="ignore"):
+            h, square, error, product = others[1:] / others[0]
+            spread = square - h**2
+            tilt = np.where(spread > 1e-5 * square, (product - h * error) / spread, 0)
+        shift = error - tilt * h
+        size = shift**2 * sums[0] + 2 * shift * tilt * sums[1] + tilt**2 * sums[2]
+        gain = 2 * (shift * sums[3] + tilt * sums[4]) - size
+        return {"improvement": gain.sum(axis=1) / sums[0].sum(axis=1)}

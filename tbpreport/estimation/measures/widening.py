@@ -1,0 +1,46 @@
+"""Spreading the measures' draws, where the bootstrap is known to be too sure of itself.
+
+All take (chain, draw) or (chain, draw, point) draws, and keep their mean.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from tbpreport.estimation.measures.ranking import Floats
+
+
+def to_standard_error(draws: Floats, standard_error: Floats | float) -> Floats:
+    """Spread the draws until they have at least this SD.
+
+    The bootstrap sees only the events that happened. Where few were expected and by chance fewer
+    occurred, it is both far off and sure of itself; the model's own variance is not fooled.
+    """
+    sd = np.asarray(draws.std(axis=(0, 1)))
+    short = (sd > 0) & (sd < standard_error)
+    return scaled(draws, np.divide(standard_error, sd, out=np.ones_like(sd), where=short))
+
+
+def for_imputations(draws: Floats, imputations: int) -> Floats:
+    """Spread each imputation's draws until all together have the variance of Rubin's rules.
+
+    Pooled, m imputations show 1 - 1/m of the variance between them, where 1 + 1/m is due.
+    """
+    blocks = draws.reshape(imputations, -1, *draws.shape[2:])
+    means, within = blocks.mean(axis=1, keepdims=True), blocks.var(axis=1).mean(axis=0)
+    lacking = 2 * means.var(axis=0, ddof=1) / imputations
+    factor = np.sqrt(1 + lacking / np.where(within > 0, within, np.inf))
+    return (means + factor * (blocks - means)).reshape(draws.shape)
+
+
+def student_factors(rng: Generator, shape: tuple[int, ...], clusters: float) -> Floats:
+    """A factor for each draw that turns the bootstrap of J clusters into a t with J - 1 degrees.
+
+    The Bayesian bootstrap has (J - 1) / (J + 1) of the unbiased variance, and normal tails.
+    """
+    degrees = max(clusters - 1, 2)
+    return np.sqrt((degrees + 2) / rng.chisquare(degrees, shape))
+
+
+def scaled(draws: Floats, factor: Floats) -> Floats:
+    """The draws, that much farther from their mean."""
+    return draws + (factor - 1) * (draws - draws.mean(axis=(0, 1)))

@@ -1,0 +1,123 @@
+"""A time to an event. Once `completed`, it is treated like an outcome that was seen for all."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from tbpreport.bart.cross_fitting import folds_of
+from tbpreport.bart.protocol import Posterior
+from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Floats
+from tbpreport.errors import InputError
+from tbpreport.estimation.outcomes.basic import Binary, Regression
+from tbpreport.estimation.outcomes.survival.completion import Completion
+from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
+from tbpreport.estimation.outcomes.survival.grid import Grid, quantiles
+from tbpreport.estimation.outcomes.survival.product_limit import incidence_steps
+from tbpreport.progress import Advance
+
+_RATIOS = np.r_[0, np.geomspace(1e-6, 1e6, 4001)]  # of hazards, to look a mean up in
+_SIMULATED_TIMES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Censored(Binary):
+    """The target is the risk of the event by the horizon, or the time that is lost to it."""
+
+    times: EventTimes
+
+    @property
+    def largest_benefit(self) -> float:
+        return float(self.times.worth(np.zeros(1))[0])
+
+    @property
+    def is_time(self) -> bool:
+        return self.times.timing.target == "rmst"
+
+    @property
+    def rarer_share(self) -> float:
+        """Only outcomes that were seen count, and every time of an event tells of the time lost."""
+        event = self.times.cause == EVENT
+        other = event if self.is_time else ~(event | self.times.lost)
+        return float(min(event.mean(), other.mean()))
+
+    def posterior(self, regression: Regression, engine: str, advance: Advance) -> Posterior:
+        grid = Grid.of(self.times, regression.cohort.resampling.mass)
+        return Incidence.sample(
+            regression.problem(), self.times, grid, regression.settings, advance
+        )
+
+    def completed(self, regression: Regression) -> "Completed":
+        resampling, settings = regression.cohort.resampling, regression.settings
+        found = Completion.fit(
+            self.times,
+            self.treated,
+            resampling.mass,
+            folds_of(self.treated, resampling, settings.seed)[0],
+            learner(regression.problem(), settings),
+            settings.threads,
+        )
+        return Completed(found.pseudo_outcomes(), self.treated, self.times, found, resampling.mass)
+
+
+@dataclass(frozen=True, eq=False)
+class Completed(Censored):
+    """The values are pseudo-outcomes. `completion` is of the whole cohort, and these are `rows`."""
+
+    completion: Completion
+    mass: Floats
+    rows: Any = field(default_factory=lambda: slice(None))
+
+    def subset(self, rows: Any) -> "Completed":
+        return replace(super().subset(rows), times=self.times.subset(rows), rows=rows)
+
+    def held_out_means(self, regression: Regression) -> Floats:
+        return self.completion.means()
+
+    def variance(self, arms: NDArray) -> Floats:
+        return self.completion.variance()[self.rows]
+
+    def room_for(self, baseline: Floats, effect: Floats) -> Floats:
+        most = self._family()[-1][-1]
+        if np.abs(effect).max() > most:
+            raise InputError(
+                f"With these times no benefit can exceed {most:.3g}. Lower the factor."
+            )
+        return baseline.clip(np.maximum(-effect, 0), np.minimum(most - effect, most))
+
+    def simulate(
+        self, rng: Generator, means: Floats, shared: Floats, residuals: Any
+    ) -> dict[str, Any]:
+        """Events follow the cohort's cumulative incidence under proportional hazards.
+
+        Each patient's ratio gives them their mean exactly. Competing events are as common among
+        the others as in the cohort, and censoring follows its fitted model.
+        """
+        at, hazard, competing, table = self._family()
+        room = np.minimum(means, table[-1] - means)
+        ratio = np.interp(means + shared.clip(-room, room), table, _RATIOS).clip(1e-300)
+        event = np.searchsorted(hazard, rng.exponential(size=len(means)) / ratio)
+        other = np.searchsorted(competing, rng.random(len(means)))
+        time = np.r_[at, np.inf][np.where(event < len(at), event, other)]
+        end, timing = np.minimum(self.completion.uncensored.draw(rng), 1), self.times.timing
+        return {
+            "outcome": np.where(time > end, CENSORED, np.where(event < len(at), EVENT, COMPETING)),
+            "time": np.minimum(time, end) * timing.horizon,
+            "horizon": timing.horizon,
+            "time_unit": timing.time_unit,
+            "competing": COMPETING,
+            "target": timing.target,
+            "intervals": timing.intervals,
+        }
+
+    def _family(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Times; by each, the event's hazard and the others' competing risk; each ratio's mean."""
+        times = self.times
+        distinct, added = incidence_steps(times.exit, times.cause, self.mass)
+        at = quantiles(times.exit[times.cause > 0], _SIMULATED_TIMES)
+        event, competing = added.cumsum(axis=1)[:, np.searchsorted(distinct, at)].clip(0, 1 - 1e-6)
+        hazard = -np.log1p(-event)
+        risks = np.diff(-np.expm1(-np.outer(_RATIOS, hazard)), prepend=0)
+        return at, hazard, competing / (1 - event[-1]), risks @ times.worth(at)

@@ -1,0 +1,95 @@
+"""Three regressions in discrete time: on any event, on its cause, and on censoring."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.bart.protocol import PersonPeriods
+from tbpreport.cohort.event_times import EVENT, EventTimes
+from tbpreport.estimation.outcomes.survival.grid import Grid
+from tbpreport.parallel import gather
+from tbpreport.resampling import Fold
+
+FEW_CENSORED = 10  # too few to learn who they are
+LARGEST_HAZARD = 0.999  # since the correction divides by the chance of surviving
+
+Learner = Callable[[str, PersonPeriods, Fold, int], NDArray]
+"""From a regression's name and rows, a fold and its number, to (interval, arm, held) chances."""
+
+
+def regressions(
+    observed: EventTimes, grid: Grid, patients: NDArray[np.intp]
+) -> dict[str, PersonPeriods]:
+    """The rows of each regression, by name."""
+    event = grid.events.person_periods(patients)
+    ended, period = event.patient[event.outcome], event.period[event.outcome]
+    return {
+        "event": event,
+        "cause": PersonPeriods(ended, period, observed.cause[ended] == EVENT, event.periods),
+        "censoring": grid.censoring.person_periods(patients),
+    }
+
+
+def expected(event: Iterable[NDArray], cause: Iterable[NDArray] | None, grid: Grid) -> NDArray:
+    """The target, from each interval's hazard and the chance that its event is of interest."""
+    total: Any = 0.0
+    free: Any = 1.0
+    own: Iterable[Any] = repeat(1.0) if cause is None else cause
+    for hazard, share, worth in zip(event, own, grid.interval_worth, strict=False):
+        ending = free * hazard
+        total, free = total + ending * (share * worth), free - ending
+    return total
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """Each patient's chances by models that have not seen them, as (interval, arm, patient)."""
+
+    event: NDArray[np.float32]
+    cause: NDArray[np.float32]
+    censoring: NDArray[np.float32]
+
+    @classmethod
+    def cross_fitted(
+        cls,
+        observed: EventTimes,
+        grid: Grid,
+        folds: Sequence[Fold],
+        learn: Learner,
+        threads: int | None,
+    ) -> "Hazards":
+        processes = {"event": grid.events, "cause": grid.events, "censoring": grid.censoring}
+        found = {
+            name: np.zeros((len(each.ends), 2, len(each.leaving)), np.float32)
+            for name, each in processes.items()
+        }
+
+        def fill(fold: Fold, number: int) -> Iterator[None]:
+            for name, rows in regressions(observed, grid, fold.training).items():
+                if name == "censoring" and observed.lost.sum() < FEW_CENSORED:
+                    continue
+                varies = rows.outcome.any() and not rows.outcome.all()
+                chance = learn(name, rows, fold, number) if varies else rows.outcome.any()
+                found[name][..., fold.held] = chance
+                yield None
+
+        gather([fill(fold, number) for number, fold in enumerate(folds)], threads)
+        return cls(found["event"].clip(0, LARGEST_HAZARD), found["cause"], found["censoring"])
+
+    def means(self, grid: Grid) -> NDArray[np.float64]:
+        """The target, as (arm, patient)."""
+        return expected(self.event.astype(float), self.cause.astype(float), grid)
+
+    def steps(self, grid: Grid, treated: NDArray[np.bool_] | bool) -> Iterator[NDArray[np.float64]]:
+        """For each step, the (cause, patient) chances of an event in it, in the given arm."""
+        free = 1.0
+        for k, both in enumerate(zip(self.event, self.cause, strict=True)):
+            hazard, own = (np.where(treated, each[1], each[0]).astype(float) for each in both)
+            ending = free * hazard * np.array([own, 1 - own])
+            for share in grid.share.T[grid.interval == k]:
+                yield share[:, None] * ending
+            free = free * (1 - hazard)

@@ -1,0 +1,61 @@
+"""Plots that hold estimates against a simulation's known truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from tbpreport.estimation.measures.estimates import Curve, Estimate
+from tbpreport.results.figures import style
+
+
+def draw_recovery(
+    ax: Axes,
+    truth: ArrayLike,
+    draws: ArrayLike,
+    *,
+    label: str,
+    color: str = style.ESTIMATE,
+    marker: str = "o",
+) -> None:
+    """Draw groups' estimated benefits against their `truth`. `draws` is (chain, draw, group)."""
+    truth, draws = np.asarray(truth), np.asarray(draws)
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+    ax.vlines(truth, lower, upper, color=color, linewidth=1.3)
+    ax.plot(truth, draws.mean(axis=(0, 1)), marker, color=color, ms=4, label=style.literal(label))
+    ax.set(xlabel="True benefit", ylabel="Estimated benefit")
+
+
+def draw_error(
+    ax: Axes,
+    curve: Curve,
+    truth: ArrayLike,
+    *,
+    label: str,
+    color: str = style.ESTIMATE,
+    linestyle: str = "-",
+) -> None:
+    """Draw a calibration curve and its band, less the `truth` at ``curve.h``."""
+    lower, mean, upper = np.array([curve.lower, curve.mean, curve.upper]) - np.asarray(truth)
+    ax.axhline(0, color=style.REFERENCE, linestyle=":", lw=1.2, label="No error")
+    ax.fill_between(curve.h, lower, upper, color=color, alpha=0.25, linewidth=0)
+    ax.plot(curve.h, mean, color=color, linestyle=linestyle, lw=1.4, label=style.literal(label))
+    ax.set(xlabel="Predicted benefit", ylabel="Estimate minus truth")
+
+
+def draw_shares_outside(
+    ax: Axes,
+    mean_benefits: Sequence[Estimate],
+    shares: ArrayLike,
+    *,
+    label: str,
+    color: str = style.ESTIMATE,
+    marker: str = "o",
+) -> None:
+    """Draw each sample's share of Cb draws outside [0, 1) against its estimated mean benefit."""
+    medians = [estimate.median for estimate in mean_benefits]
+    percent = 100 * np.asarray(shares)
+    ax.plot(medians, percent, marker, color=color, ms=4, alpha=0.8, label=style.literal(label))
+    ax.set(xlabel="Mean benefit, posterior median", ylabel="$C_b$ draws outside [0, 1) (%)")
+    ax.set_ylim(-3, 103)

@@ -1,1 +1,0 @@
-"""Repeated samples with a known truth: how the estimators behave, and what a cohort can tell."""

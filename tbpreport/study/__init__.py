@@ -1,0 +1,1 @@
+"""This one study: its synthetic populations, simulations, COPD cohort and article."""

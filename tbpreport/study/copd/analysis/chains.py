@@ -1,0 +1,131 @@
+"""The case study's chains: run side by side, pooled, and read once."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from tbpreport.bart.protocol import Pooled, Posterior
+from tbpreport.errors import InputError, require_whole
+from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.evaluation import evaluate
+from tbpreport.parallel import gather
+from tbpreport.results.result import Result
+from tbpreport.study.copd.variables import INCOMPLETE
+
+
+class _Totalling:
+    """A posterior that adds up each draw the first time that it is read."""
+
+    def __init__(self, source: Fit) -> None:
+        chains, draws, patients = source.shape
+        self.source = source.posterior
+        self.totals = np.zeros((chains, 2, patients))
+        self.seen = np.zeros((chains, draws), bool)
+
+    def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
+        values = self.source.arms(chain, start, stop)
+        for draw in np.flatnonzero(~self.seen[chain, start:stop]):
+            self.totals[chain] += values[:, draw]
+        self.seen[chain, start:stop] = True
+        return values
+
+
+def fit_seeds(
+    frame: pd.DataFrame, plans: Mapping[str, Mapping[str, Any]], **shared: Any
+) -> dict[str, Fit]:
+    """One fit for each plan, with a chain for each of its `seeds`.
+
+    A plan's other keys are arguments of `tbpreport.fit`, and override `frame` and `shared`. The
+    chains of all plans share one queue, so that no core waits. A seed's chain is the one that it
+    would give alone.
+    """
+    for name, plan in plans.items():
+        seeds = plan["seeds"]
+        if not isinstance(seeds, Sequence) or not seeds or len(set(seeds)) < len(seeds):
+            raise InputError(f"The {name} seeds are {seeds!r}. Give a list of different numbers.")
+    first: dict[str, Fit] = {}
+
+    def run(name: str, seed: int) -> Iterator[Posterior]:
+        options = shared | {key: value for key, value in plans[name].items() if key != "seeds"}
+        chain = fit(options.pop("frame", frame), **options, chains=1, seed=seed, progress=False)
+        if seed == plans[name]["seeds"][0]:
+            first[name] = chain  # the others' copies of the cohort are let go
+        yield chain.posterior
+
+    jobs = [(name, seed) for name, plan in plans.items() for seed in plan["seeds"]]
+    threads = None if shared.get("engine", "gibbs") == "gibbs" else 1  # PyMC is not thread-safe
+    done = dict(zip(jobs, gather([run(*job) for job in jobs], threads), strict=True))
+    return {
+        name: replace(
+            first[name],
+            settings=replace(first[name].settings, chains=len(plan["seeds"])),
+            posterior=Pooled(tuple(done[name, seed][0] for seed in plan["seeds"]), chains=1),
+        )
+        for name, plan in plans.items()
+    }
+
+
+def joined(first: Fit, second: Fit) -> Fit:
+    """The chains of two results of `fit_seeds`, which differ only in how they started."""
+    parts = tuple(part for each in (first, second) for part in cast(Pooled, each.posterior).parts)
+    settings = replace(first.settings, chains=len(parts))
+    return replace(first, settings=settings, posterior=Pooled(parts, chains=1))
+
+
+def with_models_of(fitted: Fit, pooled: Fit) -> Fit:
+    """A fit of the first imputation, given the propensity and fold models that `pooled` has."""
+    return replace(
+        fitted, _propensities=[pooled.propensities()[0]], _held_out=pooled.held_out_arms()[:1]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Thinned:
+    source: Posterior
+    step: int
+
+    def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
+        return self.source.arms(chain, self.step * start, self.step * (stop - 1) + 1)[
+            :, :: self.step
+        ]
+
+
+def thinned(fitted: Fit, step: int) -> Fit:
+    """The fit with every `step`-th draw, which is that much quicker to measure."""
+    require_whole("thin", step, 1)
+    now = fitted.settings
+    settings = replace(now, draws=-(-now.draws // step), thin=now.thin * step)
+    return replace(fitted, settings=settings, posterior=_Thinned(fitted.posterior, step))
+
+
+def fit_propensities(fits: Sequence[Fit]) -> None:
+    """Fit the propensity models side by side, which first use would do one after another."""
+    gather([map(Fit.propensities, [each]) for each in fits])
+
+
+def remembered(predict: Callable[[pd.DataFrame], Floats]) -> Callable[[pd.DataFrame], Floats]:
+    """`predict`, computed once for each completed copy of one patient table."""
+    known: dict[bytes, Floats] = {}
+
+    def lookup(frame: pd.DataFrame) -> Floats:
+        key = sha256(frame[list(INCOMPLETE)].to_numpy(float).tobytes()).digest()
+        if key not in known:
+            known[key] = predict(frame)
+        return known[key]
+
+    return lookup
+
+
+def evaluate_with_arms(
+    fitted: Fit, predictions: Mapping[str, ArrayLike], **options: Any
+) -> tuple[Result, Floats]:
+    """What `tbpreport.evaluate` and `Fit.mean_arms` return, from one pass over the draws."""
+    totalling = _Totalling(fitted)
+    result = evaluate(replace(fitted, posterior=totalling), predictions, **options)
+    return result, totalling.totals.sum(axis=0) / totalling.seen.sum()

@@ -1,0 +1,1 @@
+"""Repeated samples with a known truth: how the estimators behave."""

@@ -1,0 +1,152 @@
+"""A sweep's rows, reduced to operating characteristics with Monte Carlo standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tbpreport.power_analysis import share_error, treated_needed
+from tbpreport.results.verdict import MISCALIBRATED
+from tbpreport.study.simulation.operating import performance
+
+KEYS = ("estimator", "measure", "bandwidth")
+OUTSIDE_EDGES = np.linspace(0, 1, 11)  # of the histogram of the share of Cb's draws out of range
+
+
+class Statistic(NamedTuple):
+    value: float
+    error: float = np.nan
+
+
+Found = Iterator[tuple[str, int | None, Statistic]]  # a statistic's name, any point, and its value
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A row for each setting, estimator, measure and statistic, with `value` and `error`."""
+
+    frame: pd.DataFrame
+
+    def where(self, **conditions: Any) -> "Summary":
+        """The rows with these values. A list allows several, and None means a blank."""
+        frame = self.frame
+        for name, wanted in conditions.items():
+            column = frame.get(name, pd.Series(None, frame.index, object))
+            listed = wanted if isinstance(wanted, list) else [wanted]
+            frame = frame[column.isna() if wanted is None else column.isin(listed)]
+        return Summary(frame)
+
+    def get(self, statistic: str, **conditions: Any) -> Statistic:
+        """NaN unless exactly one row matches, as when a sweep ran on another grid."""
+        found = self.where(statistic=statistic, point=None, **conditions).frame
+        if len(found) != 1:
+            return Statistic(np.nan)
+        return Statistic(float(found.value.iloc[0]), float(found.error.iloc[0]))
+
+    def values(self, statistic: str, **conditions: Any) -> pd.Series:
+        """From every row that matches."""
+        return self.where(statistic=statistic, point=None, **conditions).frame.value
+
+    def along(self, statistic: str, **conditions: Any) -> pd.DataFrame:
+        """`value` and `error` at each point of a curve, or in each bin of a histogram."""
+        found = self.where(statistic=statistic, **conditions).frame
+        return found.dropna(subset="point").set_index("point")[["value", "error"]]
+
+    @classmethod
+    def joined(cls, *parts: "Summary") -> "Summary":
+        return cls(pd.concat([each.frame for each in parts], ignore_index=True))
+
+
+def summarize(rows: pd.DataFrame, by: list[str], low: float) -> Summary:
+    """From the rows of `replicates.replicate` or `power.simulate`, for each setting of `by`.
+
+    The statistic "as_low" of a power study is the share of estimates that are at most `low`.
+    """
+    rows = rows.assign(measure=rows.get("measure", "mean_benefit"))
+    rows = rows.assign(bandwidth=rows.get("bandwidth", np.nan))
+    both = rows[rows.measure.str.startswith("subgroup_verdict_calibrated")]
+    rows = pd.concat([rows.drop(both.index), both.assign(measure="subgroup_verdict_calibrated")])
+    names, lines = [*by, *KEYS], []
+    for key, group in rows.groupby(names, sort=False, dropna=False):
+        for statistic, point, found in _statistics(group, low):
+            lines.append([*key, statistic, point, *found, group.seed.nunique()])
+    columns = [*names, "statistic", "point", "value", "error", "replicates"]
+    return Summary(pd.DataFrame(lines, columns=columns).astype({"point": "Int64"}))
+
+
+def _statistics(rows: pd.DataFrame, low: float) -> Found:
+    filled = rows.dropna(axis=1, how="all")
+    if "truth" in filled:
+        yield from _of_estimates(rows)
+    if "h" in filled:
+        yield from _along_curve(rows)
+    if "share_outside" in filled:
+        yield from _outside(rows.share_outside)
+    if "share_negative" in filled:
+        yield "negative", None, _mean(rows.share_negative)
+    if "verdict" in filled:
+        yield from _of_verdicts(filled)
+    if "n_treated" in filled:
+        yield "n_treated", None, Statistic(rows.n_treated.mean())
+        yield "estimate", None, _mean(rows.estimate)
+        yield "as_low", None, _share(rows.estimate <= low)
+        yield "treated_needed", None, Statistic(treated_needed(rows))
+
+
+def _of_estimates(rows: pd.DataFrame) -> Found:
+    found = performance(rows, ["measure"]).iloc[0]
+    yield "truth", None, Statistic(rows.truth.mean())
+    for name in ("bias", "rmse", "coverage"):
+        yield name, None, Statistic(found[name], found[f"{name}_error"])
+    yield "width", None, Statistic(found.median_width)
+    if found.undefined:
+        yield "undefined", None, Statistic(found.undefined)
+    # The paper reports Cb's posterior mean, whose bias a few wild samples can rule.
+    if "posterior_mean" in rows and rows.posterior_mean.notna().any():
+        yield "mean_error", None, Statistic((rows.posterior_mean - rows.truth).median())
+        yield "mean_above", None, _share(rows.posterior_mean > rows.truth)
+    if rows.measure.iloc[0].startswith("recalibration"):
+        yield "shown", None, _share(rows.lower > 0)
+
+
+def _along_curve(rows: pd.DataFrame) -> Found:
+    yield "below_diagonal", None, _mean((rows.upper < rows.h).groupby(rows.seed).mean())
+    found, h = performance(rows, ["point"]), rows.groupby("point").h.mean()
+    for point, each in zip(found.index.astype(int), found.to_dict("records"), strict=True):
+        yield "h", point, Statistic(h[point])
+        for name in ("rmse", "coverage"):
+            yield name, point, Statistic(each[name], each[f"{name}_error"])
+
+
+def _outside(shares: pd.Series) -> Found:
+    yield "outside", None, _mean(shares)
+    yield "half_outside", None, _share(shares >= 0.5)
+    bins = np.searchsorted(OUTSIDE_EDGES[1:-1], shares, "right")
+    for point in range(len(OUTSIDE_EDGES) - 1):
+        yield "outside", point, _share(pd.Series(bins == point))
+
+
+def _of_verdicts(rows: pd.DataFrame) -> Found:
+    """A sample with several verdicts, one for each subgroup, counts if any of them does."""
+    flags = {"condemned": rows.verdict.isin(MISCALIBRATED)}
+    flags["confirmed"] = rows.verdict == "calibrated"
+    for step in (step for step in ("mean", "slope") if f"verdict_{step}" in rows):
+        flags[f"{step}_confirmed"] = rows[f"verdict_{step}"] == "calibrated"
+    if "qualified_by" in rows:
+        codes = rows.qualified_by.fillna("").str.get_dummies(" ")
+        flags |= {f"qualified_by_{code}": codes[code] == 1 for code in codes}
+    for name, each in flags.items():
+        yield name, None, _share(each.groupby(rows.seed).any())
+
+
+def _mean(values: pd.Series) -> Statistic:
+    return Statistic(values.mean(), np.float64(values.sem()))
+
+
+def _share(flags: pd.Series) -> Statistic:
+    """With the same standard error as a coverage has."""
+    if 0 < flags.sum() < len(flags):
+        return _mean(flags.astype(float))
+    return Statistic(flags.mean(), share_error(pd.Series(flags.mean()), pd.Series(len(flags)))[0])

@@ -1,0 +1,132 @@
+"""Summaries of sweeps as tables of text. Monte Carlo standard errors are in brackets."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbpreport.results.figures.style import ESTIMATORS
+from tbpreport.results.figures.wording import decimals, number
+from tbpreport.study.simulation.summary import Statistic, Summary
+
+Cell = Callable[[Summary], str]
+BLANK = "–"
+WITHHELD = "qualified_by_too_few_patients"  # the statistic of samples that get no verdict
+MEASURES = {"mean_benefit": "Mean benefit", "cb": "Cb", "slope": "Slope", "curve": "Curve"}
+POPULATIONS = {
+    "balanced": "Binary, balanced",
+    "unbalanced": "Binary, unbalanced",
+    "continuous": "Continuous",
+    "complex": "Complex",
+    "plain_binary": "Plain, binary outcome",
+    "missing": "Missing covariate",
+    "missing_binary": "Missing, binary outcome",
+    "missing_rare": "Missing, rare treatment",
+    **{f"clusters_{count}": f"{count} clusters" for count in (10, 50, 500)},
+    "clusters_confounding": "50 clusters that confound",
+    "weighted": "Sampling weights",
+    "costs": "Log-normal costs",
+    "counts": "Overdispersed counts",
+    "weak_overlap": "Weak overlap",
+    "transformed": "Transformed covariates",
+    "kang_schafer": "Kang and Schafer’s design",
+    "log_normal_times": "Log-normal times",
+    "weibull_times": "Weibull times",
+    "tied_times": "Tied times",
+    "competing": "Competing event",
+    "competing_rmst": "Competing event, time lost",
+}
+_LABELS: dict[str, tuple[str, Mapping[Any, str]]] = {  # the heading; the values' names, in order
+    "scenario": ("Population", POPULATIONS),
+    "measure": ("Measure", MEASURES),
+    "estimator": ("Estimator", ESTIMATORS),
+    "factor": ("Predictor", {1.0: "Calibrated", 0.3: "Overstating"}),
+    "propensity_covariate": ("Propensity score", {False: "Left out", True: "A covariate"}),
+}
+
+
+def table(summary: Summary, by: list[str], columns: Mapping[str, Cell]) -> pd.DataFrame:
+    """A row for each group of the summary. Values that have no names keep their order."""
+
+    def rank(column: pd.Series) -> pd.Series:
+        known = list(_LABELS.get(str(column.name), ("", {}))[1])
+        order = list(dict.fromkeys([*known, *column]))
+        return column.map(order.index)
+
+    heads = [_LABELS.get(name, (name.capitalize(),))[0] for name in by]
+    rows = []
+    for key, group in summary.frame.sort_values(by, key=rank).groupby(by, sort=False):
+        names = [
+            _LABELS.get(name, ("", {}))[1].get(each, str(each))
+            for name, each in zip(by, key, strict=True)
+        ]
+        rows.append([*names, *(cell(Summary(group)) for cell in columns.values())])
+    found = pd.DataFrame(rows, columns=[*heads, *columns])
+    found[heads] = found[heads].mask((found[heads] == found[heads].shift()).cummin(axis=1), "")
+    return found
+
+
+def share(statistic: str, *, absent: str = BLANK, **conditions: Any) -> Cell:
+    """A percentage with its error, or `absent` if the summary has none."""
+
+    def cell(summary: Summary) -> str:
+        value, error = summary.get(statistic, **conditions)
+        return absent if np.isnan(value) else f"{100 * value:.1f}\u00a0({number(100 * error, 1)})"
+
+    return cell
+
+
+def amount(statistic: str, **conditions: Any) -> Cell:
+    """A number, to the first digit of its error, or else to two significant digits."""
+    return lambda summary: _with_error(summary.get(statistic, **conditions))
+
+
+def performance(summary: Summary, by: list[str]) -> pd.DataFrame:
+    """Bias, RMSE, coverage and median width. `by` must tell the measures apart."""
+    columns = {"Bias": amount("bias"), "RMSE": amount("rmse"), "Coverage": share("coverage")}
+    return table(summary.where(measure=list(MEASURES)), by, columns | {"Width": amount("width")})
+
+
+def coverage(summary: Summary, by: list[str], of: str = "curve") -> pd.DataFrame:
+    """Each measure's coverage, and the RMSE and median width `of` one."""
+    columns = {name: share("coverage", measure=key) for key, name in MEASURES.items()}
+    columns |= {"RMSE": amount("rmse", measure=of), "Width": amount("width", measure=of)}
+    return table(summary.where(measure=list(MEASURES)), by, columns)
+
+
+def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
+    """How often a calibrated predictor is rejected or confirmed, and a wrong one rejected."""
+    right = {"measure": "verdict_calibrated"}
+    columns = {
+        "Type I error": share("condemned", **right),
+        "Power, doubled": share("condemned", measure="verdict_doubled"),
+        "Power, stretched": share("condemned", measure="verdict_stretched"),
+        "Mean confirmed": share("mean_confirmed", **right),
+        "Slope confirmed": share("slope_confirmed", **right),
+        "All confirmed": share("confirmed", **right),
+    }
+    if len(summary.values(WITHHELD)):
+        columns["No verdict"] = share(WITHHELD, absent="0", **right)
+    return table(summary.where(estimator="robust"), by, columns)
+
+
+def power(summary: Summary, by: list[str], low: float) -> pd.DataFrame:
+    """The mean estimate, how often it is at most `low`, and how often the predictor is rejected."""
+    columns = {
+        "Truth": lambda each: number(each.get("truth").value, 4),
+        "Mean estimate": amount("estimate"),
+        f"At most {low}": share("as_low"),
+        "Rejected": share("condemned"),
+    }
+    return table(summary, by, columns)
+
+
+def _with_error(found: Statistic) -> str:
+    value, error = found
+    if np.isnan(value):
+        return BLANK
+    if np.isnan(error):
+        return number(value, decimals(value, 2))
+    digits = min(decimals(error, 1), 4)
+    return f"{number(value, digits)}\u00a0({number(error, digits)})"

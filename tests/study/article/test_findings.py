@@ -1,0 +1,107 @@
+"""The article's prose states what the stored studies found. If one of these fails, rewrite it."""
+
+import pytest
+
+from tbpreport.study.article import claims, evidence
+from tbpreport.study.simulation.summary import Summary
+
+MEASURES = ["mean_benefit", "cb", "slope", "curve"]
+TANGLED = ["transformed", "kang_schafer"]
+
+
+def study(name, **conditions):
+    return evidence.load(name).summary.where(**conditions)
+
+
+def exceeds(larger, smaller):
+    """By more than two Monte Carlo standard errors."""
+    return larger.value - smaller.value > 2 * (larger.error**2 + smaller.error**2) ** 0.5
+
+
+def falls_short(coverage):
+    return coverage.value + 3 * coverage.error < 0.95
+
+
+@pytest.fixture
+def main():
+    return study("coverage", bandwidth=None)
+
+
+def test_three_claims_were_not_reproduced(main):
+    judged = claims.judge(study("coverage"))
+    failed = [name for name, held in judged.items() if not held]
+    assert failed == ["not_bart", "cb_over", "valid_unbalanced"]
+    above = main.get("mean_above", scenario="balanced", estimator="paper", measure="cb")
+    assert abs(above.value - 0.5) < 2 * above.error
+
+
+def test_plug_in_bands_fall_short_only_where_they_are_smoothed(main):
+    for scenario in ("balanced", "unbalanced", "continuous", "complex"):
+        rows = main.where(scenario=scenario, measure="curve")
+        short = [falls_short(rows.get("coverage", estimator=key)) for key in ("paper", "robust")]
+        assert short == [scenario in ("continuous", "complex"), False]
+        width, rmse = (
+            rows.get(each, estimator="robust").value / rows.get(each, estimator="paper").value
+            for each in ("width", "rmse")
+        )
+        assert 1 < width < 2.5 and (rmse > 1) == (scenario != "complex")
+    along = main.along("coverage", scenario="continuous", estimator="paper", measure="curve")
+    assert set(along.value.nsmallest(2).index) == {0, 10}  # the lowest point, and the corner
+    literal = study("coverage", bandwidth=0.2, estimator="paper").get("coverage")
+    converted = main.get("coverage", scenario="continuous", estimator="paper", measure="curve")
+    assert exceeds(converted, literal)
+
+
+def test_neither_more_trees_nor_longer_chains_mend_the_plug_in_band():
+    rows = study("sensitivity", scenario="continuous", estimator="paper", measure="curve")
+    rows = rows.where(bandwidth=None, k=2)
+    assert falls_short(rows.get("coverage", trees=400))
+    assert falls_short(rows.get("coverage", burn=4000))
+
+
+def test_a_negative_mean_benefit_explains_the_draws_out_of_range(main):
+    for scenario in ("balanced", "unbalanced"):
+        rows = main.where(scenario=scenario, estimator="paper")
+        assert rows.get("negative").value > 0.9 * rows.get("outside", measure="cb").value
+
+
+def test_only_the_continuous_scenario_ever_confirms_calibration(main):
+    others = (study(name) for name in ("sizes", "populations", "survival", "large"))
+    rows = Summary.joined(main, *others).where(measure="verdict_calibrated", statistic="confirmed")
+    assert list(rows.frame.scenario[rows.frame.value > 0]) == ["continuous"]
+
+
+def test_only_the_tangled_populations_are_singled_out_and_they_are_flagged():
+    rows = study("populations")
+    rest = rows.where(scenario=list(set(rows.frame.scenario) - set(TANGLED)))
+    lowest = rows.values("coverage", scenario=TANGLED, measure=MEASURES).min()
+    assert lowest < rest.values("coverage", measure=MEASURES).min()
+    flagged = rows.where(scenario=TANGLED, measure="verdict_calibrated")
+    assert (flagged.values("qualified_by_model_dependent") > 0.5).sum() == len(TANGLED)
+    costs = rows.where(scenario="costs")
+    assert not any(falls_short(costs.get("coverage", measure=each)) for each in MEASURES)
+
+
+def test_chance_could_give_a_calibrated_predictor_the_published_estimate():
+    right, wrong = (study("power", estimator="paper", factor=f).get("as_low") for f in (1, 0.3))
+    assert exceeds(wrong, right) and right.value > 0.05
+
+
+def test_power_takes_several_thousand_treated_patients():
+    rows = study("power", estimator="robust", factor=0.3)
+    assert rows.get("condemned").value < 0.5 and 2500 < rows.get("treated_needed").value < 10_000
+    assert study("treated", treated=2000, factor=0.3).get("condemned").value < 0.8
+
+
+def test_the_correction_leaves_some_bias_in_the_copd_cohorts():
+    overstating = (study("power", estimator=key, factor=0.3) for key in ("paper", "robust"))
+    for rows in (*overstating, study("treated", treated=6000, factor=1)):
+        bias = rows.get("bias")
+        assert bias.value + 2 * bias.error < 0
+
+
+def test_two_options_do_harm():
+    rows = study("sensitivity", scenario="complex", estimator="robust", measure="mean_benefit")
+    assert exceeds(*(rows.get("coverage", propensity_covariate=each) for each in (False, True)))
+    learned = study("alternatives", scenario="missing", measure="mean_benefit")
+    assert falls_short(learned.get("coverage"))

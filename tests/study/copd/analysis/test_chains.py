@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+import tbpreport
+from tbpreport.errors import InputError
+from tbpreport.estimation.fitting import pool_imputations
+from tbpreport.results.summaries import Summarizer
+from tbpreport.study.copd.analysis import chains, curves, findings, inputs
+from tbpreport.study.copd.windows import Windows
+
+FRAME = tbpreport.populations.ContinuousPopulation().sample(300, seed=1)
+SHARED = {
+    "outcome": "y",
+    "treatment": "a",
+    "higher_is": "better",
+    "trees": 5,
+    "burn": 5,
+    "draws": 6,
+}
+
+
+def test_pooled_chains_are_those_of_their_seeds_and_one_pass_gives_the_arms():
+    pooled = chains.fit_seeds(FRAME, {"main": {"covariates": ["x1"], "seeds": [11, 22]}}, **SHARED)[
+        "main"
+    ]
+    alone = tbpreport.fit(FRAME, covariates=["x1"], chains=1, seed=22, **SHARED)
+    assert np.array_equal(pooled.benefit_draws()[1], alone.benefit_draws()[0])
+    _, arms = chains.evaluate_with_arms(pooled, {"h": FRAME.x1})
+    assert arms == pytest.approx(pooled.mean_arms(), abs=1e-5)
+
+
+@pytest.mark.parametrize("seeds", [[], [1, 1], 11])
+def test_bad_seeds_are_refused(seeds):
+    with pytest.raises(InputError, match="different numbers"):
+        chains.fit_seeds(FRAME, {"main": {"seeds": seeds}})
+
+
+def test_smoothing_a_line_gives_it_back_away_from_the_ends():
+    h, grid = np.linspace(0, 1, 2001), np.array([0.3, 0.6])
+    assert curves.smooth(h, 2 * h, 0.02, grid) == pytest.approx(2 * grid, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("slope", "level", "mean"),
+    [
+        (0.3, "lies below the diagonal along 100%", "lies below the mean prediction"),
+        (1, "includes the diagonal", "includes the mean prediction, but not zero"),
+        (2, "lies above the diagonal along 100%", "lies above the mean prediction"),
+    ],
+)
+def test_sentences_follow_the_result(slope, level, mean):
+    h = np.linspace(0.02, 0.06, 50)
+    draws = slope * h + np.random.default_rng(1).normal(0, 0.002, (2, 100, 1))
+    study = inputs.Study(FRAME, Windows(), synthetic=True, true_benefit=slope * h)
+    words = findings.calibration(study, Summarizer().curve(h[::7], draws[..., ::7]), h)
+    assert level in words["band"]
+    estimate = Summarizer().estimate(draws.mean(axis=2))
+    assert findings.mean_benefit(h, estimate, estimate)["mean_verdict"] == mean
+    assert f"calibration slope {slope:.2f}." in findings.truth(study, h)["truth"]
+
+
+@pytest.mark.parametrize("given", [{"extract": "a", "patient_table": "b"}, {"code_lists": "c"}])
+def test_conflicting_inputs_are_refused(given):
+    with pytest.raises(InputError, match="extract"):
+        inputs.load_study(**given)
+
+
+def test_a_misspelt_window_is_named():
+    with pytest.raises(InputError, match="Did you mean 'washout'"):
+        inputs.load_study(windows={"washuot": 180})
+
+
+def test_pooled_imputations_keep_their_own_chains_propensities_and_predictions():
+    gaps = FRAME.assign(x1=FRAME.x1.mask(FRAME.index < 50))
+    tables = [gaps.fillna(value) for value in (0.0, 1.0)]
+    plans = {
+        "first": {"frame": tables[0], "seeds": [11]},
+        "second": {"frame": tables[1], "seeds": [12]},
+    }
+    first, second = chains.fit_seeds(gaps, plans, covariates=["x1", "z"], **SHARED).values()
+    fits = [first, second]
+    chains.fit_propensities(fits)
+    pooled = pool_imputations(gaps, fits)
+    own = [first.benefit_draws()[0], second.benefit_draws()[0]]
+    assert np.array_equal(pooled.benefit_draws(), own)
+    assert np.array_equal(pooled.propensities(), [each.propensities()[0] for each in fits])
+    result = tbpreport.evaluate(pooled, {"h": lambda table: table.x1}, checks=())
+    assert result.predictors["h"].mean_prediction == pytest.approx(gaps.x1.fillna(0.5).mean())
+    assert "covariates_imputed" in [each.code for each in result.warnings]
+    alone = chains.with_models_of(first, pooled)
+    assert np.array_equal(alone.held_out_arms()[0], first.held_out_arms()[0])
+
+    twice = chains.joined(first, first)
+    assert np.array_equal(twice.benefit_draws(), [own[0], own[0]])
+    for frame, given in ((gaps[::-1], fits), (gaps, [twice, second]), (gaps, [])):
+        with pytest.raises(InputError, match=r"(?i)fit"):
+            pool_imputations(frame, given)
+
+
+def test_a_remembered_predictor_is_recomputed_for_another_imputation():
+    calls = []
+    predict = chains.remembered(lambda table: calls.append(1) or table.bmi.to_numpy())
+    table = FRAME.assign(bmi=20.0, fev1=50.0, mrc=2.0, imd=3.0)
+    found = [predict(each)[0] for each in (table, table.assign(bmi=30.0), table.copy())]
+    assert found == [20, 30, 20] and len(calls) == 2
+
+
+def test_thinning_keeps_every_third_draw():
+    roles = {"outcome": "y", "treatment": "a", "covariates": ["x1"], "higher_is": "better"}
+    (fit,) = chains.fit_seeds(FRAME, {"main": {"seeds": [1]}}, **roles, burn=5, draws=20).values()
+    kept = chains.thinned(fit, 3).benefit_draws()
+    np.testing.assert_array_equal(kept, fit.benefit_draws()[:, ::3])
