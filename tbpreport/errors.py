@@ -2,10 +2,8 @@
 
 import os
 import sys
-import traceback
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import NoReturn
@@ -17,14 +15,6 @@ class TbpreportError(Exception):
 
 class InputError(TbpreportError, ValueError):
     """Bad input. The message names the cause and the remedy; the command line exits with 2."""
-
-
-@dataclass(frozen=True)
-class Caution:
-    """A warning that travels with a result: a stable `code` and a `message` with the remedy."""
-
-    code: str
-    message: str
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -59,21 +49,6 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Raise unless `value` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r}. {suggest(str(value), choices)}")
-
-
-@contextmanager
-def warning_on_failure(
-    part: str, cautions: list[Caution], code: str = "check_failed"
-) -> Iterator[None]:
-    """Let the work go on without a `part` that fails, and add a warning that it is missing."""
-    try:
-        yield
-    except Exception as error:
-        if os.environ.get("TBPREPORT_DEBUG"):
-            traceback.print_exc()
-        cause = f"{type(error).__name__}: {str(error)[:200]}"
-        remedy = "TBPREPORT_DEBUG=1 shows where"
-        cautions.append(Caution(code, f"{part} is missing, since it failed ({cause}). {remedy}."))
 
 
 @contextmanager

@@ -5,18 +5,15 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "tbpreport"
 LAYERS = [
-    {"errors", "files", "lazy", "progress", "resampling"},
-    {"parallel"},
-    {"cohort", "bart", "measures", "populations", "report"},
-    {"survival"},
-    {"outcomes"},
-    {"fitting", "checks"},
-    {"figures"},
+    {"errors", "files", "lazy", "moved", "progress", "resampling", "wording"},
+    {"cautions", "parallel"},
+    {"cohort", "bart", "report"},
+    {"estimation"},
     {"results"},
     {"evaluation"},
-    {"simulation"},
-    {"validation", "sweep", "copd"},
-    {"cli", "article"},
+    {"power_analysis"},
+    {"validation", "sweep"},
+    {"cli", "study"},
     {"__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
@@ -37,6 +34,5 @@ def test_each_part_imports_only_from_the_layers_above_it():
     assert {(part, other) for part, other in imports() if RANK[other] >= RANK[part]} == set()
 
 
-def test_the_core_knows_no_population_and_no_case_study():
-    users = {part for part, other in imports() if other in ("populations", "copd")}
-    assert users == {"simulation", "article"}
+def test_the_library_knows_no_population_and_no_case_study():
+    assert {part for part, other in imports() if other == "study"} == set()

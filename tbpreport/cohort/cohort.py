@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.coding import (
     Codes,
     Pair,
@@ -32,7 +33,7 @@ from tbpreport.cohort.sentinels import codes_beside_two_answers, sentinel_cautio
 from tbpreport.cohort.status import code_status
 from tbpreport.cohort.time_checks import check_times, read_times
 from tbpreport.cohort.timelines import names_start, refuse_episodes, timeline_cautions
-from tbpreport.errors import Caution, InputError, suggest, warning_on_failure
+from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Resampling
 
 _MANY = 0.05  # of the rows, for their loss to qualify the verdict
@@ -254,15 +255,15 @@ def code_cohort(
     )
     clues = others[[name for name in others if names_follow_up(name) and not timing]]
     checks = {
-        "a covariate that gives away the outcome": leak_cautions(x, a, parts),
-        "repeated patients": repeat_cautions(
+        "leaks": leak_cautions(x, a, parts),
+        "repeats": repeat_cautions(
             x, a, y, others[identifiers], id is not None, resampling.cluster
         ),
         "censoring": censoring_cautions(outcome, y, clues, covariates),
-        "immortal time": timeline_cautions(times, a, table, notes) if times else (),
+        "timelines": timeline_cautions(times, a, table, notes) if times else (),
     }
     for subject, check in checks.items():
-        with warning_on_failure(f"The check for {subject}", notes.cautions):
+        with warning_on_failure(subject, notes.cautions):
             notes.cautions += check
     cautions = tuple(dict.fromkeys(notes.cautions))
     return Cohort(

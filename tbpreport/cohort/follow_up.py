@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 
 _UNIT = "(times?|days?|weeks?|wks?|months?|mos?|years?|yrs?)"
 _OF = "(follow(_?up)?|fup?|surv(ival)?|cens(or(ing|ed)?)?|obs|event|person|os|[pdre]fs|dss|[drs])"

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import is_category
 from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes
-from tbpreport.errors import Caution
 
 Floats = NDArray[np.float64]
 _ROWS, _EVENTS = 20_000, 200  # a sample this large is enough to look at

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 
 
 @dataclass

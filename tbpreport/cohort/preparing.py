@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed_table
 from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
 from tbpreport.cohort.design import Design, design_of
@@ -18,7 +19,7 @@ from tbpreport.cohort.reading import read
 from tbpreport.cohort.reading.request import Request, fold
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.cohort.time_checks import read_times
-from tbpreport.errors import Caution, InputError, suggest
+from tbpreport.errors import InputError, suggest
 
 
 @dataclass(frozen=True, eq=False)

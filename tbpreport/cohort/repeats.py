@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.notes import counted
-from tbpreport.errors import Caution
 
 _PATIENT = re.compile(
     r"(pat|patient|pt|person|subj|subject|usubj|participant|record|p|e)?[\W_]?id"

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import show
 from tbpreport.cohort.notes import counted
-from tbpreport.errors import Caution
 
 _REMEDY = "--missing-codes (missing_codes in read_table)"
 _LONG = [

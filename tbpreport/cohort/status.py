@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import Codes, evident, find_level, label_words, show, truth
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Timing
 from tbpreport.cohort.notes import Notes, listing
-from tbpreport.errors import Caution, InputError
+from tbpreport.errors import InputError
 
 _NO_EVENT = re.compile(r"(censor\w*|alive|living|lost|no|none)\b")
 _MAY_BE_REVERSED = re.compile(r"(.*[\W_])?(cnsr|cens(or(ed|ing)?)?|alive)([\W_].*)?")

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.dates import SEVERAL
 from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes
 from tbpreport.cohort.notes import Notes
-from tbpreport.errors import Caution, InputError
+from tbpreport.errors import InputError
 
 _START = re.compile(r"\W?_?(t|time)?[\W_]?(start|begin)([\W_]?time)?|_?t0|time[\W_]?[01]")
 _DRIFT = 15  # times by which an effect that wanes may raise the treated's odds of an exit

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.notes import counted
-from tbpreport.errors import Caution
 from tbpreport.estimation.measures import convergence
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
 from tbpreport.estimation.measures.convergence import DIAGNOSED, LEAST_ESS, RHAT_LIMIT, Mixing

@@ -5,7 +5,7 @@ from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.results import tables
 from tbpreport.results.answers import QUESTIONS, Answer
 from tbpreport.results.disclosure import Disclosure

@@ -63,6 +63,9 @@ class Labels:
     def name(self, column: str) -> str:
         return self.names.get(column, column)
 
+    def knows(self, column: str) -> bool:
+        return column in self.names or column in self.values
+
     def quoted(self, column: str) -> str:
         """For a sentence."""
         return f"“{self.name(column)}”"

@@ -10,7 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tbpreport.errors import Caution, InputError
+from tbpreport.cautions import Caution
+from tbpreport.errors import InputError
 from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.follow_up import FollowUp
 from tbpreport.estimation.checks.overlap import Overlap

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.results.figures.wording import listing
 
 # Any warning that is not listed here loses its wording, so a new one is safe until it is.

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tbpreport.cautions import Caution
 from tbpreport.errors import InputError
 from tbpreport.files import OPTIONAL
 from tbpreport.results.folder import DRAWS, SUMMARY, locate, store
@@ -30,6 +31,8 @@ _GROUPS = {"predictors": ("predictor", ""), "differences": ("pair", "difference_
 
 def to_plain(value: Any) -> Any:
     """Dataclasses and arrays as dictionaries and lists, with None for what is undefined."""
+    if isinstance(value, Caution):
+        return to_plain(value.to_dict())
     if dataclasses.is_dataclass(value):
         fields = [
             f.name
@@ -132,6 +135,8 @@ def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> A
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return None if plain is None else _from_plain(arguments[0], plain, path, dataset)
+    if kind is Caution:
+        return Caution.from_dict(plain)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
         given = {

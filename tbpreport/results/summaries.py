@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbpreport.errors import Caution, warning_on_failure
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.estimation.measures.agreement import reaching
 from tbpreport.estimation.measures.calibration import simultaneous_band
 from tbpreport.estimation.measures.convergence import diagnose
@@ -105,7 +105,7 @@ class Summarizer:
     def diagnostics(self, draws: Floats) -> Floats:
         """R-hat and effective sample size, as (2, point). NaN if not asked for, or on failure."""
         if self.diagnose:
-            with warning_on_failure("The check of convergence", self.failures):
+            with warning_on_failure("convergence", self.failures):
                 return diagnose(draws, self.imputations)
         return np.full((2, np.atleast_3d(draws).shape[2]), np.nan)
 

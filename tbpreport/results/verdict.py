@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbpreport.errors import Caution, warning_on_failure
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.estimation.checks.confounding import Sensitivity, tipping_point
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
 from tbpreport.estimation.measures.estimates import Decision, Estimate, PredictorResult
@@ -117,7 +117,7 @@ def judge(
     reach = np.nanmax(np.abs([0, *ends])) + 2 * tolerance
     in_the_large = predictor.calibration_in_the_large.median
     sensitivity = Sensitivity(np.nan, calibration, np.nan, in_the_large)
-    with warning_on_failure("The sensitivity analysis", cautions, "sensitivity_failed"):
+    with warning_on_failure("sensitivity", cautions, "sensitivity_failed"):
         sensitivity = tipping_point(
             lambda bias: steps.less(bias).label(tolerance), reach, in_the_large, bias_scale
         )

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.bart.protocol import Settings
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.cohort.preparing import Prepared, prepare
-from tbpreport.errors import Caution, InputError, warning_on_failure
+from tbpreport.errors import InputError
 from tbpreport.estimation.checks.overlap import overlapping_population
 from tbpreport.estimation.evaluation.inputs import (
     check_predictions,
@@ -72,7 +73,7 @@ def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result
     def attempt(**changes: Any) -> Result:
         return evaluate(_with_cautions(fitted, found), benefits, **asked | changes, progress=True)
 
-    with warning_on_failure("The analysis as it was asked for", found):
+    with warning_on_failure("analysis", found):
         try:
             return attempt()
         except InputError:

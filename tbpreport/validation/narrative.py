@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from tbpreport.errors import Caution, warning_on_failure
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.estimation.checks.overlap import BALANCE_LIMIT
 from tbpreport.estimation.measures.convergence import (
     LEAST_ESS,
@@ -12,7 +12,7 @@ from tbpreport.estimation.measures.convergence import (
     UNCORRECTED,
     UNCORRECTED_RHAT_LIMIT,
 )
-from tbpreport.results import display, tables
+from tbpreport.results import display
 from tbpreport.results.answers import useful_thresholds
 from tbpreport.results.disclosure import RULES, UNIT
 from tbpreport.results.figures.wording import listing, percent
@@ -50,7 +50,7 @@ def sentences(result: Result, failures: Sequence[Caution] = ()) -> dict[str, str
     }
     texts = dict.fromkeys(passages, "This passage is missing.")
     for key in (*passages, *series):
-        with warning_on_failure(f"The passage on {tables.words(key)}", missing):
+        with warning_on_failure("passage", missing, name=key):
             texts |= (
                 {key: passages[key](result)}
                 if key in passages

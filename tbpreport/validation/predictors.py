@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.preparing import Prepared
 from tbpreport.cohort.reading.request import fold
-from tbpreport.errors import Caution, InputError
+from tbpreport.errors import InputError
 from tbpreport.results.labels import FROM_RISKS
 from tbpreport.validation.options import Options
 

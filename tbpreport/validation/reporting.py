@@ -12,7 +12,8 @@ from typing import Any
 import nbformat
 import yaml
 
-from tbpreport.errors import Caution, TbpreportError, warning_on_failure
+from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.errors import TbpreportError
 from tbpreport.files import write_bytes
 from tbpreport.report import exhibits
 from tbpreport.report.builtin import render_builtin, render_word
@@ -81,7 +82,7 @@ def _attach(project: Path, folder: Path) -> list[str]:
     paths = [path for name in attachments.FOLDERS for path in sorted(project.glob(f"{name}/*"))]
     files = {path.relative_to(project).as_posix(): path.read_bytes() for path in paths}
     failures: list[Caution] = []
-    with warning_on_failure(WORD, failures):
+    with warning_on_failure("file", failures, name=WORD):
         files = {WORD: render_word(project), **files}
     for each in failures:
         say(f"Warning: {each.message}")

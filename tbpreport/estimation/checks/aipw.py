@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
 from tbpreport.bart.protocol import PersonPeriods
+from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.errors import Caution
 from tbpreport.estimation.measures.correction import Correction, inverse_probability_weights
 from tbpreport.estimation.measures.ranking import Floats
 from tbpreport.estimation.outcomes.survival.completion import Completion

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Floats
-from tbpreport.errors import Caution
 from tbpreport.estimation.measures.correction import Weights
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.censored import Completed

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.errors import Caution
 from tbpreport.estimation.measures.ranking import Floats
 
 MANY_MISSING = 0.1  # of the patients

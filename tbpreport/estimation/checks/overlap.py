@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import show
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.errors import Caution, InputError
+from tbpreport.errors import InputError
 from tbpreport.estimation.measures.correction import Weights
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.measures.ranking import Floats

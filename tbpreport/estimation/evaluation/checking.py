@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
+from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.sentinels import sentinel_cautions
-from tbpreport.errors import Caution, warning_on_failure
 from tbpreport.estimation.checks import aipw
 from tbpreport.estimation.checks.follow_up import FollowUp, describe_follow_up, follow_up_cautions
 from tbpreport.estimation.checks.gaps import gap_cautions, prediction_cautions
@@ -46,26 +46,26 @@ def check(
     if sample is None:
         return found
     if "overlap" in (*asked.checks, *asked.estimator.checks):
-        with warning_on_failure("The check of overlap", found.cautions):
+        with warning_on_failure("overlap", found.cautions):
             found.overlap, found.bias_scale = _overlap(sample), _bias_scale(sample)
     found.cautions += sample.cohort.cautions
     for name, each in source.predictions.items():
         found.cautions += sentinel_cautions(name, each.values[0], decisive=True)
-    with warning_on_failure("The check of the predictions' scale", found.cautions):
+    with warning_on_failure("scale", found.cautions):
         found.cautions += _scale_cautions(source, sample, next(iter(draws.values())))
     if source.splits:
         covariates = sample.fit.completed[0].subset(sample.rows).covariates
         found.cautions += adjustment_cautions(source.splits, covariates)
     found.cautions += _size_cautions(sample, found.overlap)
-    with warning_on_failure("The check of missing values", found.cautions):
+    with warning_on_failure("gaps", found.cautions):
         found.cautions += _gap_cautions(source, sample)
     if sample.cohort.times:
-        with warning_on_failure("The check of follow-up", found.cautions):
+        with warning_on_failure("follow_up", found.cautions):
             outcomes, resampling = cast(list[Completed], sample.outcomes), source.resampling
             found.cautions += follow_up_cautions(outcomes[0], resampling.mass)
             found.follow_up = describe_follow_up(outcomes, sample.weights, resampling)
     if "cross_check" in asked.checks:
-        with warning_on_failure("The AIPW cross-check", found.cautions):
+        with warning_on_failure("cross_check", found.cautions):
             found.cross_check = _cross_check(source, sample, plans, draws, asked.seed)
     if found.cross_check:
         found.cautions += aipw.cross_check_cautions(found.cross_check)

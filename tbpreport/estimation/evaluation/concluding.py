@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.estimation.evaluation.checking import Checks
 from tbpreport.estimation.evaluation.request import Request
 from tbpreport.estimation.evaluation.sources import Source

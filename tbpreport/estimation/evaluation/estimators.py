@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.estimation.evaluation.sample import Sample, spread_draws
 from tbpreport.estimation.measures.calibration import LOCAL_LINE, LOCAL_MEAN, Smoothing
 from tbpreport.estimation.measures.ranking import Floats

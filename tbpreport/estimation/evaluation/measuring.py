@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.estimation.evaluation.estimators import Scores
 from tbpreport.estimation.evaluation.request import Request
 from tbpreport.estimation.evaluation.sources import Source

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.alignment import require_aligned
 from tbpreport.cohort.coding import is_category, show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
-from tbpreport.errors import Caution, InputError, suggest
+from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Resampling
 
 Subgroups: TypeAlias = Sequence[str] | Mapping[str, ArrayLike]

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tbpreport.errors import Caution
+from tbpreport.cautions import Caution
 from tbpreport.files import printable
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -70,13 +70,8 @@ def add_fonts(text: str) -> list[Caution]:
             font = font_manager.get_font(path)
             if found := lacking & font.get_charmap().keys():
                 rcParams["font.family"], lacking = [*rcParams["font.family"], name], lacking - found
-    codes = ", ".join(f"U+{each:04X}" for each in sorted(lacking)[:3])
-    message = (
-        f"No installed font has some characters of the labels, such as {codes}, so the figures and "
-        "the PDF show boxes for them. Install one that does, such as Noto Sans CJK, or give other "
-        "labels, and write the report again."
-    )
-    return [Caution("missing_font", message)] if lacking else []
+    characters = [f"U+{point:04X}" for point in sorted(lacking)[:3]]
+    return [Caution("missing_font", {"characters": characters})] if lacking else []
 
 
 def shortened(text: object, most: int) -> str:

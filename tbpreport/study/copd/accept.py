@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import log_expit
 
-from tbpreport.errors import Caution, InputError
+from tbpreport.cautions import Caution
+from tbpreport.errors import InputError
 from tbpreport.study.copd.surface import interpolated
 
 Floats = NDArray[np.float64]

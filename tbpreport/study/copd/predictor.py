@@ -10,7 +10,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from tbpreport.errors import Caution, InputError
+from tbpreport.cautions import Caution
+from tbpreport.errors import InputError
 from tbpreport.study.copd import accept
 from tbpreport.study.copd.accept import Floats, indicator, numbers
 

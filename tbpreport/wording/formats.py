@@ -1,0 +1,96 @@
+"""Numbers, intervals and lists as they are printed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`value` to `digits` decimals, with thousands separators and a true minus sign."""
+    return "undefined" if np.isnan(value) else f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def significant(value: float, figures: int = 3) -> str:
+    """`value` with at least `figures` significant digits, and no exponent."""
+    return number(value, decimals(value, figures))
+
+
+def decimals(size: float, figures: int) -> int:
+    """The decimal places that show `figures` significant digits of `size`."""
+    if not np.isfinite(size) or size == 0:
+        return 0
+    return int(np.clip(figures - 1 - np.floor(np.log10(abs(size))), 0, 15))
+
+
+def unpadded(value: float, figures: int = 3) -> str:
+    """Significant digits without trailing zeros, and every digit of a large whole number."""
+    figures = max(figures, len(f"{abs(value):.0f}"))
+    return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
+
+
+def rounded_up(value: float) -> str:
+    """A bound to two digits, without ruling out more than it does."""
+    step = 10.0 ** (np.floor(np.log10(value or 1)) - 1)
+    return unpadded(np.ceil(value / step) * step, 2)
+
+
+def percent(share: float) -> str:
+    """A share as a whole percentage, which is 0% or 100% only when that is exact."""
+    if np.isnan(share):
+        return "undefined"
+    if 0 < share <= 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate and its ends, each as printed. The ends are empty if it has no spread.
+
+    >>> str(Interval.of(2.04, 1.26, 2.93))
+    '2.0 (1.3 to 2.9)'
+    """
+
+    centre: str
+    lower: str = ""
+    upper: str = ""
+
+    @classmethod
+    def of(cls, centre: float, lower: float, upper: float, least: int = 0) -> "Interval":
+        """To about two digits of the interval's width, and at `least` so many decimals."""
+        if np.isnan(centre) or not upper - lower > 1e-9 * abs(centre):
+            return cls(significant(centre))
+        digits, nearest = max(decimals(upper - lower, 2), least), min(abs(lower), abs(upper))
+        if lower * upper > 0 and round(nearest, digits) == 0:  # it would seem to reach 0
+            digits = min(decimals(nearest, 1), digits + 2)
+        return cls.to_digits(centre, lower, upper, digits)
+
+    @classmethod
+    def to_digits(cls, centre: float, lower: float, upper: float, digits: int) -> "Interval":
+        return cls(number(centre, digits), number(lower, digits), number(upper, digits))
+
+    @property
+    def ends(self) -> str:
+        return self.lower and f"{self.lower} to {self.upper}"
+
+    def __str__(self) -> str:
+        return f"{self.centre} ({self.ends})" if self.ends else self.centre
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row' or '1,200 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Iterable[str], otherwise: str = "none") -> str:
+    """Names as "a, b and c"."""
+    *first, last = list(names) or [otherwise]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def examples(values: Iterable[object], most: int = 6) -> str:
+    """The first few values, quoted."""
+    first = [repr(str(value)) for value in islice(values, most + 1)]
+    return ", ".join(first[:most]) + (", …" if len(first) > most else "")

@@ -1,0 +1,279 @@
+# Warnings about the fit and the estimates. Those about the table are in cohort_warnings.yml.
+warnings:
+  withheld: >-
+    {% include ["warnings." ~ code ~ ".protected", "warnings.withheld_whole"] %}
+    {% if columns %}This concerns {{ columns | columns | listing }}.{% endif %}
+  withheld_whole: >-
+    The details of the warning “{{ code | replace("_", " ") }}” are withheld.
+
+  # Overlap and size
+
+  poor_overlap:
+    topic: poor overlap
+    text: >-
+      Overlap is poor.
+      {% for absence in absences %}
+      None of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
+      ({{ absence.share | formatted(".0%") }} of the cohort) is {{ absence.arm }}.
+      {% endfor %}
+      {% if share_extreme %}
+      {{ share_extreme | formatted(".0%") }} of patients have an extreme propensity score.
+      {% endif %}
+      Their benefit is extrapolated by the model, not measured.
+      {% if restricted %}
+      Narrow the cohort's eligibility.
+      {% else %}
+      Restrict the analysis to the overlapping population (population: overlap).
+      {% endif %}
+    protected: >-
+      Overlap is poor: some kinds of patient are hardly found in one arm, so their benefit is
+      extrapolated by the model, not measured. Restrict the population.
+  population_not_restricted:
+    topic: a population that could not be restricted to overlap
+    text: >-
+      Too few patients overlap to be analysed alone, so the results describe all patients, whose
+      benefit is extrapolated by the model. Check for a covariate that follows from the treatment.
+  imbalance:
+    text: >-
+      After weighting, the arms still differ by {{ difference | formatted(".2f") }} standard deviations
+      in {{ labels.encoded(covariate) if labels else covariate }}. The estimates rest on the outcome
+      model there; check overlap.
+    protected: >-
+      After weighting, the arms still differ in a covariate. Check overlap.
+  weights_truncated:
+    text: >-
+      {{ truncated | number(0) }} of {{ patients | number(0) }} inverse probability weights were
+      truncated. That trades a little bias for stability; if many were, restrict to overlap.
+    protected: >-
+      Some inverse probability weights were truncated.
+  small_arm: >-
+    The {{ arm }} arm has an effective sample size of only {{ patients | counted("patient") }}
+    {%- if events is not unknown -%}
+    , of whom the whole cohort's rate would give {{ events | formatted(".0f") }} the rarer outcome
+    {%- endif %}
+  too_few_patients:
+    topic: an arm too small for any conclusion
+    text: >-
+      {% include "warnings.small_arm" %}. No interval can be trusted, so there is no verdict. Find a
+      larger cohort.
+    protected: >-
+      An arm has too few patients or events for any verdict.
+  few_patients:
+    topic: a small arm
+    text: >-
+      {% include "warnings.small_arm" %}, so only a large error can be detected, and intervals may be
+      somewhat too narrow. Firmer conclusions need a cohort with more {{ arm }} patients.
+    protected: >-
+      An arm has few patients or events, so only a large error can be detected, and intervals may be
+      somewhat too narrow.
+  few_clusters:
+    topic: few clusters
+    text: >-
+      An arm has, in effect, fewer than {{ limit }} clusters. The intervals are widened for that, but
+      one unusual cluster can still mislead. Firmer conclusions need more clusters, not more patients
+      in each.
+  heavy_censoring:
+    topic: few patients followed to the horizon
+    text: >-
+      Over {{ share | percent }} of an arm had less than a {{ chance | percent }} chance of remaining
+      uncensored to the horizon of {{ horizon }}, so their late risk is largely extrapolated. Choose a
+      shorter horizon{% if shorter %}, such as {{ shorter | formatted(".5g") }}{% endif %}, with
+      predictions for that horizon.
+
+  # Missing covariates, and subgroups
+
+  gaps: >-
+    {{ incomplete | number(0) }} of {{ patients | number(0) }} patients lack a value of
+    {{ columns | columns | join(", ") }}.
+  covariates_imputed:
+    text: >-
+      {% include "warnings.gaps" %} These were imputed {{ imputations }} times and the draws pooled,
+      which assumes that they are missing at random.
+    protected: >-
+      Missing covariates were imputed, which assumes that they are missing at random.
+  covariates_missing:
+    text: >-
+      {% include "warnings.gaps" %} The trees learned which way such patients go, which assumes that a
+      value that was not recorded did not influence treatment.
+    protected: >-
+      The trees learned which way patients with a missing covariate go.
+  confounder_missing:
+    topic: a confounder that is often missing
+    text: >-
+      Where it is recorded, {{ columns | columns | join(" or ") }} confounds, and it is often missing.
+      If the prescriber knew the missing values, the estimates are biased. Impute them instead
+      (missing: impute).
+  predictor_not_imputed:
+    topic: predictions that the imputations ignore
+    text: >-
+      {{ column | column }} seems to rest on values that are missing from the table, and imputations
+      that ignore them flatten its curve. If it was computed from the true values, list it among the
+      covariates. If from imputed ones, give it as a function of the table.
+  subgroup_not_adjusted:
+    topic: a subgroup that the models were not given
+    text: >-
+      The models were not given {{ column | column }}. If it affects who is treated, the estimates are
+      confounded, above all in its subgroups. List it among the covariates.
+
+  # The predictions
+
+  prediction_scale:
+    topic: predictions that seem to be on another scale
+    text: >-
+      On average {{ column | column }} predicts a larger change than the untreated
+      {{ "risk" if scale == "risk" else "outcome" }} leaves room for, so it seems to be on another
+      scale. A benefit is a difference in the outcome's own units, by the same horizon. Divide a
+      percentage by 100. Turn a hazard ratio into r − (1 − (1 − r)^HR), where r is the predicted risk
+      without treatment.
+  risk_reversed:
+    topic: risks that seem to be of the other outcome
+    text: >-
+      Patients with a higher {{ column | column }} less often have {{ event | worded("trait") }}.
+      {% if scale == "time" %}
+      Each arm's prediction must be the mean time lost to that event. If it is the restricted mean
+      survival time, give the horizon less that in its place.
+      {% else %}
+      Risks and the hazard ratio must be those of that event. If the columns hold the probability S of
+      staying free of it, as survival is, give 1 − S in their place.
+      {% endif %}
+  predicts_harm:
+    text: >-
+      On average {{ column | column }} predicts that treatment harms. If that is not meant, check
+      --higher-is, and that a predicted benefit is positive when treatment helps.
+  extreme_predictions:
+    topic: a few extreme predictions
+    text: >-
+      A few extreme predictions make up most of the spread of {{ column | column }}. Its slope rests on
+      those patients, so it was not judged. Check their predictions, and read the curve.
+  wide_tolerance:
+    topic: a tolerance larger than the predictions
+    text: >-
+      The tolerance is {{ ratio | unpadded(2) }} times the average size of {{ column | column }}, so a
+      treatment without effect could pass as calibrated. Check that the tolerance is in the outcome's
+      units.
+
+  # The measures
+
+  mean_benefit_not_positive:
+    text: >-
+      The mean benefit is zero or less in {{ share | formatted(".1%") }} of draws. Cb assumes that it
+      is positive, so rely on the calibration curve instead. If harm is implausible, check whether a
+      higher outcome is better or worse.
+  cb_outside_range:
+    text: >-
+      {{ share | formatted(".2%") }} of draws of Cb for {{ column | column }} lie outside [0, 1). In
+      those draws the mean benefit is not positive, or the predictor ranks patients worse than chance.
+      They are kept: read the median and interval, not the mean.
+  sparse_strata:
+    text: >-
+      {{ sparse }} of the {{ strata }} values of {{ column | column }} have fewer than {{ least }}
+      patients, or {{ least_per_arm }} in one arm, so the calibration curve is unreliable there. Merge
+      those values.
+    protected: >-
+      Some values of a predictor have too few patients for a reliable curve.
+  curve_undefined:
+    text: >-
+      Most of the calibration curve of {{ column | column }} is missing, for want of patients in both
+      arms near those predictions. A larger bandwidth fills it in.
+  coarse_curve:
+    topic: a curve too coarse to show every error
+    text: >-
+      {% if ratio is defined %}
+      The bandwidth is {{ ratio | formatted(".3g") }} times the default for {{ column | column }},
+      which can smooth an error away. Before calling it calibrated, leave the bandwidth unset.
+      {% else %}
+      The grid leaves out some of the central 95% of {{ column | column }}, so it cannot be found
+      calibrated. Add points, or leave the grid unset.
+      {% endif %}
+
+  # The models
+
+  uncorrected:
+    topic: the lack of a correction
+    text: >-
+      These estimates take the outcome model at its word, without the doubly robust correction, so
+      their intervals may be too narrow. The default estimator, given a fit, corrects them.
+  model_dependent:
+    topic: estimates that depend on the outcome model
+    text: >-
+      The outcome model's own error rivals the noise in the outcome, so the intervals may miss the bias
+      that the correction leaves. Look at overlap and at the cross-check, and for covariates that are
+      nearer to the outcome's causes.
+  propensity_covariate:
+    topic: a fitted propensity score among the covariates
+    text: >-
+      The fitted propensity score is a covariate of the outcome model. In simulations that biased the
+      mean benefit, and its interval often missed the truth. Leave propensity_covariate off.
+  aipw_disagrees:
+    topic: disagreement with an independent estimator
+    text: >-
+      BART and the AIPW cross-check disagree on
+      {% for place in places -%}
+      {% if place.group %}group {{ place.group }} of {{ place.predictor | column }}
+      {%- else %}the mean benefit{% endif %}{{ "." if loop.last else "," }}
+      {% endfor %}
+      One of the models fits badly, or overlap is poor. Report both, and check overlap.
+  poor_convergence:
+    topic: poor convergence
+    text: >-
+      {% if measure is not defined %}
+      There are only {{ draws }} draws. Take at least {{ least_ess }}.
+      {% else %}
+      The chains have not converged. For the {% include "diagnosed." ~ measure %}, R-hat is
+      {{ rhat | formatted(".3f") }} with {{ ess | formatted(".0f") }} effective draws
+      {% if least_ess %}
+      (R-hat of at most {{ rhat_limit }} and {{ least_ess }} effective draws are wanted).
+      {% else %}
+      (at most {{ rhat_limit }} is wanted).
+      {% endif %}
+      {% if thin %}
+      Sampling stopped with one draw kept in {{ thin }}, since its budget could not mend this. With
+      little noise or a few extreme outcomes, chains may never agree. Set a larger burn and thin, and
+      see whether another seed gives the same verdict.
+      {% else %}
+      Run longer chains, or leave their length unset.
+      {% endif %}
+      {% if cross_fitted %}Cross-fitting centres the estimates, so the doubt is about their spread.{% endif %}
+      {% endif %}
+
+  # Failures
+
+  check_failed:
+    topic: a check that failed
+    text: >-
+      {% include "parts." ~ part %} is missing, since it failed ({{ cause }}). TBPREPORT_DEBUG=1 shows
+      where.
+    protected: >-
+      A check failed, and is missing.
+  sensitivity_failed:
+    text: >-
+      {% include "warnings.check_failed.text" %}
+  missing_font:
+    text: >-
+      No installed font has some characters of the labels, such as {{ characters | join(", ") }}, so
+      the figures and the PDF show boxes for them. Install one that does, such as Noto Sans CJK, or
+      give other labels, and write the report again.
+
+parts:  # of the work, which may fail without stopping the rest
+  analysis: The analysis as it was asked for
+  censoring: The check for censoring
+  convergence: The check of convergence
+  cross_check: The AIPW cross-check
+  figure: The figure “{{ name }}”
+  file: "{{ name }}"
+  follow_up: The check of follow-up
+  gaps: The check of missing values
+  leaks: The check for a covariate that gives away the outcome
+  overlap: The check of overlap
+  passage: The passage on {{ name | replace("_", " ") }}
+  repeats: The check for repeated patients
+  scale: The check of the predictions' scale
+  sensitivity: The sensitivity analysis
+  table: The table “{{ name }}”
+  timelines: The check for immortal time
+
+diagnosed:  # the measures whose convergence is judged
+  mean_benefit: mean benefit
+  uncorrected_mean_benefit: mean benefit before correction
+  cb: concentration of benefit
+  calibration: calibration curve, at its worst point
