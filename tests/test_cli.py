@@ -12,7 +12,15 @@ def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "tbpreport", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "render" in done.stdout
-    assert not [name for name in ("numpy", "pydantic", "nbformat") if name in done.stderr]
+    heavy = ("numpy", "pandas", "pydantic", "yaml", "nbformat")
+    assert not [name for name in heavy if name in done.stderr]
+
+
+@pytest.mark.parametrize("repeated", [["--trees", "1"], ["--outcome", "y"], ["--out", "o"]])
+def test_a_flag_that_takes_one_value_is_refused_when_repeated(repeated):
+    result = CliRunner().invoke(app, ["evaluate", *repeated, *repeated])
+    assert result.exit_code == 2
+    assert f"{repeated[0]} takes one value" in result.output
 
 
 def test_rendering_outside_a_project_says_so_and_writes_nothing(tmp_path, monkeypatch):

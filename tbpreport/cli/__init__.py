@@ -17,9 +17,9 @@ class _Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
-        for each in given:
-            if given.count(each) > 1 and not (each.multiple or each.is_flag):
-                ctx.fail(f"{each.opts[0]} takes one value, and is given more than once. Keep one.")
+        for flag in given:
+            if given.count(flag) > 1 and not (flag.multiple or flag.is_flag):
+                ctx.fail(f"{flag.opts[0]} takes one value, and is given more than once. Keep one.")
         return super().parse_args(ctx, args)
 
 

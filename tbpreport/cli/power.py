@@ -9,6 +9,7 @@ import typer
 
 from tbpreport.errors import reporting_errors
 from tbpreport.files import csv_cell
+from tbpreport.validation.options import resolve
 
 
 def power(
@@ -25,7 +26,6 @@ def power(
     """
     with reporting_errors():
         from tbpreport.validation.analysis import simulate_verdicts
-        from tbpreport.validation.options import resolve
 
         table = simulate_verdicts(resolve({}, config), factor or (1.0, 0.3), replicates)
         table = table.rename(index=csv_cell, level="predictor")

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from tbpreport.cli.common import PROTECTION, Renderer
+from tbpreport.cli.common import Renderer
 from tbpreport.errors import TbpreportError, reporting_errors
+from tbpreport.validation.options import FLAGS, TEXTS, read_config
 
 
 def report(
@@ -15,7 +16,7 @@ def report(
         Renderer, typer.Option(help="auto takes Quarto if it is installed.")
     ] = Renderer.builtin,
     protect_small_counts: Annotated[
-        bool, typer.Option("--protect-small-counts", help=PROTECTION)
+        bool, typer.Option("--protect-small-counts", help=FLAGS["protect_small_counts"].help)
     ] = False,
     config: Annotated[
         Path | None,
@@ -31,10 +32,12 @@ def report(
         from tbpreport.results.protection import protect
         from tbpreport.results.result import load
         from tbpreport.validation.folder import require_writable
-        from tbpreport.validation.options import TEXTS, read_config
 
         result = load(folder)
-        texts = check_texts(*map(read_config(config).get, TEXTS)) if config else None
+        texts = None
+        if config:
+            stored = read_config(config)
+            texts = check_texts(**{key: stored.get(key) for key in TEXTS})
         require_writable(folder, REPORTS)
         require_ours(folder, REPORTS)
         if protect_small_counts and not result.protected:

@@ -34,15 +34,8 @@ from tbpreport.results.protection import protect
 from tbpreport.results.result import Result
 from tbpreport.results.rewording import without_counts
 from tbpreport.validation import predictors, provenance
-from tbpreport.validation.options import TEXTS, Options
+from tbpreport.validation.options import EVALUATE, FIT, LABEL, POWER, PREPARE, Options
 
-_READING = {"treated", "untreated", "event", "censored", "id", "missing_codes", "categorical"}
-_READING |= {"drop_incomplete", "sheet", "encoding", "separator", "decimal"}
-_ROLES = {"outcome", "treatment", "covariates", "cluster", "weights"}
-_FITTING = {"higher_is", "missing", "imputations", "engine"}
-_FITTING |= {"time", "horizon", "target", "time_unit", "intervals"}
-_FITTING |= {"trees", "effect_trees", "burn", "draws", "thin", "chains", "seed", "threads"}
-_EVALUATING = {"estimator", "population", "tolerance", "bandwidth", "threshold", "synthetic"}
 NOT_RESTRICTED = Caution(
     "population_not_restricted",
     "Too few patients overlap to be analysed alone, so the results describe all patients, whose "
@@ -58,7 +51,7 @@ def analyse(options: Options) -> Result:
     say("Fitting the propensity score and the folds ...")
     result = _evaluate(fitted, benefits, options)
     record["cohort"] = provenance.with_risks(result.provenance["cohort"], cohort, options)
-    texts = check_texts(**options.model_dump(include=set(TEXTS)))
+    texts = check_texts(**options.keywords(LABEL))
     result = replace(result, provenance=result.provenance | record)
     result = labelled(result, texts, cohort.variable_labels, lambda text: say(f"Warning: {text}"))
     return protect(result) if options.protect_small_counts else result
@@ -66,20 +59,22 @@ def analyse(options: Options) -> Result:
 
 def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result:
     """What was asked or else, so that the fit is not lost, the nearest that can be had."""
-    asked = options.model_dump(include=_EVALUATING)
-    asked |= {"min_per_arm": _min_per_arm(options), "subgroups": options.subgroup}
-    found = list(fitted.cohort.cautions)
+    asked = options.keywords(EVALUATE)
+    asked |= {"min_per_arm": _min_per_arm(options)}
+    cautions = list(fitted.cohort.cautions)
 
     def attempt(**changes: Any) -> Result:
-        return evaluate(_with_cautions(fitted, found), benefits, **asked | changes, progress=True)
+        return evaluate(
+            _with_cautions(fitted, cautions), benefits, **asked | changes, progress=True
+        )
 
-    with warning_on_failure("analysis", found):
+    with warning_on_failure("analysis", cautions):
         try:
             return attempt()
         except InputError:
             if options.population == "all":
                 raise
-            found.append(NOT_RESTRICTED)
+            cautions.append(NOT_RESTRICTED)
             return attempt(population="all")
     return attempt(estimator="paper", population="all", bandwidth=None)
 
@@ -94,7 +89,7 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
         )
     cohort, benefits = _read(options)
     fitted = _fit(cohort, benefits, options)
-    asked = options.model_dump(include={"tolerance", "seed"})
+    asked = options.keywords(POWER)
     tables = {
         name: power(fitted, h, factors=factors, replicates=replicates, progress=True, **asked)
         for name, h in benefits.items()
@@ -108,8 +103,8 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
 def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     """The cohort and the predictions, checked."""
     require_engine(options.engine, options.timing)
-    reading = options.model_dump(include=_ROLES | _READING)
-    reading |= {"timing": options.timing, "subgroups": options.subgroup}
+    reading = options.keywords(PREPARE)
+    reading |= {"timing": options.timing}
     cohort = prepare(options.file, numeric=predictors.columns(options), **reading)
     benefits = predictors.predictions(cohort, options)
     treated = cohort.frame[options.treatment].to_numpy(bool)
@@ -140,7 +135,7 @@ def _fit(cohort: Prepared, benefits: dict[str, Any], options: Options) -> Fit:
         say(f"Read {everyone} patients, {arm} of them treated.")
         for caution in without_counts(cautions, list(cohort.frame)) if rules.protect else cautions:
             say(f"Warning: {caution.message}")
-        fitting = options.model_dump(include=_ROLES | _FITTING)
+        fitting = options.keywords(FIT)
         fitted = fit(cohort.frame, **fitting, competing=options.time and COMPETING, progress=True)
     return _with_cautions(fitted, cautions)
 

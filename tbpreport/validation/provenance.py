@@ -1,15 +1,14 @@
 """What the command line adds to a result's provenance: the file, and how it was read."""
 
 import hashlib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from tbpreport.cohort.preparing import Prepared
 from tbpreport.estimation.evaluation.describing import rows_by_arm
 from tbpreport.validation import predictors
-from tbpreport.validation.options import TEXTS, Options
-
-_NOT_ANALYSIS = {"file", "out", "overwrite", "report", "renderer", "threads", *TEXTS}
+from tbpreport.validation.options import FLAGS, Options
 
 
 def record(cohort: Prepared, options: Options) -> dict[str, Any]:
@@ -24,7 +23,7 @@ def record(cohort: Prepared, options: Options) -> dict[str, Any]:
         },
         "labels": dict(cohort.labels),
         "predictors": predictors.definitions(options),
-        "options": options.model_dump(mode="json", exclude=_NOT_ANALYSIS),
+        "options": {key: value for key, value in asdict(options).items() if FLAGS[key].recorded},
     }
 
 

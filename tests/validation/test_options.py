@@ -1,14 +1,36 @@
 import inspect
+import json
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+import yaml
 
+import tbpreport
 from tbpreport import InputError
+from tbpreport.bart.protocol import LIMITS, Settings
 from tbpreport.cli.evaluate import evaluate
-from tbpreport.validation.options import Options, resolve
+from tbpreport.cohort.event_times import MOST_INTERVALS, Timing
+from tbpreport.cohort.preparing import prepare
+from tbpreport.results.labelling import check_texts
+from tbpreport.validation.options import (
+    EVALUATE,
+    FIT,
+    FLAGS,
+    LABEL,
+    POWER,
+    PREPARE,
+    TIMING,
+    TYPES,
+    Options,
+    read_config,
+    resolve,
+)
 
 SAMPLE = Path(__file__).with_name("samples") / "options-1.yml"
 LEAST = "file: c.csv\nout: o\noutcome: y\ntreatment: a\ncovariates: x, z\nprediction: h\n"
+NEEDED = {"file": Path("c.csv"), "out": Path("o"), "outcome": "y", "treatment": "a"}
+NEEDED |= {"covariates": ["x"], "higher_is": "worse", "prediction": ["h"]}
 
 
 def test_format_1_is_read_as_typed_with_paths_from_its_folder():
@@ -16,11 +38,7 @@ def test_format_1_is_read_as_typed_with_paths_from_its_folder():
     assert options.covariates == ["age", "no", "010", "weight, kg"]
     assert (options.treated, options.event, options.tolerance) == ("yes", "2", 0.01)
     assert options.file == SAMPLE.parent / "cohort.csv"
-    later = {"untreated", "id", "missing_codes", "protect_small_counts", "cluster", "weights"}
-    later |= {"effect_trees", "time", "horizon", "competing", "censored", "target", "entry"}
-    later |= {"time_unit", "intervals", "thin", "threshold", "subgroup"}
-    later |= {"unit", "labels", "value_labels", "study"}
-    assert options.model_fields_set == set(Options.model_fields) - {"risk_treated", *later}
+    assert set(read_config(SAMPLE)) == set(yaml.safe_load(SAMPLE.read_text())) - {"format"}
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
@@ -62,10 +80,77 @@ def test_texts_are_taken_as_typed_from_flags_and_from_the_file(tmp_path):
 
 
 def test_every_option_is_a_flag_and_is_documented():
-    assert set(inspect.signature(evaluate).parameters) == {*Options.model_fields, "config"}
+    assert set(inspect.signature(evaluate).parameters) == {*FLAGS, "config"}
     page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
-    flags = [f"--{key.replace('_', '-')}" for key in Options.model_fields if key != "file"]
+    flags = [f"--{key.replace('_', '-')}" for key in FLAGS if key != "file"]
     assert [flag for flag in flags if flag not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("recipient", "step"),
+    [
+        (PREPARE, prepare),
+        (TIMING, Timing),
+        (FIT, tbpreport.fit),
+        (EVALUATE, tbpreport.evaluate),
+        (POWER, tbpreport.power),
+        (LABEL, check_texts),
+    ],
+)
+def test_a_step_takes_the_options_sent_to_it_and_has_the_same_defaults(recipient, step):
+    parameters = inspect.signature(step).parameters
+    for keyword, default in Options(**NEEDED).keywords(recipient).items():
+        own = parameters[keyword].default
+        if own is not inspect.Parameter.empty:
+            assert own in ((), None) if default in ([], {}) else own == default, keyword
+
+
+def test_numbers_that_are_written_out_are_the_librarys():
+    assert FLAGS["intervals"].most == MOST_INTERVALS
+    assert f"Default: {Settings.burn}," in FLAGS["burn"].help
+    assert f"Default: {Settings.draws}." in FLAGS["draws"].help
+
+
+@pytest.mark.parametrize("key", sorted(set(LIMITS) & set(FLAGS)))
+def test_the_samplers_limits_hold(key):
+    least, most = LIMITS[key]
+    for allowed in (least, most):
+        assert getattr(resolve(NEEDED | {key: allowed}), key) == allowed
+    with pytest.raises(InputError, match=f"greater than or equal to {least}"):
+        resolve(NEEDED | {key: least - 1})
+    with pytest.raises(InputError, match=f"The limit is {most:,}"):
+        resolve(NEEDED | {key: most + 1})
+
+
+def test_what_is_recorded_is_plain_and_names_no_folder():
+    recorded = {
+        key: value for key, value in asdict(resolve({}, SAMPLE)).items() if FLAGS[key].recorded
+    }
+    assert json.loads(json.dumps(recorded)) == recorded
+    assert [key for key in recorded if TYPES[key] in (Path, Path | None)] == []
+
+
+def test_each_option_without_a_default_is_asked_for():
+    parameters = inspect.signature(Options).parameters
+    required = [key for key in FLAGS if parameters[key].default is inspect.Parameter.empty]
+    with pytest.raises(InputError) as refusal:
+        resolve({"covariates": [","]})
+    assert str(refusal.value).splitlines() == [FLAGS[key].needed for key in required]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"labels": ["y"]}, "--labels has 'y'. Write it as COLUMN=TEXT."),
+        ({"value_labels": ["a=0"]}, "has '0'. Write it as COLUMN=VALUE:TEXT,VALUE:TEXT."),
+        ({"tolerance": 0.0}, "--tolerance is 0.0. Give a number above 0."),
+        ({"threshold": float("inf")}, "--threshold is inf. It should be a finite number."),
+        ({"hazard_ratio": "hr"}, "--hazard-ratio is 'hr'. Give one number. For a ratio HR"),
+    ],
+)
+def test_a_faulty_flag_is_explained(flags, message):
+    with pytest.raises(InputError, match=message):
+        resolve(NEEDED | flags)
 
 
 def test_the_format_may_be_left_out_and_keys_may_have_hyphens(tmp_path):
