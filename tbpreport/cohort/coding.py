@@ -9,13 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cohort.notes import Notes, counted, listing
+from tbpreport.cohort.notes import Notes, first_few
 from tbpreport.cohort.text import NO, YES, as_text, from_text
 from tbpreport.errors import InputError
+from tbpreport.wording.formats import counted, examples
 
 Codes = Mapping[str, float | str]  # from a value label to the code that the file stores
 SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}  # R's units
 
+_SUBJECTS = {  # how an error names a column in each role
+    "treatment": "Treatment",
+    "outcome": "Outcome",
+    "prediction": "Prediction",
+    "time": "The time",
+    "weight": "The weight",
+}
 _NEGATIVE = re.compile(r"(no|not|non|none|never|control|placebo|untreated|unexposed|censored)\b")
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|\d\d?[- ]?[a-z]{3,9}[- ]?\d{4}"
@@ -39,7 +47,7 @@ def typed(column: pd.Series, notes: Notes) -> pd.Series:
     values: NDArray[np.float64] | pd.Categorical
     if kind.startswith("timedelta"):
         unit = stored_unit(column) or "days"
-        notes.caution("duration", f"{name!r} is a duration, and was used as a number of {unit}.")
+        notes.caution("duration", {"column": name, "unit": unit})
         return pd.to_timedelta(column).dt.total_seconds() / SECONDS[unit]
     if kind.startswith(("date", "time", "period")):
         raise _dates(name, notes)
@@ -119,16 +127,16 @@ def quantity(column: pd.Series, role: str, codes: Codes, notes: Notes) -> NDArra
     if not np.isfinite(numbers).all():
         words = levels[~np.isfinite(numbers)]
         row = column.index[column.isin(words).to_numpy().argmax()]
-        allowed = "numbers, or exactly two values" if role == "Outcome" else "numbers"
+        allowed = "numbers, or exactly two values" if role == "outcome" else "numbers"
         raise InputError(
-            f"{role} {column.name!r} must hold {allowed}, but has {listing(words)} (first in "
-            f"row {row}). Recode it, or check that it is the right column."
+            f"{_SUBJECTS[role]} {column.name!r} must hold {allowed}, but has {examples(words)} "
+            f"(first in row {row}). Recode it, or check that it is the right column."
         )
     if codes:
         notes.caution(
             "codes_as_numbers",
-            f"{role} {column.name!r} has value labels ({listing(levels)}), and their codes were "
-            "used as a quantity. Check that the codes form a scale.",
+            {"column": column.name, "role": role},
+            values={"levels": first_few(levels)},
         )
     return np.append(numbers, np.nan)[column.cat.codes]
 
@@ -147,28 +155,23 @@ def pair(column: pd.Series, role: str, chosen: object, codes: Codes, notes: Note
         raise InputError(_ask_which(column.name, role, levels, chosen, notes))
     coded = Pair((column == levels[one]).to_numpy(float), show(levels[1 - one]), show(levels[one]))
     if codes and chosen is None:
-        notes.caution(
-            "value_labels",
-            f"In {column.name!r}, the value labelled {coded.one!r} (code "
-            f"{show(codes.get(coded.one))}) was taken as {_MEANING[role][1]}.",
-        )
+        facts = {"column": column.name, "role": role, "label": coded.one}
+        notes.caution("value_labels", facts | {"stored_as": show(codes.get(coded.one))})
     return coded
 
 
-_MEANING = {"Treatment": ("--treated", "treated"), "Outcome": ("--event", "the event")}
-
-
 def _ask_which(name: object, role: str, levels: list, chosen: object, notes: Notes) -> str:
-    flag, meaning = _MEANING[role]
+    flag, meaning = ("--treated", "treated") if role == "treatment" else ("--event", "the event")
+    subject = f"{_SUBJECTS[role]} {name!r}"
     values = " and ".join(repr(show(level)) for level in levels)
     if chosen is not None:
-        return f"{role} {name!r} has no value {show(chosen)!r}. Give {flag} one of {values}."
+        return f"{subject} has no value {show(chosen)!r}. Give {flag} one of {values}."
     remedy = (
         f"Say which means {meaning} with {flag} VALUE."
         if notes.flags
         else f"Code them as 0 and 1, with 1 for {meaning}: frame[{name!r}] == VALUE does so."
     )
-    return f"{role} {name!r} has two values, {values}, and either could be {meaning}. {remedy}"
+    return f"{subject} has two values, {values}, and either could be {meaning}. {remedy}"
 
 
 def _number(value: object) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport import wording
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.coding import (
     Codes,
@@ -26,7 +27,7 @@ from tbpreport.cohort.event_times import EVENT, EventTimes, Timing
 from tbpreport.cohort.follow_up import censoring_cautions, names_follow_up
 from tbpreport.cohort.leaks import leak_cautions, parts_of
 from tbpreport.cohort.limits import require_memory, require_size
-from tbpreport.cohort.notes import Notes, counted, listing
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.repeats import names_patients, repeat_cautions
 from tbpreport.cohort.screening import screen_covariate
 from tbpreport.cohort.sentinels import codes_beside_two_answers, sentinel_cautions
@@ -35,6 +36,7 @@ from tbpreport.cohort.time_checks import check_times, read_times
 from tbpreport.cohort.timelines import names_start, refuse_episodes, timeline_cautions
 from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Resampling
+from tbpreport.wording.formats import counted, examples
 
 _MANY = 0.05  # of the rows, for their loss to qualify the verdict
 _SHOWN = 10  # rows; below it, the lack of that warning would pin a small count
@@ -163,47 +165,40 @@ def complete_rows(
         raise InputError(
             f"Column {missing.all().idxmax()!r} is empty. Check that it is the right column."
         )
-    detail = ", ".join(f"{name!r} in {count:,}" for name, count in missing.sum().items() if count)
-    rows = f"{counted(int(incomplete.sum()), 'row')} of {len(table):,}"
-    layout = _several_rows_each(table, incomplete)
-    if incomplete.all():
-        remedy = layout or "Check these columns."
-        raise InputError(f"Every row has a missing value ({detail}). {remedy}")
-    if not drop:
+    gaps = {name: count for name, count in missing.sum().items() if count}
+    dropped, spread = int(incomplete.sum()), _several_rows_each(table, incomplete)
+    if incomplete.all() or not drop:
+        detail = ", ".join(f"{name!r} in {count:,}" for name, count in gaps.items())
+        merging = wording.passage("remedies.merge_rows", **spread)
+        if incomplete.all():
+            remedy = merging or "Check these columns."
+            raise InputError(f"Every row has a missing value ({detail}). {remedy}")
         remedy = "--drop-incomplete" if notes.flags else f"frame.dropna(subset={list(required)})"
         raise InputError(
-            f"A required value is missing in {rows} ({detail}), first in row "
-            f"{table.index[incomplete.argmax()]}. Fill them in, or leave them out with {remedy}. "
-            f"{layout}".strip()
+            f"A required value is missing in {counted(dropped, 'row')} of {len(table):,} "
+            f"({detail}), first in row {table.index[incomplete.argmax()]}. Fill them in, or leave "
+            f"them out with {remedy}. {merging}".strip()
         )
     notes.caution(
         "rows_dropped",
-        f"Left out {rows} for a missing value ({detail}). The results describe the remaining "
-        f"patients, and may be biased if those left out differ from them. {layout}".strip(),
+        {"columns": list(gaps), **spread},
+        counts={"dropped": dropped, "rows": len(table)},
+        values={"gaps": list(gaps.values())},
     )
-    if incomplete.mean() > _MANY and incomplete.sum() >= _SHOWN:
-        notes.caution(
-            "many_dropped",
-            f"Over {_MANY:.0%} of the rows were left out for a missing value. If that depends on "
-            "treatment or prognosis, every estimate is biased. Fill in what you can.",
-        )
+    if incomplete.mean() > _MANY and dropped >= _SHOWN:
+        notes.caution("many_dropped", {"limit": _MANY})
     return table[~incomplete]
 
 
-def _several_rows_each(table: pd.DataFrame, incomplete: NDArray[np.bool_]) -> str:
-    """The cause of the incomplete rows, if it is that a patient's values are spread over many."""
-    remedy = "Merge each patient's rows into one"
+def _several_rows_each(table: pd.DataFrame, incomplete: NDArray[np.bool_]) -> dict[str, object]:
+    """Any column by which rows are incomplete because a patient's values are spread over many."""
     for name, column in table.items():
         if name in _REDCAP and column[incomplete].notna().any() and column.nunique(False) > 1:
-            return (
-                f"By {name!r}, this is a REDCap export with repeating instruments or events, "
-                f"which gives a patient extra rows that are mostly empty. {remedy}, or export "
-                "only the instruments that do not repeat."
-            )
+            return {"spread_by": name, "redcap": True}
     for name, column in table.items():
         if names_patients(name) and (column.duplicated(False) & column.notna())[incomplete].any():
-            return f"By {name!r}, patients have several rows. {remedy}."
-    return ""
+            return {"spread_by": name, "redcap": False}
+    return {"spread_by": None, "redcap": False}
 
 
 def code_cohort(
@@ -284,11 +279,11 @@ def _treatment(column: pd.Series, treated: object, codes: Codes, notes: Notes) -
         counts = counts[counts > 0]
         row = column.index[(column == counts.index[-1]).to_numpy().argmax()]
         raise InputError(
-            f"Treatment {column.name!r} has {len(counts):,} levels ({listing(levels)}), and must "
+            f"Treatment {column.name!r} has {len(counts):,} levels ({examples(levels)}), and must "
             f"have two. The rarest is {show(counts.index.tolist()[-1])!r}, first in row {row}. "
             f"Keep the two arms that you want to compare{how}, or merge levels."
         )
-    return pair(column, "Treatment", treated, codes, notes)
+    return pair(column, "treatment", treated, codes, notes)
 
 
 def _outcome(
@@ -298,8 +293,8 @@ def _outcome(
     if len(levels) == 1:
         raise InputError(f"Outcome {name!r} is constant. Check that it is the right column.")
     if len(levels) == 2:
-        return pair(column, "Outcome", event, codes, notes)
-    shown = listing(map(show, levels))
+        return pair(column, "outcome", event, codes, notes)
+    shown = examples(map(show, levels))
     remedy = "--missing-codes" if notes.flags else "missing_codes in read_table"
     if event is not None:
         raise InputError(
@@ -311,7 +306,7 @@ def _outcome(
             f"Outcome {name!r} is a yes-or-no answer with further values ({shown}). Declare those "
             f"with {remedy}, or merge them."
         )
-    values = np.array(quantity(column, "Outcome", codes, notes))
+    values = np.array(quantity(column, "outcome", codes, notes))
     if odd := codes_beside_two_answers(values):
         raise InputError(
             f"Outcome {name!r} has two values and also {' and '.join(map(show, odd))}, first in "
@@ -321,8 +316,8 @@ def _outcome(
     if len(levels) == 3:
         notes.caution(
             "three_valued_outcome",
-            f"Outcome {name!r} has only three values ({shown}) and was modelled as continuous. "
-            "If it is meant to be binary, recode it.",
+            {"column": name},
+            values={"levels": [show(level) for level in levels]},
         )
     notes.cautions += sentinel_cautions(name, values, decisive=True)
     return values

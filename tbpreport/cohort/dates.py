@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.cohort.coding import SECONDS, looks_like_dates, quantity, show, stored_unit, typed
-from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError
+from tbpreport.wording.formats import counted
 
 DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 _FORMATS = (  # a date must fit one and only one of these, once its punctuation is "-"
@@ -91,7 +92,7 @@ def _no_unit(notes: Notes) -> InputError:
 def _numbers(column: pd.Series, length: float | None, horizon: float, notes: Notes) -> pd.Series:
     """A stored duration is converted to a unit of this `length` in days. Numbers never are."""
     if not pd.api.types.infer_dtype(column).startswith("timedelta"):
-        values = quantity(typed(column, notes), "The time", {}, notes)
+        values = quantity(typed(column, notes), "time", {}, notes)
         return pd.Series(values, column.index, name=column.name)
     if not length:
         raise _no_unit(notes)
@@ -120,12 +121,7 @@ def _dates(columns: list[pd.Series], notes: Notes) -> list[pd.Series]:
     _refuse_stand_in(end, exits[::-1], both, "still followed", "their last contact")
     _refuse_stand_in(start, entries, start, "unknown", "the choice of treatment")
     if both.nunique() > SEVERAL and (both.dt.day == 1).all():
-        notes.caution(
-            "coarse_dates",
-            f"Every date in {end.name!r} and {start.name!r} is the first of a month, so follow-up "
-            "is known only to the month, or more coarsely. Events near the horizon may fall on "
-            "its wrong side. Use exact dates if you have them.",
-        )
+        notes.caution("coarse_dates", {"columns": [end.name, start.name]})
     return [end, start]
 
 

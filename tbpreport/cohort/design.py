@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import is_category, quantity, show
-from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.errors import InputError
 from tbpreport.resampling import Resampling
+from tbpreport.wording.formats import counted
 
 Design = Mapping[str, str]  # from "cluster" or "weights" to the column's name
 _HEAVY, _FEW = 20, 10  # times the 95th percentile of the weights, in fewer patients than this
@@ -53,7 +55,7 @@ def code_design(
 
 
 def _weights(column: pd.Series, treated: NDArray[np.bool_], notes: Notes) -> NDArray[np.float64]:
-    values = quantity(column, "The weight", {}, Notes())
+    values = quantity(column, "weight", {}, Notes())
     if (wrong := values <= 0).any():
         raise InputError(
             f"The weight {column.name!r} is zero or negative in "
@@ -65,13 +67,16 @@ def _weights(column: pd.Series, treated: NDArray[np.bool_], notes: Notes) -> NDA
     heavy = values > _HEAVY * np.quantile(values, 0.95)
     share = max(values[arm & heavy].sum() / values[arm].sum() for arm in (treated, ~treated))
     if heavy.sum() < _FEW and share > 0.1:
-        found = (
-            f"The weight {column.name!r} reaches {show(values.max())} in row "
-            f"{column.index[values.argmax()]}, and the few that are so far above the others make "
-            f"up {share:.0%} of an arm. If it is a code for a missing value, "
-            f"{notes.declare_missing(show(values.max()))}. If not, correct or trim the weights."
+        caution = Caution(
+            "heavy_weight",
+            {"column": column.name, "flags": notes.flags},
+            values={
+                "value": show(values.max()),
+                "row": str(column.index[values.argmax()]),
+                "share": share,
+            },
         )
         if share > 0.5:
-            raise InputError(found)
-        notes.caution("heavy_weight", found)
+            raise InputError(caution.message)
+        notes.cautions.append(caution)
     return values

@@ -21,10 +21,6 @@ _STATUS = re.compile(
     r"|recur(rence)?|relapse|progression"
 )
 _EARLY = 0.05  # the share of patients that must have left early
-_REMEDY = (
-    "If so, the outcome is censored, and the benefit here may reflect only how long each arm was "
-    "followed. Give the status as the outcome, with --time and --horizon (time and horizon in fit)."
-)
 
 
 def names_follow_up(name: object) -> bool:
@@ -45,15 +41,14 @@ def censoring_cautions(
         if other in covariates and not _FOLLOW_UP.fullmatch(plain):
             continue
         if _is_time(plain) and not spoken_for and _left_early(values, outcome):
-            found = f"Column {other!r} looks like the follow-up time of {name!r}, and it varies "
-            found += "among patients without the event."
+            roles = {"outcome_is": "status", "time": other, "status": name}
         elif _is_time(_plain(name)) and _STATUS.fullmatch(plain):
             if not _left_early(outcome, pd.factorize(column, sort=True)[0] * 1.0):
                 continue
-            found = f"Outcome {name!r} looks like a follow-up time, with its status in {other!r}."
+            roles = {"outcome_is": "time", "time": name, "status": other}
         else:
             continue
-        yield Caution("censoring", f"{found} {_REMEDY}")
+        yield Caution("censoring", {"columns": [name, other], **roles})
         return
 
 
@@ -81,6 +76,6 @@ def _left_early(time: NDArray[np.float64], status: NDArray[np.float64]) -> bool:
     levels, times = np.unique(status), np.unique(time)
     if not 2 <= len(levels) <= 3 or len(times) <= 5 or times[0] < 0:
         return False
-    groups = [time[status == levels[0]], time[status != levels[0]]]
-    early = [one < np.quantile(other, 0.9) for one, other in (groups, groups[::-1])]
+    first, rest = time[status == levels[0]], time[status != levels[0]]
+    early = [first < np.quantile(rest, 0.9), rest < np.quantile(first, 0.9)]
     return all(each.mean() >= _EARLY and each.sum() >= 3 for each in early)

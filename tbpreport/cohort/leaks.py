@@ -20,10 +20,6 @@ Floats = NDArray[np.float64]
 _ROWS, _EVENTS = 20_000, 200  # a sample this large is enough to look at
 _LEAST = 10  # patients with the rarer outcome, or for each coefficient; fewer can fit by chance
 _FEW_VALUES = 12  # a numeric covariate with no more may hold codes
-_REMEDY = (
-    "A covariate that was recorded after treatment began hides the benefit, and no number of "
-    "draws mends that. If that is the case, remove it from the covariates."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +51,14 @@ def leak_cautions(
 ) -> Iterator[Caution]:
     """Name each covariate whose gaps or values do so, or else a few that do so together."""
     for part in parts:
-        for each in _leaks(covariates, treated, part):
-            yield Caution("outcome_leak", f"{each} away the outcome almost exactly. {_REMEDY}")
+        for leak in _leaks(covariates, treated, part):
+            yield Caution("outcome_leak", leak)
 
 
-def _leaks(covariates: pd.DataFrame, treated: NDArray[np.bool_], part: Part) -> list[str]:
+def _leaks(
+    covariates: pd.DataFrame, treated: NDArray[np.bool_], part: Part
+) -> list[dict[str, object]]:
+    """The facts of each leak."""
     rows, binary = np.full(len(treated), True) & part.rows, part.binary
     y = part.values[rows]
     if not len(y) or not np.ptp(y):
@@ -67,20 +66,21 @@ def _leaks(covariates: pd.DataFrame, treated: NDArray[np.bool_], part: Part) -> 
     rarer = min(y.sum(), (1 - y).sum()) if binary else len(y)
     rows &= np.random.default_rng(0).random(len(rows)) < max(_ROWS / len(y), _EVENTS / rarer)
     x, a, y = covariates[rows], treated[rows], part.values[rows]
-    found, jointly = [], True
+    leaks: list[dict[str, object]] = []
+    jointly = True
     for name, column in x.items():
         gap = column.isna().to_numpy()
         seen = (column[~gap], a[~gap], y[~gap], binary)
         if binary and _gaps_tell(column, gap, y, part.unexplained):
-            found.append(f"Whether {name!r} is missing gives")
+            leaks.append({"by": "gaps", "column": name})
         elif _values_tell(*seen, 2 * part.unexplained):
             jointly = False  # others could add little to this one
-            earlier = _like_outcome(seen[0], seen[2], binary)
+            earlier = _like_outcome(column[~gap], y[~gap], binary)
             if _values_tell(*seen, part.by_baseline if earlier else part.unexplained):
-                found.append(f"Covariate {name!r} gives")
-    if jointly and not found and (names := _together(x, a, y, binary, part.unexplained)):
-        found.append(f"Together, the covariates {names} give")
-    return found
+                leaks.append({"by": "values", "column": name})
+    if jointly and not leaks and (names := _together(x, a, y, binary, part.unexplained)):
+        leaks.append({"by": "several", "columns": names[:3], "others": len(names) > 3})
+    return leaks
 
 
 def _gaps_tell(column: pd.Series, gap: NDArray[np.bool_], y: Floats, limit: float) -> bool:
@@ -151,11 +151,11 @@ def _best_split(x: Floats, y: Floats) -> float:
 
 def _together(
     covariates: pd.DataFrame, a: NDArray[np.bool_], y: Floats, binary: bool, limit: float
-) -> str:
+) -> list[object]:
     """The two or three numeric covariates that a linear model relies on most, or all of them."""
     numeric = covariates.select_dtypes("number")
     if not 2 <= numeric.shape[1] <= min(len(y) // _LEAST, 500):
-        return ""
+        return []
     x = numeric.to_numpy()
     filled = _standardized(x)
     inverse = np.linalg.inv(filled.T @ filled + 1e-6 * len(y) * np.eye(x.shape[1]))
@@ -164,10 +164,8 @@ def _together(
         complete = ~np.isnan(x[:, order[:count]]).any(axis=1)
         chosen = x[np.ix_(complete, order[:count])]
         if _tells(chosen, a[complete], y[complete], binary, limit):
-            names = [repr(name) for name in numeric.columns[order[: min(count, 3)]]]
-            *first, last = names if count <= 3 else [*names, "others"]
-            return f"{', '.join(first)} and {last}"
-    return ""
+            return numeric.columns[order[:count]].tolist()
+    return []
 
 
 def _standardized(x: Floats) -> Floats:

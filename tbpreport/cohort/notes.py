@@ -1,15 +1,21 @@
-"""What reading and coding tell the user, worded for the command line or for Python."""
+"""What reading and coding tell the user, on the command line or in Python.
 
-from collections.abc import Iterable
+The words are in wording/texts/cohort_warnings.yml.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
+from tbpreport import wording
 from tbpreport.cautions import Caution
+from tbpreport.wording.formats import counted as counted
 
 
 @dataclass
 class Notes:
-    """Collects cautions, and words remedies. `flags` is true on the command line.
+    """Collects cautions, and gives errors their remedies. `flags` is true on the command line.
 
     In Python, `function` is the one that takes the reading options.
     """
@@ -18,37 +24,36 @@ class Notes:
     cautions: list[Caution] = field(default_factory=list)
     function: str = "read_table"
 
-    def caution(self, code: str, message: str) -> None:
+    def caution(
+        self,
+        code: str,
+        facts: Mapping[str, Any] | None = None,
+        *,
+        counts: Mapping[str, int] | None = None,
+        values: Mapping[str, Any] | None = None,
+    ) -> None:
         """Record something that was inferred, dropped or recoded, or that looks wrong."""
-        self.cautions.append(Caution(code, message))
+        self.cautions.append(Caution(code, facts or {}, counts or {}, values or {}))
 
     def option(self, name: str, example: str) -> str:
         """A reading option as the user would type it."""
-        return f"--{name} {example!r}" if self.flags else f"{name}={example!r} to {self.function}"
+        return wording.passage(
+            "remedies.option", flags=self.flags, function=self.function, name=name, example=example
+        )
 
     def argument(self, name: str) -> str:
         """An argument of `fit`, or its flag."""
-        return f"--{name.replace('_', '-')}" if self.flags else f"{name}=…"
+        return wording.passage("remedies.argument", flags=self.flags, name=name)
 
     def declare_missing(self, code: str) -> str:
         """How to say that a value is a code for a missing one."""
-        if self.flags:
-            return f"give --missing-codes {code!r}"
-        return f"leave it empty, or give missing_codes=[{code!r}] to read_table"
+        return wording.passage("remedies.declare_missing", flags=self.flags, value=code)
 
     def declare_category(self, name: object) -> str:
         """How to say that a column holds categories, to be taken as typed."""
-        if self.flags:
-            return f"give --categorical {name!r}"
-        return f"use .astype('category'), or give categorical=[{name!r}] to read_table"
+        return wording.passage("remedies.declare_category", flags=self.flags, column=name)
 
 
-def listing(values: Iterable[object], most: int = 6) -> str:
-    """The first few values, quoted."""
-    first = [repr(str(value)) for value in islice(values, most + 1)]
-    return ", ".join(first[:most]) + (", …" if len(first) > most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    """'1 row' or '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def first_few(values: Iterable[object], most: int = 6) -> list[str]:
+    """The values that a warning keeps: the `most` that it shows, and one more if there is one."""
+    return [str(value) for value in islice(values, most + 1)]

@@ -16,6 +16,17 @@ _GROUPING = "[ '’\u00a0\u202f]"
 
 
 @dataclass(frozen=True)
+class Occurrence:
+    """A text, and the first row that holds it."""
+
+    text: str
+    row: object
+
+    def __str__(self) -> str:
+        return f"{self.text[:60]!r} in row {self.row}"
+
+
+@dataclass(frozen=True)
 class Decimals:
     """The decimal mark that the user `given`, and the one that the rest of the file `shows`.
 
@@ -60,9 +71,9 @@ def mark_of(cells: Iterable[str]) -> str | None:
 
 
 def to_numbers(
-    texts: pa.Array, name: str, place: Callable[[int], str], decimals: Decimals, notes: Notes
+    texts: pa.Array, name: str, place: Callable[[int], Occurrence], decimals: Decimals, notes: Notes
 ) -> NDArray[np.float64]:
-    """Convert texts that are each a number under some mark. `place` names a text and its row."""
+    """Convert texts that are each a number under some mark. `place` finds a text's row."""
     valid = readable(texts)
     sure = decimals.given or shown_mark(valid) or decimals.shows
     mark = sure or "."
@@ -86,12 +97,11 @@ def to_numbers(
             f"or {notes.option('decimal', ',')}."
         )
     if grouped.any() and not decimals.given:
-        first = int(grouped.argmax())
+        first = place(int(grouped.argmax()))
         notes.caution(
             "thousands_separator",
-            f"In {name!r}, {_OTHER[mark]!r} was taken to group thousands, because other values "
-            f"have the decimal mark {mark!r}. If that is wrong, write the column with one mark. "
-            f"It first occurs in {place(first).rpartition(' in ')[2]}.",
+            {"column": name, "grouping": _OTHER[mark], "decimal": mark},
+            values={"row": str(first.row)},
         )
     return values
 

@@ -14,12 +14,13 @@ from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue,
 from tbpreport.cohort.design import Design, design_of
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.limits import require_size
-from tbpreport.cohort.notes import Notes, counted, listing
+from tbpreport.cohort.notes import Notes, first_few
 from tbpreport.cohort.reading import read
 from tbpreport.cohort.reading.request import Request, fold
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.cohort.time_checks import read_times
 from tbpreport.errors import InputError, suggest
+from tbpreport.wording.formats import counted, examples
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,19 +98,20 @@ def prepare(
         arms = _two_arms(table[treatment], treated, untreated, codes.get(treatment, {}), notes)
         table, treated = table[table[treatment].isin(arms) | table[treatment].isna()], arms[0]
     for name in numeric:
-        table[name] = quantity(table[name], "Prediction", codes.get(name, {}), notes)
+        table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
     if timing:
         read_times(table, outcome, timing, notes)
     required = list(dict.fromkeys([outcome, treatment, *times, *numeric, *design.values()]))
-    recoded = " ".join(each.message for each in notes.cautions if each.code == "missing_codes")
+    recoded = {
+        name
+        for caution in notes.cautions
+        if caution.code == "missing_codes"
+        for name in caution.columns
+    }
     if missing_codes and not recoded:
-        notes.caution(
-            "codes_unused",
-            "No value matched the missing codes. Check them; commas part one from the next, so "
-            "write a decimal code with a point.",
-        )
+        notes.caution("codes_unused")
     if drop_incomplete is None:
-        drop_incomplete = all(repr(n) in recoded for n in required if table[n].isna().any())
+        drop_incomplete = all(name in recoded for name in required if table[name].isna().any())
     kept = complete_rows(table, required, notes, drop=drop_incomplete)
     cohort = code_cohort(
         kept,
@@ -158,7 +160,7 @@ def _two_arms(
         if (at := find_level(chosen, levels, codes)) is None:
             raise InputError(
                 f"Treatment {column.name!r} has no value {show(chosen)!r}. Give {flag} one of "
-                f"{listing(map(show, levels), 12)}."
+                f"{examples(map(show, levels), 12)}."
             )
         return levels[at]
 
@@ -175,9 +177,13 @@ def _two_arms(
     if others := [each for each in rest if each != active]:
         notes.caution(
             "other_arms",
-            f"Left out {counted(int(column.isin(others).sum()), 'patient')} of {len(column):,} "
-            f"with {column.name!r} = {listing(map(show, others))}. The results describe those who "
-            f"had {show(active)!r} or {show(control)!r}.",
+            {"column": column.name},
+            counts={"dropped": int(column.isin(others).sum()), "patients": len(column)},
+            values={
+                "others": first_few(map(show, others)),
+                "treated": show(active),
+                "untreated": show(control),
+            },
         )
     return [active, control]
 

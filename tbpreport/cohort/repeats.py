@@ -8,18 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
-from tbpreport.cohort.notes import counted
 
 _PATIENT = re.compile(
     r"(pat|patient|pt|person|subj|subject|usubj|participant|record|p|e)?[\W_]?id"
     r"|(patient|subject|participant)[\W_]?(no|nr|number)|seqn|mrn"
 )
 _ENOUGH = 20  # distinct rows; that all their counts are even is then a chance in a million
-_REMEDY = (
-    "Rows are taken as separate patients, so the intervals are too narrow. Keep one row each, from "
-    "the choice of treatment. Only if each row is a separate choice, with an outcome of its own, "
-    "give the patient as the cluster."
-)
 
 
 def names_patients(name: object) -> bool:
@@ -50,8 +44,8 @@ def repeat_cautions(
         if len(later) and (declared or _same_people(covariates, codes, later)):
             yield Caution(
                 "repeated_patients",
-                f"By {name!r}, the {len(codes):,} rows are of only "
-                f"{counted(len(codes) - len(later), 'patient')}. {_REMEDY}",
+                {"column": name},
+                counts={"rows": len(codes), "patients": len(codes) - len(later)},
             )
             return
     if cluster is not None:
@@ -65,9 +59,7 @@ def repeat_cautions(
     multiplied = len(copies) >= _ENOUGH and np.gcd.reduce(copies) > 1
     if multiplied or _beyond_chance(covariates, cell, treated, outcome):
         yield Caution(
-            "repeated_patients",
-            f"Of the {len(cell):,} rows, {len(cell) - len(copies):,} repeat another in every "
-            f"analysed column, which is far more than chance explains. {_REMEDY}",
+            "repeated_patients", counts={"rows": len(cell), "copies": len(cell) - len(copies)}
         )
 
 

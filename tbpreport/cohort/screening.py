@@ -36,11 +36,7 @@ def screen_covariate(
     if not seen.all():
         values, treated, outcome = values[seen], treated[seen], [each[seen] for each in outcome]
     if values.min() == values.max():
-        notes.caution(
-            "constant_covariate",
-            f"Covariate {name!r} has one value only, so it adjusts for nothing. If its empty "
-            "cells mean 'no', fill them in.",
-        )
+        notes.caution("constant_covariate", {"column": name})
         return
     if categories:
         _refuse_many_levels(name, len(column.cat.categories), len(values))
@@ -59,11 +55,7 @@ def screen_covariate(
                 f"Covariate {name!r} is a copy of the {role}. Remove it from the covariates."
             )
     if _separates(values, treated, categories):
-        notes.caution(
-            "no_overlap",
-            f"Covariate {name!r} tells exactly who was treated, so the arms cannot be compared "
-            "at any of its values. If it describes the treatment, as a dose does, remove it.",
-        )
+        notes.caution("no_overlap", {"column": name})
 
 
 def _refuse_many_levels(name: object, levels: int, rows: int) -> None:
@@ -83,14 +75,13 @@ def _screen_numeric_identifier(name: object, values: NDArray, notes: Notes) -> N
     for part in (values[:_GLANCE], values):
         if len(part) < _FEW_ROWS or (part % 1).any() or not pd.Index(part).is_unique:
             return
-    message = (
-        f"Covariate {name!r} is a different whole number for every patient, so it looks like an "
-        "identifier."
-    )
     if _IDENTIFIER.fullmatch(str(name).casefold()):
-        raise InputError(f"{message} Remove it from the covariates.")
+        raise InputError(
+            f"Covariate {name!r} is a different whole number for every patient, so it looks like "
+            "an identifier. Remove it from the covariates."
+        )
     if len(values) >= 1000 or np.ptp(values) < 2 * len(values):
-        notes.caution("identifier", f"{message} If it is one, remove it from the covariates.")
+        notes.caution("identifier", {"column": name})
 
 
 def _copies(values: NDArray, other: NDArray) -> bool:

@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import show
-from tbpreport.cohort.notes import counted
 
-_REMEDY = "--missing-codes (missing_codes in read_table)"
 _LONG = [
     *(int(digit * length) for digit in "56789" for length in range(2, 8)),
     *(10**length - less for length in range(2, 6) for less in range(2, 7)),  # 94 to 98, and so on
@@ -61,15 +59,13 @@ def sentinel_cautions(
     for code in codes:
         yield Caution(
             "sentinel",
-            f"{name!r} is {show(code)} in {counted(int((values == code).sum()), 'row')}, far from "
-            "its other values, and this was used as a number. If it is a code for a missing "
-            f"value, declare it with {_REMEDY}.",
+            {"column": name},
+            counts={"rows": int((values == code).sum())},
+            values={"value": show(code)},
         )
     if decisive and (suspect := _far_out(codes, values) or _beside_scale(values)):
         yield Caution(
-            "suspect_values",
-            f"If {' or '.join(map(show, suspect))} in {name!r} is a code for a missing value, "
-            f"every estimate is distorted. Declare it with {_REMEDY}, and run the analysis again.",
+            "suspect_values", {"column": name}, values={"suspects": list(map(show, suspect))}
         )
 
 

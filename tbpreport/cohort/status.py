@@ -1,19 +1,20 @@
 """How each patient's follow-up ended: censored, with the event, or with a competing one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import Codes, evident, find_level, label_words, show, truth
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Timing
-from tbpreport.cohort.notes import Notes, listing
+from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError
+from tbpreport.wording.formats import examples
 
 _NO_EVENT = re.compile(r"(censor\w*|alive|living|lost|no|none)\b")
+# Names under which 1 often means censored.
 _MAY_BE_REVERSED = re.compile(r"(.*[\W_])?(cnsr|cens(or(ed|ing)?)?|alive)([\W_].*)?")
 
 
@@ -57,7 +58,7 @@ def code_status(
             remedy = f"If 1 is censored and 2 the event, as is usual in R, {how}."
         raise InputError(
             f"Status {column.name!r} has values that were not declared "
-            f"({listing(map(show, unknown))}), first in row "
+            f"({examples(map(show, unknown))}), first in row "
             f"{column.index[column.isin(unknown).to_numpy().argmax()]}. Only 0 is taken for "
             f"censored and 1 for the event, where no label says otherwise. {remedy}"
         )
@@ -65,12 +66,11 @@ def code_status(
     for status, key in enumerate(("no_event", "event", "competing")):
         if own := [levels[at] for at in sorted(meaning) if meaning[at] == status]:
             coded[column.isin(own).to_numpy()], labels[key] = status, " or ".join(map(show, own))
-    if event is None and not codes:
-        notes.cautions += _doubts(column.name, notes)
+    if event is None and not codes and _MAY_BE_REVERSED.fullmatch(str(column.name).casefold()):
+        notes.caution("status_coding", {"column": column.name, "flags": notes.flags})
     if codes and event is None and "event" in labels:
         notes.caution(
-            "value_labels",
-            f"In {column.name!r}, the value labelled {labels['event']!r} was taken as the event.",
+            "value_labels", {"column": column.name, "role": "outcome", "label": labels["event"]}
         )
     return coded, labels
 
@@ -86,14 +86,3 @@ def _rejoined(values: Sequence[object], levels: list) -> list[object]:
                 whole[at : at + len(parts)] = [level]
                 break
     return whole
-
-
-def _doubts(name: object, notes: Notes) -> Iterator[Caution]:
-    """Conventions in which 1 means censored, for a status whose event was not named."""
-    if _MAY_BE_REVERSED.fullmatch(str(name).casefold()):
-        remedy = "Say which is which, with --event and --censored."
-        yield Caution(
-            "status_coding",
-            f"Status {name!r} has a name under which 1 often means censored, but 1 was taken as "
-            f"the event. {remedy if notes.flags else 'If it does, recode it. If not, rename it.'}",
-        )

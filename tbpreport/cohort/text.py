@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tbpreport.cohort.notes import Notes, counted, listing
-from tbpreport.cohort.numerals import Decimals, matches, readable, to_numbers
+from tbpreport.cohort.notes import Notes, first_few
+from tbpreport.cohort.numerals import Decimals, Occurrence, matches, readable, to_numbers
 from tbpreport.errors import InputError
+from tbpreport.wording.formats import counted
 
 YES, NO = ("yes", "y", "true", "t"), ("no", "n", "false", "f")
 MANY_LEVELS = 20
@@ -62,8 +63,8 @@ def from_text(
     levels, codes = distinct(texts)
     counts = np.bincount(codes, minlength=len(levels))
 
-    def place(level: int) -> str:
-        return f"{levels[level].as_py()[:60]!r} in row {rows[int((codes == level).argmax())]}"
+    def place(level: int) -> Occurrence:
+        return Occurrence(levels[level].as_py(), rows[int((codes == level).argmax())])
 
     valid = readable(levels)
     number, missing = valid["."] | valid[","], matches(levels, _MISSING)
@@ -82,18 +83,10 @@ def from_text(
             return values[codes]
     else:
         if number.any() and not categorical:
-            notes.caution(
-                "numbers_among_words",
-                f"{name!r} has numbers among its words, and all were taken as categories. If it "
-                "is a quantity, write every value as a plain number.",
-            )
+            notes.caution("numbers_among_words", {"column": name})
         _note_missing(levels, counts, missing & matches(levels, "na|missing"), name, notes)
         if (~missing & matches(levels, "none")).any() and not categorical:
-            notes.caution(
-                "none_is_category",
-                f"In {name!r}, 'None' was kept as a category. If it marks a missing value, "
-                "leave those cells empty.",
-            )
+            notes.caution("none_is_category", {"column": name}, values={"level": "None"})
     return _categories(levels, codes, counts, missing, name, notes, declared=categorical)
 
 
@@ -134,7 +127,7 @@ def _refuse_mixture(
     number: NDArray[np.bool_],
     word: NDArray[np.bool_],
     name: str,
-    place: Callable[[int], str],
+    place: Callable[[int], Occurrence],
     notes: Notes,
 ) -> None:
     if not word.any():
@@ -159,11 +152,7 @@ def _refuse_mixture(
 def _padded_codes(levels: pa.Array, name: str, notes: Notes) -> bool:
     if not matches(levels, _PADDED).any() or matches(levels, r".*\d[.,]\d.*").any():
         return False
-    notes.caution(
-        "leading_zeros",
-        f"{name!r} has leading zeros, so as a covariate it is a set of categories. If it is a "
-        "quantity, remove the zeros.",
-    )
+    notes.caution("leading_zeros", {"column": name})
     return True
 
 
@@ -173,9 +162,9 @@ def _note_missing(
     if doubtful.any():
         notes.caution(
             "read_as_missing",
-            f"In {name!r}, {listing(levels.filter(doubtful).to_pylist())} was read as missing "
-            f"({counted(int(counts[doubtful].sum()), 'row')}). If it is a true value, spell it "
-            "another way.",
+            {"column": name, "kind": "text"},
+            counts={"rows": int(counts[doubtful].sum())},
+            values={"spellings": first_few(levels.filter(doubtful).to_pylist())},
         )
 
 
@@ -199,9 +188,7 @@ def _categories(
     if len(first) < len(kept):
         merged = spelt.take(np.setdiff1d(np.arange(len(kept)), first)[:7]).to_pylist()
         notes.caution(
-            "spellings_merged",
-            f"In {name!r}, values that differ only in letter case or spacing were merged "
-            f"({listing(merged)}). To keep them apart, {notes.declare_category(name)}.",
+            "spellings_merged", {"column": name, "flags": notes.flags}, values={"spellings": merged}
         )
     keys = plain.take(first)
     if matches(keys, r"-?\d+(\.\d+)?").all():

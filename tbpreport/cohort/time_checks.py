@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from tbpreport.cohort.coding import show, stored_labels
 from tbpreport.cohort.dates import DAYS, SEVERAL, follow_up, is_dated
 from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes, Timing
-from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.errors import InputError
+from tbpreport.wording.formats import counted
 
 _LIFETIME, _LONG = 125, 25  # years
 _SHORT, _EARLY = 10, 0.2  # a suspect horizon is this many times too short, and has so few events

@@ -21,10 +21,6 @@ _EPISODES = (
     "so rows are episodes of a patient. Keep one row each: the treatment and covariates of the "
     "first, with the time from its start to the end of the last, and the status of the last."
 )
-_LANDMARK = (
-    "Start both arms at one landmark: keep those still followed at a fixed time after they became "
-    "eligible, count as treated those who had begun by then, and count their time from there."
-)
 
 
 def names_start(name: object) -> bool:
@@ -83,12 +79,7 @@ def _late_entry(entry: pd.Series, treated: NDArray[np.bool_]) -> Iterator[Cautio
     for arm, late in (("treated", treated), ("untreated", ~treated)):
         spread = entry[late].nunique() > SEVERAL and first[late].mean() < 0.5
         if spread and first[~late].mean() >= 0.9 and (~late).sum() >= _LEAST:
-            yield Caution(
-                "late_entry",
-                f"By {entry.name!r}, only the {arm} enter late, so the arms are compared at "
-                "different stages, and the late arm lacks those who had the event while they "
-                f"waited. {_LANDMARK}",
-            )
+            yield Caution("late_entry", {"column": entry.name, "arm": arm})
 
 
 def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Caution]:
@@ -111,12 +102,8 @@ def _immortal_time(times: EventTimes, treated: NDArray[np.bool_]) -> Iterator[Ca
     if (bdtr(own[tried], exits[tried].astype(int), share[tried]) < 0.01).any():
         first = times.duration[treated].min()
         before = int((~treated & (times.status == EVENT) & (times.duration < first)).sum())
-        found = f": {before:,} untreated events precede the first treated exit"
         yield Caution(
-            "immortal_time",
-            f"Early in follow-up, hardly any treated patient leaves{found * (before >= _LEAST)}. "
-            "If patients count as treated because they began later on, they had to survive until "
-            f"then, and this immortal time passes for a benefit. {_LANDMARK}",
+            "immortal_time", counts={"earlier_events": before}, values={"telling": before >= _LEAST}
         )
 
 
@@ -135,13 +122,9 @@ def _piled(times: EventTimes, notes: Notes) -> Iterator[Caution]:
             continue
         before = earlier.max()
         if last * before > _PILE * len(earlier) * (end - before) + _LEAST * before:
-            swap = (
-                "swap --event and --censored" if notes.flags else "recode it, with 1 for the event"
-            )
             yield Caution(
                 "events_piled",
-                f"Of {len(events):,} events, {last:,} are at the very end of follow-up, where "
-                f"survivors are expected. If that status means alive, {swap}. If their times were "
-                "only cut off there, as at a horizon, mark them as censored.",
+                {"flags": notes.flags},
+                counts={"events": len(events), "piled": int(last)},
             )
             return

@@ -1,7 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from tbpreport import wording
+from tbpreport.cautions import Caution
 from tbpreport.cohort.preparing import prepare
 
 
@@ -53,3 +58,40 @@ def same(clean):
         return {caution.code for caution in prepared.cautions}
 
     return same
+
+
+@pytest.fixture(scope="session")
+def cohort_codes():
+    """The codes of the warnings about a table."""
+    texts = (wording.TEXTS / "cohort_warnings.yml").read_text("utf-8")
+    return set(yaml.safe_load(texts)["warnings"])
+
+
+@pytest.fixture(autouse=True)
+def every_warning_can_be_worded(monkeypatch, cohort_codes):
+    """Each warning that a test raises is worded whole, and protected without a count or a value."""
+    raised, complete = [], Caution.__post_init__
+
+    def record(caution):
+        complete(caution)
+        raised.append(caution)
+
+    monkeypatch.setattr(Caution, "__post_init__", record)
+    yield
+    for caution in {caution for caution in raised if caution.code in cohort_codes}:
+        assert caution.facts is not None, f"{caution.code} was given as a sentence"
+        assert caution.message.endswith(".")
+        assert Caution.from_dict(caution.to_dict()).worded() == caution.message
+        protected = caution.protected()
+        assert not {"counts", "values"} & set(protected.to_dict())
+        if not (caution.counts or caution.values):
+            assert protected.message == caution.message
+            continue
+        words = protected.message
+        assert "are withheld" not in words, f"{caution.code} has no protected wording"
+        for column in caution.columns:
+            words = words.replace(repr(column), "")
+        assert not re.search(r"\d", words)
+        for value in caution.values.values():
+            for cell in value if isinstance(value, list) else [value]:
+                assert repr(str(cell)) not in words

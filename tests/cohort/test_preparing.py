@@ -68,3 +68,14 @@ def test_numbers_declared_as_categories(clean, run):
 def test_options_that_do_not_fit(changes, message, clean, run):
     with pytest.raises(InputError, match=message):
         run(clean, **changes)
+
+
+@pytest.mark.parametrize("outcome", ["died", "death"])
+def test_rows_are_dropped_only_for_a_column_that_held_a_code(outcome, clean, run):
+    """The outcome's name may be the very word that is another column's code."""
+    frame = clean.rename(columns={"y": outcome}).assign(smoker=["yes", "no", "died"] * 20)
+    frame.loc[0, outcome] = np.nan
+    roles = {"outcome": outcome, "covariates": ["age", "smoker"]}
+    with pytest.raises(InputError, match=f"missing in 1 row of 60 \\('{outcome}' in 1\\)"):
+        run(frame, **roles, missing_codes={"smoker": ["died"]})
+    assert run(frame.fillna({outcome: 9}), **roles, missing_codes={outcome: [9]}).rows_dropped == 1

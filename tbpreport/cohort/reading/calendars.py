@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.reading.request import NotAColumn
 
 DAY = 86_400
@@ -45,9 +45,7 @@ def lengths(seconds: pd.Series, name: str, notes: Notes) -> pd.Series:
     """Durations, to a tenth of a millisecond, below which SPSS's dates hold only rounding error."""
     if (beyond := seconds.abs() > _FARTHEST).any():
         notes.caution(
-            "read_as_missing",
-            f"In {name!r}, dates or times that are infinite or centuries away were read as missing "
-            f"({counted(int(beyond.sum()), 'row')}).",
+            "read_as_missing", {"column": name, "kind": "date"}, counts={"rows": int(beyond.sum())}
         )
     ticks = (seconds.mask(beyond) * 1e4).round() * 100
     return pd.Series(ticks.to_numpy().astype("timedelta64[us]"), seconds.index)

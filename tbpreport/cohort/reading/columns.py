@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.cohort.coding import Codes, is_category, looks_like_dates, show
-from tbpreport.cohort.notes import Notes, listing
+from tbpreport.cohort.notes import Notes, first_few
 from tbpreport.cohort.reading.missing import without_codes
 from tbpreport.cohort.reading.request import Column, Raw, Request
 from tbpreport.cohort.text import MANY_LEVELS, as_text, as_typed, from_text, plain_numbers
@@ -71,11 +71,7 @@ def _numbers_in_factor(column: pd.Series, name: str, raw: Raw, notes: Notes) -> 
     removed = raw.columns[name].cat.categories.difference(column.cat.categories)
     if pd.to_numeric(removed, errors="coerce").notna().all():
         return None
-    notes.caution(
-        "factor_as_numbers",
-        f"Without its missing codes, the factor {name!r} holds only numbers, and was read as a "
-        f"quantity. If it holds categories, {notes.declare_category(name)}.",
-    )
+    notes.caution("factor_as_numbers", {"column": name, "flags": notes.flags})
     return values
 
 
@@ -97,10 +93,8 @@ def _labelled(
     if len(known) < len(present) and numeric and not declared:
         notes.caution(
             "partly_labelled",
-            f"Only some values of {name!r} have labels "
-            f"({listing(f'{show(code)} = {labels[code]}' for code in known)}), so all were "
-            "used as numbers. If one means 'missing', mark it so in the file. If the column "
-            f"holds categories, {notes.declare_category(name)}.",
+            {"column": name, "flags": notes.flags},
+            values={"labelled": first_few(f"{show(code)} = {labels[code]}" for code in known)},
         )
         return None
     texts = [str(labels.get(code, "")).strip() or show(code) for code in present]
@@ -110,9 +104,5 @@ def _labelled(
         for text, code in zip(texts, present, strict=True)
     }
     if len(codes) > MANY_LEVELS and numeric and not declared:
-        notes.caution(
-            "labels_as_categories",
-            f"All {len(codes):,} values of {name!r} have labels, so as a covariate it is a set of "
-            "categories. If it is a quantity, remove its value labels.",
-        )
+        notes.caution("labels_as_categories", {"column": name}, values={"levels": len(codes)})
     return values.rename_categories(list(codes)), codes

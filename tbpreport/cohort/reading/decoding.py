@@ -84,11 +84,7 @@ def decode(data: bytes, stated: Iterable[str | None], notes: Notes | None = None
 
 def _note_assumed(notes: Notes) -> None:
     if all(caution.code != "encoding_assumed" for caution in notes.cautions):
-        notes.caution(
-            "encoding_assumed",
-            "The file is not UTF-8, and was read as Windows-1252. If its accented letters "
-            f"look wrong, give {notes.option('encoding', 'cp1250')} or the like.",
-        )
+        notes.caution("encoding_assumed", {"flags": notes.flags, "function": notes.function})
 
 
 def scan(path: Path, encoding: str | None, notes: Notes, lenient: bool = False) -> Text:

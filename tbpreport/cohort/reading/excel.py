@@ -32,11 +32,7 @@ def read_excel(path: Path, request: Request) -> Raw:
     chosen = request.select(top[at][margin:])
     layout.note_title(top, at, notes)
     if len(grid) in _LAST_ROWS:
-        notes.caution(
-            "sheet_full",
-            f"The sheet ends at row {len(grid):,}, the last that Excel allows, so the cohort may "
-            "have been cut short. If so, export it as CSV or Parquet.",
-        )
+        notes.caution("sheet_full", counts={"rows": len(grid)})
     body = grid[at + 1 :]
     decimals = Decimals(request.decimal, mark_of(_typed(chain(*body[: layout.TOP_ROWS]))))
     cells = [
@@ -78,4 +74,4 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
             return None
         return any(request.wanted <= set(map(fold, row)) for row in islice(sheet.iter_rows(), 50))
 
-    return layout.choose_table(book.sheet_names, fits, "sheet", request)
+    return layout.choose_table(book.sheet_names, fits, request, workbook=True)

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tbpreport.cohort.notes import Notes, counted, listing
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.reading.request import Request, fold
 from tbpreport.errors import InputError, suggest
+from tbpreport.wording.formats import counted, examples
 
 TOP_ROWS = 200  # the header is looked for among these
 FOOTER_ROWS = 20
@@ -31,12 +32,13 @@ def filled(row: Iterable[str]) -> list[str]:
 
 
 def choose_table(
-    names: Sequence[str], fits: Callable[[str], bool | None], noun: str, request: Request
+    names: Sequence[str], fits: Callable[[str], bool | None], request: Request, *, workbook: bool
 ) -> str:
     """The sheet or data frame that was asked for, or the only one that can hold the cohort.
 
     `fits` says whether one has every wanted column, and gives None if it is empty.
     """
+    noun = "sheet" if workbook else "data frame"
     if request.sheet is not None:
         asked = str(request.sheet)
         known = {str(at + 1): name for at, name in enumerate(names)} | {fold(n): n for n in names}
@@ -51,13 +53,10 @@ def choose_table(
     fitting = [name for name in headed if headed[name]]
     if len(fitting) != 1 or not request.wanted:
         raise InputError(
-            f"The file has several {noun}s ({listing(headed)}). Say which holds the cohort, as "
+            f"The file has several {noun}s ({examples(headed)}). Say which holds the cohort, as "
             f"in {request.notes.option('sheet', (fitting or list(headed))[0])}."
         )
-    request.notes.caution(
-        "sheet_chosen",
-        f"{noun.capitalize()} {fitting[0]!r} was read, as the only one with the named columns.",
-    )
+    request.notes.caution("sheet_chosen", {"name": fitting[0], "workbook": workbook})
     return fitting[0]
 
 
@@ -84,11 +83,7 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
 def note_title(rows: Sequence[Sequence[str]], header: int, notes: Notes) -> None:
     """Say so if rows above the header were passed over."""
     if titles := sum(bool(filled(row)) for row in rows[:header]):
-        notes.caution(
-            "title_rows",
-            f"The column names were found in row {header + 1}, below {counted(titles, 'row')} "
-            "of other text.",
-        )
+        notes.caution("title_rows", {"header": header + 1, "titles": titles})
 
 
 def sparse_rows(cells: Sequence[pa.Array]) -> NDArray[np.intp]:
@@ -140,11 +135,7 @@ def patient_rows(
         raise ragged_error(broken[0], len(ragged[broken[0]]), width, notes)
     if footer:
         keep[[tail[number] for number in footer if number in tail]] = False
-        notes.caution(
-            "footer_rows",
-            f"From row {footer[-1]} on, the file holds notes or totals and not patients: "
-            f"{counted(len(footer), 'row')} passed over.",
-        )
+        notes.caution("footer_rows", counts={"rows": len(footer)}, values={"row": footer[-1]})
     return keep, pd.Index(numbers[keep])
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tbpreport.cohort.coding import is_category, show
-from tbpreport.cohort.notes import counted, listing
+from tbpreport.cohort.notes import first_few
 from tbpreport.cohort.numerals import Decimals, numbers_among
 from tbpreport.cohort.reading.request import Column, Raw, Request, fold
 from tbpreport.cohort.text import as_text, distinct, folded, plain_numbers
@@ -35,10 +35,12 @@ def without_codes(name: str, raw: Raw, request: Request) -> Column:
         rows, found = _among_texts(as_text(column) if stored else column, codes, raw.decimals)
     if not rows.any():
         return column
+    most = len(codes) + 6  # a code may be spelt in several ways
     request.notes.caution(
         "missing_codes",
-        f"In {name!r}, {listing(found, len(codes) + 6)} {'was' if len(found) == 1 else 'were'} "
-        f"read as missing, as you asked ({counted(int(rows.sum()), 'row')}).",
+        {"column": name},
+        counts={"rows": int(rows.sum())},
+        values={"matched": first_few(found, most), "most": most},
     )
     return column.mask(rows) if stored else pc.if_else(rows, "", column)
 

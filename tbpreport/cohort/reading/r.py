@@ -13,7 +13,7 @@ import pandas as pd
 
 from tbpreport.cohort.coding import SECONDS
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
-from tbpreport.cohort.notes import Notes, counted
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.reading import calendars
 from tbpreport.cohort.reading.decoding import require_encoding
 from tbpreport.cohort.reading.layout import choose_table
@@ -99,7 +99,7 @@ def _choose_frame(saved: RObject, path: Path, request: Request) -> RObject:
     def fits(name: str) -> bool:
         return request.wanted <= set(map(fold, frames[name].words("names")))
 
-    return frames[choose_table(list(frames), fits, "data frame", request)]
+    return frames[choose_table(list(frames), fits, request, workbook=False)]
 
 
 def _column(vector: RObject, name: str, notes: Notes) -> pd.Series:
@@ -153,11 +153,7 @@ def _factor(vector: RObject, name: str, notes: Notes) -> pd.Series:
     stored = np.ma.filled(vector.node.value, 0)
     codes = np.append(-1, recode)[stored]
     if rows := int(((codes < 0) & (stored > 0)).sum()):
-        notes.caution(
-            "read_as_missing",
-            f"In {name!r}, the level NA was read as missing ({counted(rows, 'row')}). If it is a "
-            "true value, give it a name.",
-        )
+        notes.caution("read_as_missing", {"column": name, "kind": "level"}, counts={"rows": rows})
     ordered = "ordered" in vector.words("class")
     return pd.Series(pd.Categorical.from_codes(codes, levels.tolist(), ordered))
 

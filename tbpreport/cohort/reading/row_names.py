@@ -42,11 +42,7 @@ def has_row_names(
             return False  # a separator ends each row
         evident = False
     if evident:
-        notes.caution(
-            "row_names",
-            "The header has one name fewer than the rows have fields. The first field was taken "
-            "for R's row names. If a name has been lost instead, the columns are shifted: add it.",
-        )
+        notes.caution("row_names")
         return True
     raise InputError(
         f"The rows have {len(header) + 1} fields, but the header has {len(header)}. Add the name "

@@ -11,7 +11,7 @@ import pyarrow.parquet
 import pyreadstat
 
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
-from tbpreport.cohort.notes import Notes, listing
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.numerals import Decimals
 from tbpreport.cohort.reading.calendars import from_sas, from_spss, from_stata
 from tbpreport.cohort.reading.decoding import decode, require_encoding
@@ -37,7 +37,7 @@ def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], reques
                 continue
             if request.columns is not None or not isinstance(error, NotAColumn):
                 raise
-            request.notes.caution("column_left_out", f"{error} It was left out.")
+            request.notes.caution("column_left_out", {"column": name}, values={"cause": str(error)})
             continue
         for key, known in found.items():
             if value := column.attrs.pop(key, None):
@@ -51,12 +51,7 @@ def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], reques
 
 def _note_format(name: str, form: str, column: pd.Series, notes: Notes) -> None:
     if column.nunique() > 2:  # with two values, a quantity and categories come to the same
-        notes.caution(
-            "unknown_format",
-            f"{name!r} has the SAS format {form}, whose meaning is not in the file, and was read "
-            f"as a quantity. If it holds categories, {notes.declare_category(name)}. If it holds "
-            "dates, give it the format DATE9.",
-        )
+        notes.caution("unknown_format", {"column": name, "format": form, "flags": notes.flags})
 
 
 def read_parquet(path: Path, request: Request) -> Raw:
@@ -135,11 +130,7 @@ def _read_portable(path: Path, encoding: str | None, **options: Any) -> Any:
 def note_user_missing(names: list[str], notes: Notes) -> None:
     """Say that SPSS's own missing codes were applied."""
     if names:
-        notes.caution(
-            "user_missing",
-            f"The file declares codes for missing values in {listing(names)}, and these were "
-            "read as missing.",
-        )
+        notes.caution("user_missing", {"columns": names})
 
 
 def _readstat(
