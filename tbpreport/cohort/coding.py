@@ -212,13 +212,13 @@ def find_level(chosen: object, levels: list, codes: Codes) -> int | None:
     """Which of the levels the user means: by its spelling, its number, its code or its truth."""
     text, number = show(chosen).strip(), _number(chosen)
     yes_or_no = {truth(level) for level in levels} == {0, 1} and not codes
-    for found in (
+    for matching in (
         [show(level) == text for level in levels],
         [show(level).strip().casefold() == text.casefold() for level in levels],
         [_number(codes.get(level, level)) == number for level in levels],
         [str(codes.get(level, "")).casefold() == (text.casefold() or None) for level in levels],
         [yes_or_no and truth(level) == truth(chosen) for level in levels],
     ):
-        if sum(found) == 1:
-            return found.index(True)
+        if sum(matching) == 1:
+            return matching.index(True)
     return None

@@ -22,18 +22,21 @@ from tbpreport.cohort.coding import (
     truth,
     typed_table,
 )
-from tbpreport.cohort.design import Design, code_design
-from tbpreport.cohort.event_times import EVENT, EventTimes, Timing
-from tbpreport.cohort.follow_up import censoring_cautions, names_follow_up
-from tbpreport.cohort.leaks import leak_cautions, parts_of
+from tbpreport.cohort.design import DesignColumns, code_design
+from tbpreport.cohort.event_times import EVENT, EventTimes, Timing, code_status
 from tbpreport.cohort.limits import require_memory, require_size
 from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.repeats import names_patients, repeat_cautions
-from tbpreport.cohort.screening import screen_covariate
+from tbpreport.cohort.screening import leak_cautions, parts_of, screen_covariate
 from tbpreport.cohort.sentinels import codes_beside_two_answers, sentinel_cautions
-from tbpreport.cohort.status import code_status
 from tbpreport.cohort.time_checks import check_times, read_times
-from tbpreport.cohort.timelines import names_start, refuse_episodes, timeline_cautions
+from tbpreport.cohort.timelines import (
+    censoring_cautions,
+    names_follow_up,
+    names_start,
+    refuse_episodes,
+    timeline_cautions,
+)
 from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Resampling
 from tbpreport.wording.formats import counted, examples
@@ -59,7 +62,7 @@ class Cohort:
     covariates: pd.DataFrame = field(repr=False)  # columns are float64 or categorical
     binary: bool
     resampling: Resampling = field(repr=False)
-    design: Design = field(default_factory=dict, repr=False)
+    design: DesignColumns = field(default_factory=dict, repr=False)
     labels: Mapping[str, str] = field(default_factory=dict, repr=False)
     cautions: tuple[Caution, ...] = field(default=(), repr=False)
     times: EventTimes | None = field(default=None, repr=False)
@@ -79,7 +82,7 @@ def build_cohort(
     treatment: str,
     covariates: Sequence[str],
     id: str | None = None,
-    design: Design | None = None,
+    design: DesignColumns | None = None,
     timing: Timing | None = None,
 ) -> Cohort:
     """Check the named columns and convert them. No row is dropped; missing covariates stay NaN."""
@@ -125,7 +128,7 @@ def require_roles(
     treatment: str,
     covariates: Sequence[str],
     id: str | None = None,
-    design: Design | None = None,
+    design: DesignColumns | None = None,
     timing: Timing | None = None,
 ) -> None:
     """Raise if a column has two roles. Clusters, weights and the entry may be covariates."""
@@ -212,7 +215,7 @@ def code_cohort(
     treated: object = None,
     event: object = None,
     id: str | None = None,
-    design: Design | None = None,
+    design: DesignColumns | None = None,
     timing: Timing | None = None,
     censored: Sequence[object] = (),
 ) -> Cohort:
@@ -239,7 +242,7 @@ def code_cohort(
     for name in covariates:
         column = table[name]
         column = column.cat.remove_unused_categories() if is_category(column) else column
-        screen_covariate(column, a, [each.values for each in parts], notes)
+        screen_covariate(column, a, [part.values for part in parts], notes)
         columns[name] = column.array if is_category(column) else column.to_numpy()
     _require_room(len(table), columns)
     x = pd.DataFrame(columns, index=table.index)

@@ -14,7 +14,7 @@ from tbpreport.errors import InputError
 from tbpreport.resampling import Resampling
 from tbpreport.wording.formats import counted
 
-Design = Mapping[str, str]  # from "cluster" or "weights" to the column's name
+DesignColumns = Mapping[str, str]  # from "cluster" or "weights" to the column's name
 _HEAVY, _FEW = 20, 10  # times the 95th percentile of the weights, in fewer patients than this
 
 
@@ -29,7 +29,7 @@ def design_of(cluster: str | None, weights: str | None) -> dict[str, str]:
 
 def code_design(
     table: pd.DataFrame,
-    design: Design,
+    design: DesignColumns,
     covariates: pd.DataFrame,
     treated: NDArray[np.bool_],
     notes: Notes,

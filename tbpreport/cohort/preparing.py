@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed_table
 from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
-from tbpreport.cohort.design import Design, design_of
+from tbpreport.cohort.design import DesignColumns, design_of
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.limits import require_size
 from tbpreport.cohort.notes import Notes, first_few
@@ -69,9 +69,69 @@ def prepare(
 ) -> Prepared:
     """Read, code and check a cohort. Remedies name the flags of `tbpreport evaluate`.
 
-    `numeric` names the columns of predictions or risks, which every row must have, and
-    `subgroups` any others to keep. The frame's columns are spelt as they are here. Unless
-    `drop_incomplete` is set, rows are dropped only for columns in which `missing_codes` were found.
+    Columns are matched in any letter case, and spelt in the result as they are here.
+
+    Parameters
+    ----------
+    path
+        A file in any form that `read_table` reads.
+    outcome, treatment, covariates
+        The columns in these roles. With `timing`, the outcome is the status at the end of
+        follow-up.
+    numeric
+        Columns of predictions or risks, which every row must have.
+    subgroups
+        Any other columns to keep.
+    treated, event
+        The value that means treated, and the one that means the event. They are needed unless the
+        values say so themselves, as 0 and 1 or yes and no do.
+    untreated
+        The arm to compare with. Patients in any further arm are then left out.
+    id
+        The column of patients' identifiers, which is checked for repeats.
+    cluster, weights
+        The columns of clusters, and of sampling weights.
+    timing
+        For a time to an event: its columns, the horizon and any competing events.
+    censored
+        With `timing`, the values of the status that mean censored. By default, 0.
+    missing_codes, categorical, sheet, encoding, separator, decimal
+        As for `read_table`.
+    drop_incomplete
+        Whether to leave out, and not refuse, rows that lack an outcome, a treatment, a time, a
+        prediction, a cluster or a weight. By default they are left out only if every such column
+        with a gap held one of the `missing_codes`.
+
+    Returns
+    -------
+    Prepared
+        The coded `frame`, what its 0s and 1s stand for, the rows left out, and the warnings.
+
+    Raises
+    ------
+    InputError
+        If the file is ambiguous, or a column cannot have its role. The message gives a remedy.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> table = {"died": [0, 1, 9, 1, 0], "drug": list("AABBB"), "age": [61, 70, 55, 80, 64]}
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "cohort.csv")
+    ...     pd.DataFrame(table).to_csv(path, index=False)
+    ...     prepared = prepare(
+    ...         path,
+    ...         outcome="died",
+    ...         treatment="drug",
+    ...         covariates=["age"],
+    ...         treated="B",
+    ...         missing_codes={"died": [9]},
+    ...     )
+    >>> prepared.frame["drug"].tolist(), prepared.rows_dropped
+    ([0, 0, 1, 1], 1)
+    >>> [caution.code for caution in prepared.cautions]
+    ['missing_codes', 'rows_dropped']
     """
     numeric = list(dict.fromkeys(numeric))
     require_size(0, len(covariates))
@@ -165,7 +225,7 @@ def _two_arms(
         return levels[at]
 
     control = level("--untreated", untreated)
-    rest = [each for each in levels if each != control]
+    rest = [arm for arm in levels if arm != control]
     if treated is None and len(rest) != 1:
         raise InputError(
             f"Treatment {column.name!r} has {counted(len(rest), 'value')} besides the untreated. "
@@ -174,7 +234,7 @@ def _two_arms(
     active = rest[0] if treated is None else level("--treated", treated)
     if active == control:
         raise InputError("--treated and --untreated name the same arm. Name two.")
-    if others := [each for each in rest if each != active]:
+    if others := [arm for arm in rest if arm != active]:
         notes.caution(
             "other_arms",
             {"column": column.name},
@@ -194,7 +254,7 @@ def _require_distinct(
     covariates: Sequence[str],
     numeric: Sequence[str],
     id: str | None,
-    design: Design,
+    design: DesignColumns,
     timing: Timing | None,
 ) -> None:
     """Columns are matched in any letter case, so 'Age' and 'age' are one column here."""

@@ -22,7 +22,7 @@ _WELL_USED = 20  # patients at the top of a scale; a count's tail thins out befo
 
 def sentinels(values: NDArray[np.float64]) -> list[float]:
     """Extreme values such as -99 or 999 that stand well apart from all the others."""
-    found = []
+    codes = []
     for edge in (float(values.min()), float(values.max())):
         if edge not in _CODES:
             continue
@@ -32,8 +32,8 @@ def sentinels(values: NDArray[np.float64]) -> list[float]:
         low, high = rest.min(), rest.max()
         gap = max(low - edge, edge - high)
         if gap >= max(high - low, 2) or (edge < 0 <= low and gap > 1):
-            found.append(edge)
-    return found
+            codes.append(edge)
+    return codes
 
 
 def codes_beside_two_answers(values: NDArray[np.float64]) -> list[float]:

@@ -95,8 +95,10 @@ def test_bad_input_is_refused_before_sampling(change, options, message):
 )
 def test_dates_give_the_duration(style, tmp_path):
     dates = {"entry": ENTRY, "exit": EXIT}
-    dates = {name: each.dt.strftime(style) if style else each for name, each in dates.items()}
-    dates = {name: each.astype(int) if style == "%Y%m%d" else each for name, each in dates.items()}
+    dates = {name: column.dt.strftime(style) if style else column for name, column in dates.items()}
+    dates = {
+        name: column.astype(int) if style == "%Y%m%d" else column for name, column in dates.items()
+    }
     np.testing.assert_allclose(cohort(dates, **DATES, horizon=4.9).times.duration, FRAME.t)
     FRAME.assign(**dates).to_csv(tmp_path / "c.csv", index=False)
     roles = {"outcome": "y", "treatment": "a", "covariates": ["x"]}
@@ -112,8 +114,8 @@ def test_follow_up_to_the_fifth_anniversary_is_complete():
 
 
 def test_a_status_in_which_1_may_mean_censored_qualifies_the_verdict():
-    found = cohort({"CNSR": FRAME.y}, outcome="CNSR")
-    assert [each.code for each in found.cautions] == ["status_coding"]
+    coded = cohort({"CNSR": FRAME.y}, outcome="CNSR")
+    assert [caution.code for caution in coded.cautions] == ["status_coding"]
 
 
 def test_a_label_that_contradicts_its_code_must_be_declared(tmp_path):
@@ -148,15 +150,15 @@ def test_a_short_horizon_is_taken_once_its_unit_is_named():
 
 
 def test_a_covariate_that_gives_away_the_time_is_caught():
-    found = cohort({"months": FRAME.t * 12}, covariates=["x", "months"])
-    assert "outcome_leak" in [each.code for each in found.cautions] and not cohort().cautions
+    leaky = cohort({"months": FRAME.t * 12}, covariates=["x", "months"])
+    assert "outcome_leak" in [caution.code for caution in leaky.cautions] and not cohort().cautions
 
 
 @pytest.mark.parametrize("zone", ["Europe/Oslo", "Pacific/Auckland", "America/Denver"])
 def test_summer_time_does_not_change_a_number_of_days(zone):
     local = {"entry": ENTRY.dt.tz_localize(zone), "exit": EXIT.dt.tz_localize(zone)}
-    in_utc = {name: each.dt.tz_convert("UTC") for name, each in local.items()}
-    written = {name: each.dt.strftime("%Y-%m-%d %H:%M:%S+00") for name, each in in_utc.items()}
+    in_utc = {name: column.dt.tz_convert("UTC") for name, column in local.items()}
+    written = {name: column.dt.strftime("%Y-%m-%d %H:%M:%S+00") for name, column in in_utc.items()}
     for dates in (local, in_utc, written):
         times = cohort(dates, **DATES | {"time_unit": "days"}, horizon=900).times
         assert (times.duration == DAYS).all()

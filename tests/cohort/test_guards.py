@@ -39,7 +39,7 @@ NOISE, UNIFORM = RNG.normal(size=N), RNG.random(N)
 
 def raised(frame, outcome="died", covariates=USUAL, **options):
     cautions = build_cohort(frame, outcome, "a", covariates, **options).cautions
-    return {each.code: each.message for each in cautions if each.code in QUALIFYING}
+    return {caution.code: caution.message for caution in cautions if caution.code in QUALIFYING}
 
 
 @pytest.mark.parametrize(
@@ -55,9 +55,9 @@ def raised(frame, outcome="died", covariates=USUAL, **options):
     ids=["days alive", "day of death", "not weighed", "destination", "its code", "near copy"],
 )
 def test_a_covariate_that_gives_away_an_event_is_named(leak):
-    found = raised(F.assign(later=leak), covariates=[*USUAL, "later"])
-    assert list(found) == ["outcome_leak"]
-    assert "'later'" in found["outcome_leak"] and "'age'" not in found["outcome_leak"]
+    messages = raised(F.assign(later=leak), covariates=[*USUAL, "later"])
+    assert list(messages) == ["outcome_leak"]
+    assert "'later'" in messages["outcome_leak"] and "'age'" not in messages["outcome_leak"]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_counts_and_short_scales_and_a_code_in_a_covariate_do_not():
     outcomes += [RNG.negative_binomial(0.5, p, N) for p in (0.05, 0.1, 0.3, 0.6)]
     outcomes.append(RNG.choice([-4, -2, -1, 0, 1], N))
     outcomes.append(np.r_[9, RNG.integers(4, size=N - 1)])
-    assert [raised(F.assign(y=each), "y") for each in outcomes] == [{}] * len(outcomes)
+    assert [raised(F.assign(y=outcome), "y") for outcome in outcomes] == [{}] * len(outcomes)
     assert not raised(F.assign(age=F.age.mask(UNIFORM < 0.05, 999)))
 
 
@@ -152,11 +152,11 @@ def test_a_table_of_few_distinct_rows_qualifies_only_when_it_is_doubled():
 def test_repeated_identifiers_qualify():
     visits = F.iloc[np.r_[:500, :500]].assign(change=NOISE[:1000], key=np.r_[:500, :500])
     assert not raised(visits, "change")
-    for found in (
+    for messages in (
         raised(visits, "change", id="key"),
         raised(visits.rename(columns={"key": "Patient ID"}), "change"),
     ):
-        assert "1,000 rows are of only 500 patients" in found["repeated_patients"]
+        assert "1,000 rows are of only 500 patients" in messages["repeated_patients"]
     assert not raised(F.assign(id=np.arange(N) % 100, site_id=F.sex))  # numbered within sites
     assert not raised(F.assign(key=np.where(UNIFORM < 0.5, np.nan, np.arange(N))), id="key")
 
@@ -182,13 +182,13 @@ def test_follow_up_to_a_horizon_does_not():
 
 def test_labels_tell_a_yes_or_no_answer_from_a_scale():
     frame = F.assign(y=pd.Categorical(RNG.choice(["1. Yes", "2. No", "3. Don't know"], N)))
-    frame.attrs["value_codes"] = json.dumps({"y": {each: int(each[0]) for each in set(frame.y)}})
+    frame.attrs["value_codes"] = json.dumps({"y": {label: int(label[0]) for label in set(frame.y)}})
     with pytest.raises(InputError, match="yes-or-no answer with further values"):
         raised(frame, "y")
 
 
 def test_a_guard_that_fails_says_so(monkeypatch):
-    monkeypatch.setattr("tbpreport.cohort.leaks._gaps_tell", lambda *_: 1 / 0)
+    monkeypatch.setattr("tbpreport.cohort.screening._gaps_tell", lambda *_: 1 / 0)
     assert "gives away the outcome is missing" in raised(F)["check_failed"]
 
 

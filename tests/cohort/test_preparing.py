@@ -34,7 +34,7 @@ def test_a_redcap_export_with_repeating_instruments_is_named(clean, run):
     with pytest.raises(InputError, match="By 'record_id', patients have several rows"):
         run(export.drop(columns="redcap_repeat_instrument"))
     kept = run(pd.concat([records, extra.drop(columns="y")]), drop_incomplete=True)
-    assert [each.code for each in kept.cautions] == ["rows_dropped", "many_dropped"]
+    assert [caution.code for caution in kept.cautions] == ["rows_dropped", "many_dropped"]
     assert "REDCap" in kept.cautions[0].message and len(kept.frame) == 60
 
 

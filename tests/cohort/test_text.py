@@ -5,8 +5,7 @@ import pytest
 
 from tbpreport import InputError
 from tbpreport.cohort.notes import Notes
-from tbpreport.cohort.numerals import Decimals
-from tbpreport.cohort.text import from_text
+from tbpreport.cohort.text import Decimals, from_text
 
 SEMICOLONS = Decimals(doubtful=True)
 
@@ -68,8 +67,8 @@ def test_doubtful_numbers_are_refused(texts, decimals, message):
     ],
 )
 def test_categories(texts, levels, cautions):
-    values, found = read(texts)
-    assert (list(values.categories), found) == (levels, cautions)
+    values, codes = read(texts)
+    assert (list(values.categories), codes) == (levels, cautions)
 
 
 @pytest.mark.parametrize("texts", ["1.1|1.10|2|10", "1|2|3|4+", "AA|Aa|aa"])

@@ -40,6 +40,6 @@ def impute_cohort(
         alone = (own.count()[incomplete] >= needed).all()
         seen = own.drop(columns=products) if alone else table
         filled = impute(seen, imputations, seed=own_seed, progress=progress)
-        parts.append([each.loc[own.index, x.columns] for each in filled])
+        parts.append([dataset.loc[own.index, x.columns] for dataset in filled])
     frames = (pd.concat(two).sort_index().set_axis(x.index) for two in zip(*parts, strict=True))
-    return tuple(replace(cohort, covariates=each) for each in frames)
+    return tuple(replace(cohort, covariates=covariates) for covariates in frames)

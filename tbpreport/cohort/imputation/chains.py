@@ -8,17 +8,17 @@ import pandas as pd
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
-from tbpreport.cohort.imputation import regression
-from tbpreport.cohort.imputation.design import (
-    Column,
+from tbpreport.cohort.imputation import models
+from tbpreport.cohort.imputation.models import (
+    CodedColumn,
     Floats,
     Matrix,
     Predictors,
     Rows,
+    match,
     read_columns,
     stacked,
 )
-from tbpreport.cohort.imputation.matching import match
 from tbpreport.errors import InputError, TbpreportError, require_whole
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance, track
@@ -73,7 +73,7 @@ def impute(
     Examples
     --------
     >>> frame = pd.DataFrame({"age": [61, 70, 55, 80], "bmi": [24.0, None, 31.5, 22.0]})
-    >>> [int(each["bmi"].count()) for each in impute(frame, imputations=2)]
+    >>> [int(dataset["bmi"].count()) for dataset in impute(frame, imputations=2)]
     [4, 4]
     """
     return chained_equations(frame, imputations, iterations, seed, progress).datasets
@@ -116,7 +116,7 @@ class _Chain:
 
 
 def _chain(
-    complete: Matrix, targets: list[Column], iterations: int, rng: Generator, advance: Advance
+    complete: Matrix, targets: list[CodedColumn], iterations: int, rng: Generator, advance: Advance
 ) -> Iterator[_Chain | None]:
     chain = _Chain([rng.choice(column.observed, len(column.missing)) for column in targets], [])
     owner = np.repeat(np.arange(len(targets)), [column.width for column in targets])
@@ -133,30 +133,31 @@ def _chain(
                 raise InputError(f"Column {column.name!r} cannot be imputed: {error}") from None
             chain.donors[j] = donors
             current[np.ix_(column.missing, owner == j)] = column.encoded(donors)
-            chain.means.extend((iteration, column.name, *each) for each in _means(column, donors))
+            for level, mean in _means(column, donors):
+                chain.means.append((iteration, column.name, level, mean))
             advance(1)
             yield None
     yield chain
 
 
 def _redraw(
-    column: Column, x: Predictors, mode: Floats | None, rng: Generator
+    column: CodedColumn, x: Predictors, mode: Floats | None, rng: Generator
 ) -> tuple[Rows, Floats | None]:
     """New donors for the column's gaps, and the fitted mode if the next fit can use it."""
     seen, gaps = column.observed, column.missing
     if column.kind == "numeric":
-        drawn = regression.linear(x, seen, column.standardized(seen), rng)
+        drawn = models.linear(x, seen, column.standardized(seen), rng)
         return seen[match(x.times(seen, drawn), x.times(gaps, drawn), rng)], None
     y = column.values[seen]
     if len(column.levels) == 1:
         levels = np.zeros(len(gaps), dtype=np.intp)
     elif column.kind == "ordered" or len(column.levels) == 2:
-        posterior = regression.proportional_odds(x, seen, y, mode)
+        posterior = models.proportional_odds(x, seen, y, mode)
         mode, drawn = posterior.mean, posterior.draw(rng)
         latent = x.times(gaps, drawn[: x.width]) + rng.logistic(size=len(gaps))
         levels = np.searchsorted(np.sort(drawn[x.width :]), latent)
     else:
-        drawn = regression.multinomial(x, seen, y, rng)
+        drawn = models.multinomial(x, seen, y, rng)
         scores = (block @ drawn for _, block in x.blocks(gaps))
         levels = np.concatenate([(s + rng.gumbel(size=s.shape)).argmax(axis=1) for s in scores])
     examples = np.empty(len(column.levels), dtype=np.intp)
@@ -164,7 +165,7 @@ def _redraw(
     return examples[levels], mode
 
 
-def _means(column: Column, donors: Rows) -> list[tuple[Hashable, float]]:
+def _means(column: CodedColumn, donors: Rows) -> list[tuple[Hashable, float]]:
     values = column.values[donors]
     if column.kind == "nominal":
         shares = np.bincount(values, minlength=len(column.levels)) / len(values)
@@ -172,14 +173,14 @@ def _means(column: Column, donors: Rows) -> list[tuple[Hashable, float]]:
     return [(None, values.mean() + (column.kind == "ordered"))]
 
 
-def _sources(column: Column, donors: Rows) -> Rows:
+def _sources(column: CodedColumn, donors: Rows) -> Rows:
     rows = np.arange(len(column.values))
     rows[column.missing] = donors
     return rows
 
 
 def _completed(
-    frame: pd.DataFrame, positions: Rows, targets: list[Column], donors: list[Rows]
+    frame: pd.DataFrame, positions: Rows, targets: list[CodedColumn], donors: list[Rows]
 ) -> pd.DataFrame:
     completed = frame.reset_index(drop=True).copy()
     for position, column, rows in zip(positions, targets, donors, strict=True):

@@ -50,6 +50,8 @@ def read_table(
 
     Parameters
     ----------
+    path
+        The file, or a folder of Parquet files. Its first bytes tell its form, or else its name.
     columns
         Read and check only these, matched in any letter case and named as they are here.
     categorical
@@ -57,10 +59,30 @@ def read_table(
     sheet
         A workbook's sheet or an .RData file's data frame, by name or by number from 1.
     encoding, separator, decimal
-        Detected unless given.
+        Such as "cp1250"; one character, "tab" or "space"; and "." or ",". Detected unless given.
     missing_codes
         Values that mean "missing": ``[999, "unknown"]`` for every column, or by column, as in
         ``{"bmi": [999], "*": [-9]}``. A value label serves as well as its code.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each patient, indexed by its number in the file, and ready for `fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in two ways. The message gives a remedy.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "cohort.csv")
+    ...     _ = path.write_text("Age;Site;Died\\n61,5;Oslo;0\\n70;Bern;1\\n")
+    ...     frame = read_table(path, columns=["age", "site"])
+    >>> frame["age"].to_dict(), frame["site"].cat.categories.tolist()
+    ({2: 61.5, 3: 70.0}, ['Bern', 'Oslo'])
     """
     columns = [columns] if isinstance(columns, str) else columns
     categorical = [categorical] if isinstance(categorical, str) else categorical

@@ -59,10 +59,10 @@ def months(count: pd.Series) -> pd.Series:
 
 def from_stata(values: pd.Series, form: str, name: str, notes: Notes) -> pd.Series:
     """A year, as %ty holds it, is the number that it shows, and stays one."""
-    found = re.fullmatch(r"%-?(?:t([bcCdwmqh])|(d))(.*)", form)
-    if not found:
+    parts = re.fullmatch(r"%-?(?:t(?P<kind>[bcCdwmqh])|d)(?P<display>.*)", form)
+    if not parts:
         return values
-    kind, values = found[1] or found[2], values.astype(float)
+    kind, values = parts["kind"] or "d", values.astype(float)
     if kind == "b":
         raise NotAColumn(
             f"Column {name!r} counts days in a business calendar ({form}) that is not in the file. "
@@ -73,7 +73,7 @@ def from_stata(values: pd.Series, form: str, name: str, notes: Notes) -> pd.Seri
     if kind == "w":  # each year has 52, and its first starts on 1 January
         return instants(months(values // 52 * 12 - 120) + values % 52 * 7 * DAY, name, notes)
     seconds = values * (DAY if kind == "d" else 1e-3)
-    if kind == "c" and found[3].startswith(("H", "h")) and seconds.abs().max() < DAY:
+    if kind == "c" and parts["display"].startswith(("H", "h")) and seconds.abs().max() < DAY:
         return lengths(seconds, name, notes)
     if kind == "C":
         leaps = months(pd.Series(_LEAP_MONTHS)) - _FROM_1960 + np.arange(1, len(_LEAP_MONTHS) + 1)

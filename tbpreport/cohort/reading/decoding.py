@@ -27,7 +27,7 @@ _SPARE_LINES = 1000  # for titles, the header and footers
 
 
 @dataclass(frozen=True)
-class Text:
+class TextFile:
     """A file that is known to decode: its `top`, its size, and whether it has quotation marks."""
 
     path: Path
@@ -87,7 +87,7 @@ def _note_assumed(notes: Notes) -> None:
         notes.caution("encoding_assumed", {"flags": notes.flags, "function": notes.function})
 
 
-def scan(path: Path, encoding: str | None, notes: Notes, lenient: bool = False) -> Text:
+def scan(path: Path, encoding: str | None, notes: Notes, lenient: bool = False) -> TextFile:
     """Pass over the file without keeping it, to find its encoding and refuse it if too long."""
     require_encoding(encoding)
     named = codecs.lookup(encoding).name.removesuffix("-sig") if encoding else None
@@ -113,8 +113,8 @@ def _require_western(path: Path, notes: Notes) -> None:
     """Read as Windows-1252, such a file would have garbled labels, or one category split in two."""
     line = 1
     for block in _blocks(path):
-        if found := _NOT_WESTERN.search(block):
-            line += block.count(b"\n", 0, found.start())
+        if foreign := _NOT_WESTERN.search(block):
+            line += block.count(b"\n", 0, foreign.start())
             raise InputError(
                 f"{path} is not valid UTF-8, and line {line} is not Windows-1252 either. It may "
                 "mix encodings. Save it as UTF-8, or name its encoding, as in "
@@ -145,7 +145,7 @@ def _marked(start: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _measure(path: Path, encoding: str, errors: str = "strict") -> Text:
+def _measure(path: Path, encoding: str, errors: str = "strict") -> TextFile:
     top, size, lines, quoted = "", 0, 0, False
     for text in codecs.iterdecode(_blocks(path), encoding, errors):
         if "\0" in text and errors == "strict":
@@ -156,4 +156,4 @@ def _measure(path: Path, encoding: str, errors: str = "strict") -> Text:
         lines += text.count("\n") or text.count("\r")
         quoted = quoted or '"' in text
         limits.require_size(lines - _SPARE_LINES, 0)
-    return Text(path, encoding, top, size, lines, quoted)
+    return TextFile(path, encoding, top, size, lines, quoted)

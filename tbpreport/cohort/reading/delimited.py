@@ -15,12 +15,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
-from tbpreport.cohort.numerals import Decimals, mark_of
 from tbpreport.cohort.reading import layout
-from tbpreport.cohort.reading.decoding import Text, scan
+from tbpreport.cohort.reading.decoding import TextFile, scan
 from tbpreport.cohort.reading.request import Raw, Request, fold
-from tbpreport.cohort.reading.row_names import has_row_names
-from tbpreport.cohort.text import LATE_QUOTES
+from tbpreport.cohort.text import LATE_QUOTES, Decimals, mark_of
 from tbpreport.errors import InputError
 
 _SEPARATORS = "\t;|,"  # a tie goes to the earlier, since commas also occur within numbers
@@ -44,7 +42,7 @@ def read_delimited(path: Path, request: Request) -> Raw:
         )
     chosen = request.select(header)
     typed = _LINE_END.split(text.top, lines[at] + 1)[lines[at] - 1 : lines[at] + 1]
-    if has_row_names(top[at], below, typed, separator, notes):
+    if layout.has_row_names(top[at], below, typed, separator, notes):
         header, chosen = ["", *top[at]], {name: place + 1 for name, place in chosen.items()}
     layout.note_title(top, at, notes)
     require_room_to_read(text.lines - min(text.lines, lines[at]), len(chosen))
@@ -137,7 +135,7 @@ class _Body:
     def column(self, position: int) -> pa.ChunkedArray:
         return pa.chunked_array(self.chunks[position], pa.string())
 
-    def tidied(self, text: Text) -> pa.NativeFile:
+    def tidied(self, text: TextFile) -> pa.NativeFile:
         """The text without stray bytes, spaces before quotes, or separators after a whole row."""
         require_bytes(10 * text.size, f"Reading {text.path}")
         source, sink = io.StringIO("".join(text.decoded()), newline=None), io.StringIO()

@@ -12,9 +12,9 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
 from tbpreport.cohort.limits import require_room_to_read
-from tbpreport.cohort.numerals import Decimals, mark_of
 from tbpreport.cohort.reading import layout
 from tbpreport.cohort.reading.request import Raw, Request, fold
+from tbpreport.cohort.text import Decimals, mark_of
 
 _LAST_ROWS = (65_536, 1_048_576)  # where Excel cuts a longer table short
 

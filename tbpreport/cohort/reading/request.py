@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tbpreport.cohort.notes import Notes
-from tbpreport.cohort.numerals import Decimals
+from tbpreport.cohort.text import Decimals
 from tbpreport.errors import InputError, suggest
 
 Column: TypeAlias = pa.ChunkedArray | pd.Series
@@ -89,18 +89,20 @@ class Request:
             positions[fold(name)].append(at)
         chosen = {}
         for name in [*(names if self.columns is None else self.columns), *self.categorical]:
-            found = positions.get(fold(name), [])
-            found = [at for at in found if names[at] == name.strip()] or found
-            if not found:
+            places = positions.get(fold(name), [])
+            places = [at for at in places if names[at] == name.strip()] or places
+            if not places:
                 error = UnknownColumn(f"There is no column {name!r}. {suggest(name, names)}")
-                error.names = [each for each in self.columns or () if not positions.get(fold(each))]
+                error.names = [
+                    asked for asked in self.columns or () if not positions.get(fold(asked))
+                ]
                 raise error
-            if len(found) > 1:
+            if len(places) > 1:
                 raise InputError(
-                    f"Column {name!r} appears twice in the file, as columns {found[0] + 1} and "
-                    f"{found[1] + 1}. Rename or remove one of them."
+                    f"Column {name!r} appears twice in the file, as columns {places[0] + 1} and "
+                    f"{places[1] + 1}. Rename or remove one of them."
                 )
-            chosen[name] = found[0]
+            chosen[name] = places[0]
         for name in self._codes_by_column:
             if name != "*" and fold(name) not in positions:
                 raise InputError(

@@ -12,10 +12,10 @@ import pyreadstat
 
 from tbpreport.cohort.limits import require_bytes, require_room_to_read
 from tbpreport.cohort.notes import Notes
-from tbpreport.cohort.numerals import Decimals
 from tbpreport.cohort.reading.calendars import from_sas, from_spss, from_stata
 from tbpreport.cohort.reading.decoding import decode, require_encoding
 from tbpreport.cohort.reading.request import Column, NotAColumn, Raw, Request
+from tbpreport.cohort.text import Decimals
 
 _BYTES = "ISO-8859-1"  # one character for each byte, so any text can be read and decoded later
 Interpreter = Callable[[pd.Series, str, str, Notes], pd.Series]  # values, format and name
@@ -27,7 +27,7 @@ def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], reques
     Their ``attrs`` may hold value "labels", a "label", a duration's "unit", or an unknown "format".
     """
     columns: dict[str, Column] = {}
-    found: dict[str, dict[str, Any]] = {"labels": {}, "label": {}, "unit": {}, "format": {}}
+    attributes: dict[str, dict[str, Any]] = {"labels": {}, "label": {}, "unit": {}, "format": {}}
     for name in names:
         optional = request.is_optional(name)
         try:
@@ -39,14 +39,22 @@ def gather(names: Iterable[str], read: Callable[[str, Notes], pd.Series], reques
                 raise
             request.notes.caution("column_left_out", {"column": name}, values={"cause": str(error)})
             continue
-        for key, known in found.items():
+        for key, known in attributes.items():
             if value := column.attrs.pop(key, None):
                 known[name] = value
-        if name in found["format"] and not optional and not request.is_categorical(name):
-            _note_format(name, found["format"][name], column, request.notes)
+        if name in attributes["format"] and not optional and not request.is_categorical(name):
+            _note_format(name, attributes["format"][name], column, request.notes)
     rows = pd.RangeIndex(1, max(map(len, columns.values()), default=0) + 1)
     decimals = Decimals(request.decimal)
-    return Raw(columns, rows, decimals, found["labels"], False, found["label"], found["unit"])
+    return Raw(
+        columns,
+        rows,
+        decimals,
+        attributes["labels"],
+        False,
+        attributes["label"],
+        attributes["unit"],
+    )
 
 
 def _note_format(name: str, form: str, column: pd.Series, notes: Notes) -> None:

@@ -39,7 +39,7 @@ def estimates(frame):
 
 
 def pooled(datasets):
-    values, variances = np.array([estimates(each) for each in datasets]).transpose(1, 0, 2)
+    values, variances = np.array([estimates(dataset) for dataset in datasets]).transpose(1, 0, 2)
     between = (1 + 1 / len(datasets)) * values.var(axis=0, ddof=1)
     return values.mean(axis=0), np.sqrt(variances.mean(axis=0) + between)
 
@@ -82,7 +82,9 @@ def test_rubins_intervals_cover():
     for seed in range(samples):
         z = rng.normal(size=200)
         x = np.where(rng.random(200) < expit(z / 2), np.nan, z / 2 + rng.normal(size=200))
-        values = np.array([each.x for each in impute(pd.DataFrame({"z": z, "x": x}), 10, 1, seed)])
+        values = np.array(
+            [dataset.x for dataset in impute(pd.DataFrame({"z": z, "x": x}), 10, 1, seed)]
+        )
         means = values.mean(axis=1)
         variance = values.var(axis=1).mean() / 200 + 1.1 * means.var(ddof=1)
         covered += abs(means.mean()) < 2.04 * np.sqrt(variance)  # t, about 30 degrees of freedom
@@ -97,7 +99,7 @@ def test_a_data_set_depends_on_the_seed_and_its_position_alone(monkeypatch):
     for one, other in zip(few, impute(frame, 4, 2), strict=False):
         assert_frame_equal(one, other, check_exact=True)
     assert not few[0].equals(few[1])
-    assert not any(each.equals(impute(frame, 1, 2, seed=2)[0]) for each in few)
+    assert not any(dataset.equals(impute(frame, 1, 2, seed=2)[0]) for dataset in few)
 
 
 def test_means_follow_the_chains(capsys):
@@ -128,7 +130,7 @@ def test_keeps_dtypes_names_and_index():
         k.astype(pd.CategoricalDtype([2, 9, 1, 0], ordered=True)),
         *(days, days.dt.tz_localize("UTC"), days - days.min(), k * 1e300, k * 1e-300),
     ]
-    frame = pd.concat([each.mask(rng.random(40) < 0.2) for each in columns] + [k > 1], axis=1)
+    frame = pd.concat([column.mask(rng.random(40) < 0.2) for column in columns] + [k > 1], axis=1)
     frame.columns = ["a b", "a b", 3, None, ("x", 1), *"cdefghijklmnopqr"]
     frame.index = pd.MultiIndex.from_arrays([k, ["same"] * 40])
     assert_completes(frame)

@@ -8,9 +8,8 @@ from scipy.linalg import cho_solve
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
-from tbpreport.cohort.imputation import regression
-from tbpreport.cohort.imputation.design import Predictors
-from tbpreport.cohort.imputation.matching import nearby
+from tbpreport.cohort.imputation import models
+from tbpreport.cohort.imputation.models import Predictors, nearby
 
 N = 3000
 ROWS = np.arange(N)
@@ -34,7 +33,7 @@ def test_linear():
     rng = np.random.default_rng(1)
     y = ETA + rng.normal(0, 2, N)
     reference = sm.OLS(y, X.astype(float)).fit()
-    draws = np.array([regression.linear(PREDICTORS, ROWS, y, rng) for _ in range(500)])
+    draws = np.array([models.linear(PREDICTORS, ROWS, y, rng) for _ in range(500)])
     assert_drawn_from(draws, reference.params, reference.bse)
 
 
@@ -46,7 +45,7 @@ def test_proportional_odds(cuts, far):
     model = OrderedModel(y, X[:, 1:].astype(float), distr="logit")
     reference = model.fit(method="bfgs", gtol=1e-8, disp=False)
     start = np.r_[0, -9, 9, 9, np.arange(len(cuts))] if far else None
-    posterior = regression.proportional_odds(PREDICTORS, ROWS, y, start)
+    posterior = models.proportional_odds(PREDICTORS, ROWS, y, start)
     thresholds = model.transform_threshold_params(reference.params)[1:-1]
     assert_allclose(posterior.mean[1:], np.r_[reference.params[:3], thresholds], atol=2e-3)
     errors = np.sqrt(np.diag(cho_solve((posterior.factor, True), np.eye(4 + len(cuts)))))
@@ -60,7 +59,7 @@ def test_multinomial():
     rng = np.random.default_rng(1)
     y = (np.c_[np.zeros(N), ETA, X[:, 3] - 1] + rng.gumbel(size=(N, 3))).argmax(axis=1)
     reference = sm.MNLogit(y, X.astype(float)).fit(disp=False)
-    draws = np.array([regression.multinomial(PREDICTORS, ROWS, y, rng) for _ in range(150)])
+    draws = np.array([models.multinomial(PREDICTORS, ROWS, y, rng) for _ in range(150)])
     assert_drawn_from(draws[..., 1:] - draws[..., :1], reference.params, reference.bse)
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from tbpreport import InputError, read_table
 from tbpreport.cohort.coding import typed
-from tbpreport.cohort.dates import follow_up
 from tbpreport.cohort.notes import Notes
+from tbpreport.cohort.time_checks import follow_up
 
 N, DAY = 30, pd.Timedelta(days=1)
 ARMS, ZONE = {0: "Warfarin", 1: "Placebo", 9: "Not known"}, "America/St_Johns"
@@ -162,13 +162,13 @@ def r(values, **attributes):
         )
 
     values = [values] if isinstance(values, str) else list(values)
-    first = next(each for each in values if not pd.isna(each))
+    first = next(value for value in values if not pd.isna(value))
     if isinstance(first, bytes | str):
         kind, body = (19, values) if isinstance(first, bytes) else (16, map(string, values))
     elif isinstance(first, int):
         kind, body = 13, [struct.pack(">i", -(2**31) if pd.isna(v) else v) for v in values]
     else:
-        kind, body = 14, [struct.pack(">d", each) for each in values]
+        kind, body = 14, [struct.pack(">d", value) for value in values]
     tags = b"".join(
         struct.pack(">ii", 1026, 1)
         + string(tag.strip("_").replace("_", "."))
@@ -212,7 +212,7 @@ def test_r(seed, tmp_path):
             r(parts.seconds, class_="Period", year=0 * seconds, month=0 * seconds, **period),
         ],
     }
-    columns = {f"{kind} {at}": each for kind in times for at, each in enumerate(times[kind])}
+    columns = {f"{kind} {at}": values for kind in times for at, values in enumerate(times[kind])}
     codes = r(map(float, ARMS), names=list(ARMS.values()))
     levels = [v if pd.isna(v) else list(ARMS).index(v) + 1 for v in frame.arm]
     for arm in (
@@ -250,7 +250,7 @@ def test_other_forms(form, seed, write):
     path = write(frame.assign(arm=frame.arm.map(ARMS))[["age", "arm", *kinds]], form)
     if form == "xlsx":  # pandas writes a duration as a plain number of days
         book = openpyxl.load_workbook(path)
-        for cell in (each for each in book.active["E"][1:] if each.value):
+        for cell in (cell for cell in book.active["E"][1:] if cell.value):
             cell.value = timedelta(days=cell.value)
             cell.number_format = "[h]:mm:ss"
         book.save(path)

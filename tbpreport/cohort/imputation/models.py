@@ -1,0 +1,344 @@
+"""The model of one column given the others: its predictors, a draw of its parameters, and donors.
+
+The models are linear, proportional-odds or multinomial. Slopes have a weak normal prior, which
+keeps every draw finite under collinearity and separation.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+from pandas.api.types import infer_dtype
+from scipy.linalg import cho_solve, cholesky, eigh, solve_triangular
+from scipy.optimize import minimize
+from scipy.special import expit, log_softmax, logit
+
+from tbpreport.errors import InputError, TbpreportError
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.intp]
+Matrix = NDArray[np.float32]  # stored compactly; all arithmetic is in double precision
+
+MOST_PREDICTORS = 5000
+IDENTIFIER_ROWS = 50  # this many labels, all different, are an identifier
+NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+DATES = {"datetime64", "datetime", "date"}
+DURATIONS = {"timedelta64", "timedelta"}
+
+PRIOR_SD = 2.5  # of the effect of a level, or of two standard deviations of a number
+FLAT = 1e-6  # prior precision of an intercept
+CONVERGED = 1e-2  # squared length of a last Newton step, in standard errors
+STALE = 0.25  # how far the parameters may move before the curvature is computed again
+MOST_STEPS = 200
+
+DONORS = 5
+TIED = 1e-10  # predictions this close differ by rounding alone
+
+
+@dataclass(frozen=True)
+class CodedColumn:
+    """One column. `values` holds numbers, or positions in `levels`, which are all observed."""
+
+    name: Hashable
+    kind: Literal["numeric", "ordered", "nominal"]
+    values: np.ndarray
+    levels: Sequence[Hashable]
+    observed: Rows
+    missing: Rows
+
+    @property
+    def width(self) -> int:
+        return 1 if self.kind == "numeric" else len(self.levels) - 1
+
+    def standardized(self, rows: Rows | slice) -> Floats:
+        """A numeric column less its observed mean, over its observed standard deviation."""
+        observed = self.values[self.observed]
+        if observed.min() == observed.max():
+            return np.zeros_like(self.values[rows])
+        unit = np.abs(observed).max()  # keeps the squares from overflowing or vanishing
+        observed /= unit
+        return (self.values[rows] / unit - observed.mean()) / observed.std()
+
+    def encoded(self, rows: Rows | slice) -> Matrix:
+        """Centred predictors on the scale of a 0/1 variable, so that one prior suits them all."""
+        if self.kind == "numeric":
+            values = self.standardized(rows)[:, None]
+            return (values / 2).astype(np.float32)
+        shares = np.bincount(self.values[self.observed]) / len(self.observed)
+        kept = np.delete(np.arange(len(shares)), shares.argmax())
+        return (self.values[rows][:, None] == kept) - shares[kept].astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """The complete columns, which chains share, beside the `kept` ones of a chain's `current`."""
+
+    complete: Matrix  # its first column is the intercept
+    current: Matrix
+    kept: Rows
+
+    @property
+    def width(self) -> int:
+        return self.complete.shape[1] + len(self.kept)
+
+    def blocks(self, rows: Rows) -> Iterator[tuple[slice, Floats]]:
+        """Successive parts of `rows`, each with its predictors. The whole is never copied."""
+        size, shared = max(1024, 2**17 // self.width), self.complete.shape[1]
+        for start in range(0, len(rows), size):
+            part = slice(start, start + size)
+            block = np.empty((len(rows[part]), self.width))
+            block[:, :shared] = self.complete.take(rows[part], axis=0)
+            block[:, shared:] = self.current.take(rows[part], axis=0)[:, self.kept]
+            yield part, block
+
+    def times(self, rows: Rows, coefficients: Floats) -> Floats:
+        return np.concatenate([block @ coefficients for _, block in self.blocks(rows)])
+
+
+def read_columns(frame: pd.DataFrame) -> list[CodedColumn]:
+    columns = [_read(name, series) for name, series in frame.items()]
+    if (width := sum(column.width for column in columns)) > MOST_PREDICTORS:
+        widest = max(columns, key=lambda column: column.width)
+        raise InputError(
+            f"The columns make {width:,} predictors ({widest.name!r} makes {widest.width:,}), and "
+            f"imputation takes at most {MOST_PREDICTORS:,}. Merge rare levels or leave columns out."
+        )
+    return columns
+
+
+def stacked(columns: Sequence[CodedColumn], rows: int) -> Matrix:
+    """An intercept and the predictors from complete columns."""
+    matrix = np.ones((rows, 1 + sum(column.width for column in columns)), dtype=np.float32)
+    start = 1
+    for column in columns:
+        matrix[:, start : start + column.width] = column.encoded(slice(None))
+        start += column.width
+    return matrix
+
+
+def _read(name: Hashable, series: pd.Series) -> CodedColumn:
+    absent = series.isna().to_numpy()
+    observed, missing = np.flatnonzero(~absent), np.flatnonzero(absent)
+    if not len(observed):
+        raise InputError(
+            f"Column {name!r} has no observed value, so it cannot be imputed. Leave it out."
+        )
+    if (values := _numbers(series)) is not None:
+        if not np.isfinite(values[observed]).all():
+            raise InputError(
+                f"Column {name!r} has infinite values. Correct them or mark them as missing."
+            )
+        return CodedColumn(name, "numeric", values, (), observed, missing)
+    categorical = isinstance(series.dtype, pd.CategoricalDtype)
+    try:
+        codes, levels = pd.factorize(series, sort=categorical)
+    except TypeError:
+        raise InputError(
+            f"Column {name!r} holds lists or other containers. Give one number or label in a cell."
+        ) from None
+    if categorical and series.cat.ordered:
+        return CodedColumn(name, "ordered", codes, list(levels), observed, missing)
+    if len(levels) == len(observed) >= IDENTIFIER_ROWS:
+        raise InputError(
+            f"Every label in column {name!r} is different. If it is an identifier, leave it out or "
+            "make it the index; if it holds numbers or dates as text, convert it."
+        )
+    return CodedColumn(name, "nominal", codes, list(levels), observed, missing)
+
+
+def _numbers(series: pd.Series) -> Floats | None:
+    """Numbers as they are, dates as days since 1970, durations as days, and None for labels."""
+    held = infer_dtype(series, skipna=True)
+    if held in DATES:
+        series = pd.to_datetime(series, utc=True) - pd.Timestamp("1970-01-01", tz="UTC")
+    if held in DATES | DURATIONS:
+        series = pd.to_timedelta(series) / pd.Timedelta(days=1)
+    elif held not in NUMBERS:
+        return None
+    values, present = np.full(len(series), np.nan), series.notna().to_numpy()
+    values[present] = series.array[present].astype("float64")
+    return values
+
+
+class Normal(NamedTuple):
+    """A normal law by its mean and the lower Cholesky factor of its precision."""
+
+    mean: Floats
+    factor: Floats
+
+    def draw(self, rng: Generator, scale: float = 1.0) -> Floats:
+        noise = rng.standard_normal(len(self.mean))
+        return self.mean + scale * solve_triangular(self.factor, noise, lower=True, trans="T")
+
+
+def linear(x: Predictors, rows: Rows, y: Floats, rng: Generator) -> Floats:
+    """A posterior draw of the coefficients, under a drawn residual variance."""
+    gram, moment = np.diag(_prior_precision(x.width, len(y))), np.zeros(x.width)
+    for part, block in x.blocks(rows):
+        gram += block.T @ block
+        moment += y[part] @ block
+    factor = cholesky(gram, lower=True)
+    estimate = cho_solve((factor, True), moment)
+    variance = max(y @ y - estimate @ moment, 0) / rng.chisquare(max(len(y) - 1, 1))
+    return Normal(estimate, factor).draw(rng, np.sqrt(variance))
+
+
+def proportional_odds(x: Predictors, rows: Rows, y: Rows, start: Floats | None = None) -> Normal:
+    """The normal approximation to the posterior of (β, θ) in logit P(Y ≤ k) = θ_k − xβ.
+
+    With two levels this is logistic regression. The objective is concave, so Newton's method with
+    step halving finds the mode from any `start`.
+    """
+    counts = np.bincount(y)
+    prior = np.r_[_label_precision(x.width, counts), np.zeros(len(counts) - 1)]
+    prior[0] = 1  # the thresholds stand in for the intercept
+    point = np.r_[np.zeros(x.width), logit(counts.cumsum()[:-1] / len(y))]
+    if start is not None:
+        point = start
+    value, gradient, curvature = _ordinal_terms(x, rows, y, point, prior, curved=True)
+    factor, anchor = cholesky(curvature, lower=True), point
+    for _ in range(MOST_STEPS):
+        step = cho_solve((factor, True), gradient)
+        if gradient @ step < CONVERGED:
+            return Normal(point + step if _ordered(x, point + step) else point, factor)
+        step *= min(1, 5 / np.abs(step).max())
+        for _ in range(50):
+            trial = point + step
+            curved = bool(np.linalg.norm(trial - anchor) > STALE)
+            if _ordered(x, trial):
+                terms = _ordinal_terms(x, rows, y, trial, prior, curved)
+                if terms[0] >= value:
+                    point, (value, gradient, curvature) = trial, terms
+                    if curved:
+                        factor, anchor = cholesky(curvature, lower=True), point
+                    break
+            step /= 2
+        if np.abs(step).max() < STALE / 100:  # a crawl: the curvature is out of date after all
+            anchor = np.full_like(point, np.inf)
+    raise TbpreportError("its model did not converge. Merge rare levels or correct outliers.")
+
+
+def multinomial(x: Predictors, rows: Rows, y: Rows, rng: Generator) -> Floats:
+    """A draw of the coefficients (predictor, level) by the weighted likelihood bootstrap.
+
+    The draw is the mode under exponential row weights and a prior centred on a draw from itself.
+    It needs no Hessian, whose side would be the product of the predictors and the levels.
+    """
+    counts, weights = np.bincount(y), rng.exponential(size=len(y))
+    precision = _label_precision(x.width, counts)[-1] * 2  # an effect is a difference of two
+    prior = np.r_[FLAT, np.full(x.width - 1, precision)][:, None]
+    centre = rng.standard_normal((x.width, len(counts))) / np.sqrt(precision)
+    origin = np.zeros_like(centre)
+    centre[0] = origin[0] = np.log(np.bincount(y, weights))
+    spread, axes = eigh(sum(block.T @ block for _, block in x.blocks(rows)))
+    scale = (np.outer(np.maximum(spread, 0), counts / len(y)) + precision) ** -0.5
+
+    def unpacked(whitened: Floats) -> Floats:
+        return origin + axes @ (scale * whitened.reshape(scale.shape))
+
+    def loss(whitened: Floats) -> tuple[float, Floats]:
+        beta = unpacked(whitened)
+        gradient = prior * (beta - centre)
+        value = np.sum(gradient * (beta - centre)) / 2
+        for part, block in x.blocks(rows):
+            log_p, own = log_softmax(beta.T @ block.T, axis=0), (y[part], np.arange(len(block)))
+            value -= weights[part] @ log_p[own]
+            residual = np.exp(log_p)
+            residual[own] -= 1
+            gradient += ((residual * weights[part]) @ block).T
+        return value, (scale * (axes.T @ gradient)).ravel()
+
+    options = {"gtol": 5e-3, "ftol": 1e-13, "maxiter": 10 * MOST_STEPS}
+    optimum = minimize(loss, np.zeros(scale.size), jac=True, method="L-BFGS-B", options=options)
+    if not np.abs(optimum.jac).max() < 0.1:  # about a tenth of a standard error
+        raise TbpreportError("its model did not converge. Merge rare levels or correct outliers.")
+    return unpacked(optimum.x)
+
+
+def _prior_precision(width: int, rows: float) -> Floats:
+    """Weak, but tightening as the predictors come to rival the rows, lest the draws be noise."""
+    slopes = PRIOR_SD**-2 + width / 8 * min(1, width / rows)
+    return np.r_[FLAT, np.full(width - 1, slopes)]
+
+
+def _label_precision(width: int, counts: Rows) -> Floats:
+    """For a label, the rows that inform the slopes are those outside its commonest level."""
+    return _prior_precision(width, 2 * float(counts.sum() - counts.max()))
+
+
+def _ordered(x: Predictors, point: Floats) -> bool:
+    return bool((np.diff(point[x.width :]) > 0).all())
+
+
+def _ordinal_terms(
+    x: Predictors, rows: Rows, y: Rows, point: Floats, prior: Floats, curved: bool
+) -> tuple[float, Floats, Floats]:
+    """The log posterior, its gradient and, if `curved`, its negative Hessian.
+
+    A row between thresholds a < b has likelihood F(b − xβ) (1 − F(a − xβ)) (1 − exp(a − b)) for
+    the logistic F. That form has no cancellation, and its last factor is free of the predictors.
+    """
+    p, levels = x.width, len(point) - x.width + 1
+    cuts = np.r_[-np.inf, point[p:], np.inf]
+    value, gradient, curvature = _gap_terms(point, np.bincount(y)[1:-1], p)
+    value -= float(prior @ point**2) / 2
+    gradient -= prior * point
+    curvature[np.diag_indices(len(point))] += prior
+    for part, block in x.blocks(rows):
+        level, eta = y[part], block @ point[:p]
+        upper, lower = expit(cuts[level + 1] - eta), expit(eta - cuts[level])
+        value += np.log(np.maximum(upper * lower, 1e-300)).sum()
+        gradient[:p] += (upper - lower) @ block
+        gradient[p:] += np.bincount(level, 1 - upper, levels)[:-1]
+        gradient[p:] -= np.bincount(level, 1 - lower, levels)[1:]
+        if curved:
+            upper, lower = upper * (1 - upper), lower * (1 - lower)
+            by_cut, own = np.zeros((levels + 1, len(level))), np.arange(len(level))
+            by_cut[level + 1, own], by_cut[level, own] = upper, lower
+            curvature[p:, :p] -= by_cut[1:-1] @ block
+            curvature[p:, p:] += np.diag(by_cut[1:-1].sum(axis=1))
+            block *= np.sqrt(upper + lower)[:, None]
+            curvature[:p, :p] += block.T @ block
+    curvature[:p, p:] = curvature[p:, :p].T
+    return value, gradient, curvature
+
+
+def _gap_terms(point: Floats, counts: Rows, p: int) -> tuple[float, Floats, Floats]:
+    """The same three terms of Σ count log(1 − exp(−gap)), over the inner levels."""
+    gaps = np.diff(point[p:])
+    differences = np.diff(np.eye(len(point) - p), axis=0)
+    inside = -np.expm1(-gaps)
+    slope = np.exp(-gaps) / inside
+    gradient, curvature = np.zeros(len(point)), np.zeros((len(point), len(point)))
+    gradient[p:] = (counts * slope) @ differences
+    curvature[p:, p:] = differences.T * (counts * slope / inside) @ differences
+    return float(counts @ np.log(inside)), gradient, curvature
+
+
+def match(observed: Floats, wanted: Floats, rng: Generator) -> Rows:
+    """For each `wanted` prediction, a near one's position in a bootstrap sample of `observed`.
+
+    Both come from the same drawn coefficients, and the resampling carries the uncertainty about
+    the donors' distribution. The usual alternative, which predicts donors from the estimate and
+    gaps from the draw, shifts gaps past the ends of a tight cluster of predictions (as from one
+    strong binary predictor), where a handful of donors then supply much of the column.
+    """
+    sample = rng.integers(len(observed), size=len(observed))
+    return sample[nearby(observed[sample], wanted, rng)]
+
+
+def nearby(observed: Floats, wanted: Floats, rng: Generator) -> Rows:
+    """For each of `wanted`, one of the five nearest in `observed`, or any that ties with it."""
+    order = np.argsort(observed)
+    ranked = observed[order]
+    count = min(DONORS, len(ranked))
+    # A window of neighbours moves right once its first is farther than the one after its last.
+    first = np.searchsorted((ranked[:-count] + ranked[count:]) / 2, wanted - TIED)
+    chosen = first + rng.integers(count, size=len(wanted))
+    opens = np.r_[True, np.diff(ranked) > TIED]
+    edges, tie = np.r_[np.flatnonzero(opens), len(ranked)], (opens.cumsum() - 1)[chosen]
+    return order[rng.integers(edges[tie], edges[tie + 1])]
