@@ -41,9 +41,6 @@ class Caution:
     saved: str | None = field(default=None, repr=False)  # the words that it was stored with
 
     def __post_init__(self) -> None:
-        if isinstance(self.facts, str):  # TRANSITION
-            object.__setattr__(self, "saved", self.facts)
-            object.__setattr__(self, "facts", None)
         for name in ("facts", "counts", "values"):  # as they would be read back from a file
             plain = json.loads(json.dumps(getattr(self, name), default=_as_json))
             object.__setattr__(self, name, plain)

@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
@@ -13,31 +12,32 @@ from tbpreport.bart.protocol import Settings
 from tbpreport.cohort.coding import stored_labels
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.errors import require_choice
-from tbpreport.estimation.evaluation import (
-    checking,
-    comparing,
-    concluding,
-    describing,
-    measuring,
-    sources,
-)
-from tbpreport.estimation.evaluation.estimators import ESTIMATORS
-from tbpreport.estimation.evaluation.inputs import check_points
-from tbpreport.estimation.evaluation.request import CHECKS, Request
-from tbpreport.estimation.evaluation.subgrouping import Subgroups
+from tbpreport.estimation.checks.running import check
 from tbpreport.estimation.fitting import Fit
+from tbpreport.estimation.inputs import CHECKS, Asked, Prediction, check_points, predict
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.measuring import measure
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.scores import ESTIMATORS
+from tbpreport.estimation.subgroup_results import compare
+from tbpreport.estimation.subgroups import Subgroups
+from tbpreport.estimation.subject import BENEFIT, from_array, from_fit
+from tbpreport.estimation.summaries import summarize
+from tbpreport.estimation.verdict import judge
+from tbpreport.results import provenance
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.result import Result
+from tbpreport.results.sentences import with_words
 
 
 def evaluate(
     fit: Fit | ArrayLike,
-    predictions: Mapping[str, sources.Prediction],
+    predictions: Mapping[str, Prediction],
     *,
     estimator: str = "robust",
     population: str = "all",
     tolerance: float | None = None,
+    arm_tolerance: float | None = None,
     bandwidth: float | None = None,
     discrete: bool | None = None,
     grid: ArrayLike | None = None,
@@ -65,6 +65,8 @@ def evaluate(
     predictions
         By name, each patient's predicted benefit in the outcome's units, positive when treatment
         helps. A function of the table may stand in: it is applied to each imputed table.
+        Or ``{"untreated": r0, "treated": r1}``: the predicted risk or mean outcome in each arm (for
+        the target "rmst", the time lost). Their difference is then validated, and so is each.
     estimator
         "robust" adds a cross-fitted one-step correction, and takes a local line with bootstrap
         weights for the curve. "paper" is the plug-in estimator of Xia et al., whose intervals are
@@ -74,6 +76,9 @@ def evaluate(
     tolerance
         The calibration error that matters, in the outcome's units. By default a quarter of the
         mean absolute prediction.
+    arm_tolerance
+        The same for each arm's predictions. By default a tenth of the outcome's standard
+        deviation, and for a risk at most a quarter of it.
     bandwidth, discrete, grid
         The standard deviation of the curve's Gaussian kernel; whether to take a mean at each
         distinct prediction instead (by default, if there are at most 20); the curve's points.
@@ -106,6 +111,11 @@ def evaluate(
     progress
         By default a bar appears on a terminal. True also writes lines to a log; False is silent.
 
+    Returns
+    -------
+    Result
+        Estimates with their draws, verdicts and warnings. docs/method.md has the formulas.
+
     Examples
     --------
     >>> import numpy as np, tbpreport
@@ -116,10 +126,11 @@ def evaluate(
     """
     require_choice("estimator", estimator, ESTIMATORS)
     sampler = fit.settings if isinstance(fit, Fit) else Settings()
-    asked = Request(
+    asked = Asked(
         estimator=ESTIMATORS[estimator],
         population=population,
         tolerance=tolerance,
+        arm_tolerance=arm_tolerance,
         bandwidth=bandwidth,
         discrete=discrete,
         grid=check_points("grid", grid),
@@ -132,29 +143,48 @@ def evaluate(
         threads=sampler.threads,
         progress=progress,
     )
-    fitted = fit if isinstance(fit, Fit) else None
-    h = sources.predict(fitted, predictions) if fitted else {}
-    provenance = describing.describe(fitted, h) | {"synthetic": bool(synthetic)}
-    stored = stored_labels(fitted.frame) if fitted else {}
     texts = check_texts(unit, labels, value_labels, study)
+    fitted, predicted = fit if isinstance(fit, Fit) else None, None
+    if fitted:
+        tables = fitted.completed_frames()
+        predicted = predict(predictions, tables, outcome_of(fitted.cohort), fitted.sign)
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
         while True:
-            if isinstance(fit, Fit):
-                source = sources.from_fit(fit, h, asked)
+            if fitted and predicted:
+                subject = from_fit(fitted, predicted, asked)
             else:
-                source = sources.from_array(fit, predictions, asked)
-            require_room_for_draws(
-                source.scores.chains * source.scores.draws, predictors=len(source.predictions)
-            )
-            plans, coarse = measuring.plan(source, asked)
-            measured = measuring.measure(source, plans, asked)
-            summaries = concluding.summarize(source, plans, measured.predictors, asked)
-            if not (isinstance(fit, Fit) and fit.should_lengthen(summaries.convergence)):
+                subject = from_array(cast(ArrayLike, fit), predictions, asked)
+            curves = sum(len(target.predictions) for target in subject.targets.values())
+            require_room_for_draws(subject.chains * subject.draws, predictors=curves)
+            measured = measure(subject, asked)
+            summaries = summarize(subject, measured, asked)
+            if not (fitted and fitted.should_lengthen(summaries.convergence)):
                 break
-            fit = fit.lengthened(progress)
-        found = checking.check(source, plans, measured.predictors, asked)
-    found.cautions += coarse
-    result = concluding.conclude(source, plans, summaries, found, asked)
-    compared = comparing.compare(source, measured, result.verdict, asked)
-    result = replace(result, subgroups=compared or None, provenance=provenance)
-    return labelled(result, texts, stored, partial(warnings.warn, stacklevel=3))
+            fitted = fitted.lengthened(progress)
+        checks_made = check(subject, measured.of(BENEFIT), summaries, asked)
+    verdicts = {
+        name: judge(name, subject, summaries, checks_made, asked) for name in summaries.predictors
+    }
+    qualifications = [caution for own in verdicts.values() for caution in own.qualifications]
+    result = Result(
+        verdict=verdicts,
+        n=subject.resampling.patients,
+        n_treated=None if subject.treated is None else int(subject.treated.sum()),
+        population="",
+        exclusions=subject.population.exclusions,
+        warnings=tuple(dict.fromkeys([*checks_made.cautions, *qualifications])),
+        mean_benefit=summaries.mean_benefit,
+        predictors=summaries.predictors,
+        differences=summaries.differences,
+        arms=summaries.arms or None,
+        subgroups=compare(subject, measured, verdicts, asked) or None,
+        convergence=summaries.convergence,
+        overlap=checks_made.overlap,
+        cross_check=checks_made.cross_check,
+        follow_up=checks_made.follow_up,
+        settings=provenance.settings(fitted)
+        | {"estimator": estimator, "bootstrap_seed": int(asked.seed)},
+        provenance=provenance.describe(fitted, predicted) | {"synthetic": bool(synthetic)},
+    )
+    stored = stored_labels(fitted.frame) if fitted else {}
+    return labelled(with_words(result), texts, stored, partial(warnings.warn, stacklevel=3))

@@ -17,6 +17,7 @@ MOVED = {
     "fitting": "estimation.fitting",
     "measures": "estimation.measures",
     "populations": "study.populations",
+    "results.verdict": "estimation.verdict",
     "simulation": "study.simulation",
     "study.copd.study": "study.copd.analysis",
     "study.simulation.power": "power_analysis",

@@ -11,19 +11,16 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from tbpreport.cohort.time_checks import UnseenHorizon
-from tbpreport.errors import InputError, require_whole
-from tbpreport.estimation.evaluation.inputs import check_tolerance
-from tbpreport.estimation.evaluation.sources import Prediction, predict
+from tbpreport.errors import InputError, require_positive, require_whole
 from tbpreport.estimation.fitting import Fit, fit
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.inputs import Prediction, predict, require_possible
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.estimation.outcomes.basic import Binary, Outcome
+from tbpreport.estimation.outcomes.basic import TOLERANCE_SHARE, Binary, Outcome
+from tbpreport.estimation.steps import LEVEL
 from tbpreport.evaluation import evaluate
 from tbpreport.parallel import gather
 from tbpreport.progress import track
-from tbpreport.resampling import Resampling
-from tbpreport.results.steps import LEVEL
-from tbpreport.results.verdict import TOLERANCE_SHARE
+from tbpreport.resampling import Floats, Resampling
 
 VERDICTS = ("calibrated", "overstates", "understates", "miscalibrated", "inconclusive")
 WANTED_POWER = 0.8
@@ -39,7 +36,7 @@ class Design:
     propensity: Floats = field(repr=False)  # as an analyst would estimate it
     prediction: Floats = field(repr=False)
     baseline: Floats = field(repr=False)  # the mean outcome without treatment
-    residuals: Floats | None = field(repr=False)  # None for a binary outcome
+    residuals: Floats | None = field(repr=False)  # a binary outcome needs none
     higher_is: str
     resampling: Resampling | None = field(default=None, repr=False)
     shared: Floats | float = field(default=0.0, repr=False)  # by those of one cluster and arm
@@ -53,13 +50,15 @@ class Design:
         outcome = fitted.outcomes()[0]
         residuals = outcome.residuals(last)  # those of the posterior mean are too small
         shared, own = _split(residuals, cohort.resampling, cohort.treatment)
+        tables = fitted.completed_frames()
+        predicted = predict({"prediction": prediction}, tables, outcome, fitted.sign)
         return cls(
             covariates=cohort.covariates,
             treated=cohort.treatment,
             propensity=fitted.propensities()[0],
-            prediction=predict(fitted, {"prediction": prediction})["prediction"][0],
+            prediction=predicted.benefit["prediction"][0],
             baseline=arms[0],
-            residuals=None if cohort.binary else own,
+            residuals=own,
             higher_is=fitted.higher_is,
             resampling=cohort.resampling,
             shared=shared,
@@ -145,7 +144,7 @@ def simulate(
         nothing = dict.fromkeys(["estimate", "lower", "upper"], np.nan) | {
             "verdict": "inconclusive"
         }
-        yield from ({"estimator": each, **known, **nothing, **moved} for each in estimators)
+        yield from ({"estimator": name, **known, **nothing, **moved} for name in estimators)
         return
     for estimator in estimators:
         options: dict[str, Any] = {"tolerance": tolerance, "checks": (), "progress": False}
@@ -211,7 +210,9 @@ def power(
     require_whole("seed", seed, 0)
     if not isinstance(fitted, Fit):
         raise InputError("Give the result of tbpreport.fit.")
-    check_tolerance(tolerance, outcome_of(fitted.cohort))
+    if tolerance is not None:
+        require_positive("tolerance", tolerance)
+    require_possible(outcome_of(fitted.cohort), tolerance=tolerance)
     design, settings = Design.of(fitted, prediction), fitted.settings
     sampler: dict[str, Any] = {
         "engine": fitted.engine,
@@ -235,7 +236,7 @@ def power(
             advance(1)
 
         threads = settings.threads if fitted.engine == "gibbs" else 1  # PyMC is not thread-safe
-        done = gather([run(factor, each) for factor in factors for each in seeds], threads)
+        done = gather([run(factor, own) for factor in factors for own in seeds], threads)
     rows = pd.DataFrame([row for (row,) in done])
     table = verdict_shares(rows, ["factor"])
     groups = rows.groupby("factor", sort=False)
@@ -249,11 +250,11 @@ def power(
 
 def verdict_shares(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """The share of replicates with each verdict, and the largest standard error among them."""
-    flags = rows[by].assign(**{each: rows.verdict == each for each in VERDICTS})
+    flags = rows[by].assign(**{label: rows.verdict == label for label in VERDICTS})
     groups = flags.groupby(by, sort=False, dropna=False)
     table = groups.mean()
     table["replicates"] = groups.size()
-    errors = [share_error(table[each], table.replicates) for each in VERDICTS]
+    errors = [share_error(table[label], table.replicates) for label in VERDICTS]
     table["error"] = np.max(errors, axis=0)
     return table
 

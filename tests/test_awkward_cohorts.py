@@ -142,9 +142,9 @@ def test_a_result_or_a_refusal(
         assert loaded.to_dict() == each.to_dict()
         words = [
             str(loaded),
-            *narrative.sentences(loaded).values(),
+            narrative.document(loaded, ()),
             tables.overlap(loaded).to_csv(),
             cohort_tables.follow_up(loaded).to_csv(),
         ]
         assert "nan" not in " ".join(words).replace("%", " ").split()
-        assert "missing_1" not in narrative.sentences(loaded)
+        assert not narrative.sentences(loaded)["missing"]

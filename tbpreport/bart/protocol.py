@@ -109,11 +109,11 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class PersonPeriods:
-    """Rows for a binary regression on a patient's arm and covariates, and the period."""
+    """Rows for a regression on a patient's arm and covariates, and the period."""
 
     patient: NDArray[np.intp]
     period: NDArray[np.intp]  # from 0
-    outcome: NDArray[np.bool_]
+    outcome: NDArray  # for BART, true or false
     periods: int
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from tbpreport import wording
 from tbpreport.cautions import Caution
-from tbpreport.wording.formats import counted as counted
 
 
 @dataclass

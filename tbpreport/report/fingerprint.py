@@ -25,8 +25,8 @@ _PRESENTING = (  # no estimate or verdict depends on these
         "study/simulation/summary",
         "study/simulation/tables",
     ),
-    *(f"results/{name}" for name in ("answers", "clinical", "display", "labels", "plots")),
-    *(f"results/{name}" for name in ("rewording", "sentences", "tables")),
+    *(f"results/{name}" for name in ("clinical", "display", "facts", "labels", "plots")),
+    *(f"results/{name}" for name in ("sentences", "tables")),
 )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
-from tbpreport.estimation.measures.estimates import Estimate, Performance, Subgroup
+from tbpreport.estimation.measures.estimates import Performance, Subgroup
 from tbpreport.results.disclosure import IN_BOTH_ARMS
-from tbpreport.results.figures.wording import percent
 from tbpreport.results.labels import PLAIN, Labels
-from tbpreport.results.tables import BLANK, count, estimate, from_rows
+from tbpreport.results.tables import BLANK, count, estimate, from_rows, shown
+from tbpreport.wording.formats import percent
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -29,20 +29,20 @@ _SAID |= {"miscalibrated": "slope wrong"}
 def groups(result: "Result") -> pd.DataFrame:
     """Predicted against estimated benefit in fifths of the predictions."""
     labels, rows = Labels.of(result), []
-    for name, each in result.predictors.items():
-        if (found := each.groups) is None:
+    for name, measured in result.predictors.items():
+        if (fifths := measured.groups) is None:
             continue
-        for at in range(len(found.h)):
-            ends = np.array([found.median[at], found.lower[at], found.upper[at]])
+        for at in range(len(fifths.h)):
+            ends = np.array([fifths.median[at], fifths.lower[at], fifths.upper[at]])
             known = not np.isnan(ends[0])
             rows.append(
                 [
                     "" if at else labels.name(name),
-                    f"{at + 1}{'' if found.count_smaller_arm[at] >= LEAST_PER_ARM else SPARSE}",
-                    count(found.count[at]),
-                    BLANK if np.isnan(found.h[at]) else labels.beside(found.h[at], *ends[1:]),
-                    labels.ranged(*ends) if known else BLANK,
-                    labels.ranged(*(ends - found.h[at])) if known else BLANK,
+                    f"{at + 1}{'' if fifths.count_smaller_arm[at] >= LEAST_PER_ARM else SPARSE}",
+                    count(fifths.count[at]),
+                    BLANK if np.isnan(fifths.h[at]) else labels.beside(fifths.h[at], *ends[1:]),
+                    str(labels.ranged(*ends)) if known else BLANK,
+                    str(labels.ranged(*(ends - fifths.h[at]))) if known else BLANK,
                     _needed(labels, *ends),
                 ]
             )
@@ -54,20 +54,20 @@ def groups(result: "Result") -> pd.DataFrame:
 def decision(result: "Result") -> pd.DataFrame:
     """Whom the threshold treats, and what that gains over the alternatives."""
     labels, rows = Labels.of(result), []
-    for name, each in result.predictors.items():
-        if (found := each.decision) is None:
+    for name, measured in result.predictors.items():
+        if (rule := measured.decision) is None:
             continue
-        treated, share = found.benefit_of_treated, found.share_treated
+        treated, share = rule.benefit_of_treated, rule.share_treated
         items = {
-            labels.heading("Threshold"): labels.exact(found.threshold),
+            labels.heading("Threshold"): labels.exact(rule.threshold),
             "Share treated": BLANK if np.isnan(share) else percent(share),
-            labels.heading("Mean benefit of those treated"): _shown(labels, treated),
+            labels.heading("Mean benefit of those treated"): shown(treated, labels),
         }
         if labels.risk:
             items[NNT] = _needed(labels, treated.median, treated.lower, treated.upper)
-        rivals = {"all": found.over_all, "none": found.over_none}
-        for rival, gain in (rivals | {"the same share at random": found.over_random}).items():
-            items[labels.heading(f"Net gain over treating {rival}")] = _shown(labels, gain)
+        rivals = {"all": rule.over_all, "none": rule.over_none}
+        for rival, gain in (rivals | {"the same share at random": rule.over_random}).items():
+            items[labels.heading(f"Net gain over treating {rival}")] = shown(gain, labels)
         rows += [["" if at else labels.name(name), *item] for at, item in enumerate(items.items())]
     return from_rows(rows, "Predictor", "Treating by prediction", _ESTIMATE)
 
@@ -76,8 +76,8 @@ def recalibration(result: "Result") -> pd.DataFrame:
     """The line that corrects each predictor, and the fall in its mean squared error."""
     labels, rows = Labels.of(result), []
     fall = f"Fall in mean squared error ({labels.short_unit}, squared)"
-    for name, each in result.predictors.items():
-        if (line := each.recalibration) and not np.isnan(line.slope.median):
+    for name, measured in result.predictors.items():
+        if (line := measured.recalibration) and not np.isnan(line.slope.median):
             rows += [
                 [labels.name(name), labels.heading("Intercept"), labels.interval(line.intercept)],
                 ["", "Slope", estimate(line.slope)],
@@ -92,12 +92,12 @@ def subgroups(result: "Result") -> pd.DataFrame:
     rows = [
         [
             name,
-            IN_BOTH_ARMS if each.n is None and result.n_treated else count(each.n),
-            count(each.n_treated) if result.n_treated else BLANK,
-            _shown(labels, mean := each.mean_benefit),
+            IN_BOTH_ARMS if subgroup.n is None and result.n_treated else count(subgroup.n),
+            count(subgroup.n_treated) if result.n_treated else BLANK,
+            shown(mean := subgroup.mean_benefit, labels),
             _needed(labels, mean.median, mean.lower, mean.upper),
         ]
-        for name, each in named_subgroups(result)
+        for name, subgroup in named_subgroups(result)
     ]
     table = from_rows(rows, "Subgroup", "Patients", "Treated", labels.heading("Mean benefit"), NNT)
     return _without_blank_nnt(table)
@@ -123,7 +123,7 @@ def subgroup_differences(result: "Result") -> pd.DataFrame:
             return (
                 [BLANK] * 4 if np.isnan(subgroup.mean_benefit.median) else ["reference", "", "", ""]
             )
-        return [_shown(labels, less.mean_benefit), *_performance(labels, less.predictors[name])]
+        return [shown(less.mean_benefit, labels), *_performance(labels, less.predictors[name])]
 
     mean = labels.heading("Mean benefit")
     return _by_predictor(result, cells, "Subgroup", mean, *_headings(labels))
@@ -133,8 +133,8 @@ def named_subgroups(result: "Result") -> Iterator[tuple[str, Subgroup]]:
     """Each with its label, marked if it is sparse."""
     labels = Labels.of(result)
     for variable, levels in (result.subgroups or {}).items():
-        for level, each in levels.items():
-            yield labels.level(variable, level) + SPARSE * each.sparse, each
+        for level, subgroup in levels.items():
+            yield labels.level(variable, level) + SPARSE * subgroup.sparse, subgroup
 
 
 def _by_predictor(
@@ -142,9 +142,9 @@ def _by_predictor(
 ) -> pd.DataFrame:
     labels, named = Labels.of(result), list(named_subgroups(result))
     rows = [
-        ["" if at else labels.name(name), label, *cells(each, name)]
+        ["" if at else labels.name(name), label, *cells(subgroup, name)]
         for name in result.predictors
-        for at, (label, each) in enumerate(named)
+        for at, (label, subgroup) in enumerate(named)
     ]
     return from_rows(rows, "Predictor", *columns)
 
@@ -154,12 +154,8 @@ def _headings(labels: Labels) -> list[str]:
 
 
 def _performance(labels: Labels, own: Performance) -> list[str]:
-    mean, slope = _shown(labels, own.calibration_in_the_large), _shown(PLAIN, own.calibration_slope)
-    return [mean, slope, _shown(labels, own.gap)]
-
-
-def _shown(labels: Labels, value: Estimate) -> str:
-    return BLANK if np.isnan(value.median) else labels.interval(value)
+    mean, slope = shown(own.calibration_in_the_large, labels), shown(own.calibration_slope, PLAIN)
+    return [mean, slope, shown(own.gap, labels)]
 
 
 def _needed(labels: Labels, centre: float, lower: float, upper: float) -> str:

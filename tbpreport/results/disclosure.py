@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tbpreport.estimation.measures.ranking import Floats
 from tbpreport.estimation.measures.risk import RiskBins, risk_calibration
-from tbpreport.results.figures import wording
+from tbpreport.resampling import Floats
+from tbpreport.wording import formats, passage
 
 UNIT = 10
 HIDDEN = "–"
@@ -39,9 +39,9 @@ def stored(shown: ArrayLike) -> Any:
 
 def moment_decimals(sd: float, patients: int) -> int:
     """For a mean and an SD: three digits at most, and none that a few patients could change."""
-    blurred = wording.decimals(sd, 1) if sd else 0  # the SD keeps one digit in any case
+    blurred = formats.decimals(sd, 1) if sd else 0  # the SD keeps one digit in any case
     coarse = int(np.floor(-np.log10(UNIT * sd / patients))) if sd else 0
-    return min(wording.decimals(sd, 3), max(coarse, blurred))
+    return min(formats.decimals(sd, 3), max(coarse, blurred))
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,13 @@ class Disclosure:
         weights /= np.r_[exact[large], max(exact[~large].sum(), 1)]
         ratios = np.where(weights > 0, weights / weights[0], 1)
         mass = counts * np.exp((50 * np.log(ratios)).round() / 50)
-        found = shown.copy()
-        found[large] = mass[:-1] / mass.sum()
-        return found
+        shares = shown.copy()
+        shares[large] = mass[:-1] / mass.sum()
+        return shares
 
     def count(self, exact: float) -> str:
         shown = float(self.counts(exact))
-        return f"<{UNIT}" if np.isnan(shown) else wording.number(shown, 0)
+        return f"<{UNIT}" if np.isnan(shown) else formats.number(shown, 0)
 
     def in_words(self, shown: str) -> str:
         """A count as shown, for a sentence: "438", or "about 440" or "fewer than 10"."""
@@ -150,12 +150,7 @@ class Disclosure:
     @property
     def note(self) -> str:
         """A sentence for captions, or nothing."""
-        if not self.protect:
-            return ""
-        return (
-            f"Counts under {UNIT} are withheld and others rounded to tens, so that no subtraction "
-            "gives a small one back; percentages use the rounded counts."
-        )
+        return passage("small_counts.note", least_shown=UNIT) if self.protect else ""
 
 
 RULES = Disclosure(protect=True)

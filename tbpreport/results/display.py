@@ -6,122 +6,57 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from tbpreport.cautions import Caution
-from tbpreport.results import tables
-from tbpreport.results.answers import QUESTIONS, Answer
-from tbpreport.results.disclosure import Disclosure
-from tbpreport.results.figures.wording import listing
+from tbpreport.results import facts, tables
 from tbpreport.results.labels import Labels
+from tbpreport.results.sentences import Answer, answers
+from tbpreport.wording import passage
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
-SYNTHETIC = "The data are synthetic: these findings say nothing about real patients."
 WIDTH = 88
 _FOR_CONSOLES = str.maketrans("−“”", '-""')
 
 
 def answered(result: "Result") -> dict[str, list[Answer]]:
     """Each question's answers. Among several predictors, each one's line begins with its label."""
-    labels, several = Labels.of(result), len(result.verdict) > 1
-    found = {}
-    for question, answer in QUESTIONS.items():
-        pairs = ((labels.quoted(name), answer(result, name)) for name in result.verdict)
-        found[question] = [replace(a, line=f"{who}: " * several + a.line) for who, a in pairs]
-    return found
+    by_question: dict[str, list[Answer]] = {}
+    for name in result.verdict:
+        for answer in answers(result, name):
+            own = replace(answer, line=under_label(result, name, answer.line))
+            by_question.setdefault(answer.question, []).append(own)
+    return by_question
 
 
-def subject(result: "Result") -> str:
-    """The predictors and the cohort, for a title."""
-    names = list(map(Labels.of(result).quoted, result.predictors))
-    who = listing(names) if len(names) <= 3 else f"{len(names)} predictors"
-    kind = "synthetic " * bool(result.provenance.get("synthetic"))
-    return f"{who} in a {kind}cohort of {worded(result, result.n)} patients"
+def under_label(result: "Result", name: str, text: str) -> str:
+    """What is said of one predictor, which is named if there are several."""
+    return f"{Labels.of(result).quoted(name)}: {text}" if len(result.verdict) > 1 else text
 
 
 def qualifications(result: "Result") -> list[str]:
     """The warnings that qualify a verdict, each once."""
-    return list(map(Labels.of(result).text, (each.message for each in _qualifying(result))))
+    return [caution.worded(Labels.of(result)) for caution in _qualifying(result)]
 
 
 def other_warnings(result: "Result") -> list[str]:
     """The warnings that do not."""
     labels, qualifying = Labels.of(result), _qualifying(result)
-    return [labels.text(each.message) for each in result.warnings if each not in qualifying]
-
-
-def population(result: "Result") -> str:
-    """A sentence that says whom the measures describe."""
-    treated = (
-        "" if result.n_treated is None else f", {worded(result, result.n_treated)} of them treated"
-    )
-    weighted = " Sampling weights make them stand for their population." * (
-        "weights" in result.settings
-    )
-    whom = Labels.of(result).text(result.population)
-    source, codes = result.provenance.get("input", {}), {each.code for each in result.warnings}
-    loss = ""
-    if "rows_dropped" in codes and source:
-        whom = whom.replace("all patients", "the patients with complete rows")
-        loss = f" Of the file's {worded(result, source['rows_read'])} rows, "
-        loss += f"{worded(result, source['rows_dropped'])} lacked a required value."
-    size = f"{worded(result, result.n)} in all{treated}"
-    return f"The results describe {whom}: {size}.{loss}{weighted}"
-
-
-def benefit(result: "Result") -> str:
-    """A sentence that says what a benefit is, and in what unit."""
-    s, labels = result.settings, Labels.of(result)
-    if "outcome" not in s:
-        return "A positive benefit means that treatment helps."
-    verb, opposite = ("raises", "lowers")[:: 1 if s["higher_is"] == "better" else -1]
-    codes = result.provenance.get("labels", {})
-    treatment = f"treatment (“{labels.event(s['treatment'], codes.get('treated', '1'))}”)"
-    event = f"“{labels.event(s['outcome'], codes.get('event', '1'))}”"
-    by = f" by {horizon(result)}" if "time" in s else ""
-    what = (
-        f"{verb} the probability of {event}{by}"
-        if labels.risk
-        else f"{verb} {labels.quoted(s['outcome'])}"
-    )
-    if s.get("target") == "rmst":
-        what = (
-            f"{verb} the mean time lost to"
-            if s["competing"]
-            else f"{opposite} the mean time free of"
-        )
-        what += f" {event}{by}"
-    unit = "its own units" if labels.unit == "units" else labels.unit
-    caveat = " Causing more competing events would also make the event rarer, so compare those too."
-    return (
-        f"Benefit is how much {treatment} {what}, in {unit}.{caveat if s.get('competing') else ''}"
-    )
-
-
-def horizon(result: "Result") -> str:
-    """Of a time to an event: "5 years", or "months = 60" if the unit was not named."""
-    s, labels = result.settings, Labels.of(result)
-    if unit := labels.time_unit:
-        return f"{s['horizon']:g} {unit.removesuffix('s') if s['horizon'] == 1 else unit}"
-    return f"{labels.name(s['time'])} = {s['horizon']:g}"
-
-
-def worded(result: "Result", count: int | None) -> str:
-    """One of the result's counts, for a sentence: "none", "438", "about 440" or "fewer than 10"."""
-    return "none" if count == 0 else Disclosure(result.protected).in_words(tables.count(count))
+    return [caution.worded(labels) for caution in result.warnings if caution not in qualifying]
 
 
 def as_text(result: "Result") -> str:
     """Plain paragraphs."""
-    paragraphs = [f"{_heading(result)}: {subject(result)}. {benefit(result)}"]
-    for question, answers in answered(result).items():
-        paragraphs += [f"{question} {each.line} {each.numbers}" for each in answers]
-    paragraphs += [f"Qualification: {each}" for each in qualifications(result)]
-    paragraphs.append(population(result))
+    heading, subject, benefit, population = _opening(result)
+    paragraphs = [f"{heading}: {subject}. {benefit}"]
+    for question, own in answered(result).items():
+        paragraphs += [f"{question} {answer.line} {answer.numbers}" for answer in own]
+    paragraphs += [f"Qualification: {text}" for text in qualifications(result)]
+    paragraphs.append(population)
     paragraphs += [
-        f"Cb of {Labels.of(result).name(name)}: {tables.estimate(each.cb)}."
-        for name, each in result.predictors.items()
+        f"Cb of {Labels.of(result).name(name)}: {tables.estimate(measures.cb)}."
+        for name, measures in result.predictors.items()
     ]
-    paragraphs += [f"Warning: {each}" for each in other_warnings(result)]
+    paragraphs += [f"Warning: {text}" for text in other_warnings(result)]
     wrapper = textwrap.TextWrapper(
         WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
@@ -130,22 +65,26 @@ def as_text(result: "Result") -> str:
 
 def as_html(result: "Result") -> str:
     """A fragment of HTML with no script. The classes keep MathJax from reading dollar signs."""
-    parts = [_paragraph(f"{_heading(result)}.", f"{subject(result)}. {benefit(result)}")]
-    for question, answers in answered(result).items():
-        parts += [_paragraph(f"{question} {each.line}", each.numbers) for each in answers]
-    parts += [_paragraph("Qualification.", each) for each in qualifications(result)]
-    parts.append(f"<p>{escape(population(result))}</p>")
-    parts.append(tables.measures(result, Labels.of(result)).to_html(index=False, border=0))
-    parts += [_paragraph("Warning.", each) for each in other_warnings(result)]
+    heading, subject, benefit, population = _opening(result)
+    parts = [_paragraph(f"{heading}.", f"{subject}. {benefit}")]
+    for question, own in answered(result).items():
+        parts += [_paragraph(f"{question} {answer.line}", answer.numbers) for answer in own]
+    parts += [_paragraph("Qualification.", text) for text in qualifications(result)]
+    parts.append(f"<p>{escape(population)}</p>")
+    for table in (make(result, Labels.of(result)) for make in (tables.measures, tables.arms)):
+        parts.append(table.to_html(index=False, border=0) if len(table) else "")
+    parts += [_paragraph("Warning.", text) for text in other_warnings(result)]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def _opening(result: "Result") -> list[str]:
+    known, parts = facts.of_result(result), ("heading", "subject", "benefit", "population")
+    return [passage(f"opening.{part}", **known) for part in parts]
+
+
 def _qualifying(result: "Result") -> list[Caution]:
-    return list(dict.fromkeys(c for each in result.verdict.values() for c in each.qualifications))
-
-
-def _heading(result: "Result") -> str:
-    return "Verdict on synthetic data" if result.provenance.get("synthetic") else "Verdict"
+    raised = (caution for verdict in result.verdict.values() for caution in verdict.qualifications)
+    return list(dict.fromkeys(raised))
 
 
 def _paragraph(lead: str, text: str) -> str:

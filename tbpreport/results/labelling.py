@@ -8,6 +8,7 @@ from typing import Any
 from tbpreport.cohort.coding import find_level, show
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
+from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -19,8 +20,8 @@ def check_texts(unit: Any, labels: Any, value_labels: Any, study: Any) -> dict[s
         "unit": _text("unit", "" if unit is None else unit),
         "labels": _texts("labels", labels),
         "value_labels": {
-            name: _texts(f"value_labels of {name!r}", each)
-            for name, each in _mapping("value_labels", value_labels).items()
+            name: _texts(f"value_labels of {name!r}", texts)
+            for name, texts in _mapping("value_labels", value_labels).items()
         },
         "study": _texts("study", study),
     }
@@ -44,19 +45,19 @@ def labelled(
         if fold(name) not in known:
             hint = suggest(name, known.values())
             warn(f"{name!r} has a label, but is not in the analysis. {hint}")
-    if texts["unit"] and s.get("binary"):
+    if texts["unit"] and Labels.of(result).risk:
         warn("The unit is not used: risks are shown in percentage points.")
     earlier, values = kept.get("texts", {}), matched(texts["value_labels"])
-    found = {
+    merged = {
         "unit": texts["unit"] or earlier.get("unit", ""),
         "labels": matched(_texts("labels", stored))
         | earlier.get("labels", {})
         | matched(texts["labels"]),
         "value_labels": earlier.get("value_labels", {})
-        | {name: _by_level(name, each, result, warn) for name, each in values.items()},
+        | {name: _by_level(name, own, result, warn) for name, own in values.items()},
         "study": texts["study"] or earlier.get("study", {}),
     }
-    return replace(result, provenance=kept | {"texts": found})
+    return replace(result, provenance=kept | {"texts": merged})
 
 
 def levels_shown(result: Result, column: str) -> list[str]:
@@ -80,11 +81,11 @@ def _by_level(
     if not (levels := levels_shown(result, column)):
         return texts
     places = {find_level(value, levels, {}): text for value, text in texts.items()}
-    if not (found := {levels[at]: text for at, text in places.items() if at is not None}):
+    if not (by_level := {levels[at]: text for at, text in places.items() if at is not None}):
         warn(
             f"No value of {column!r} has a label among those given. Spell them as the report does."
         )
-    return found
+    return by_level
 
 
 def _mapping(what: str, given: Any) -> dict[str, Any]:
@@ -94,7 +95,7 @@ def _mapping(what: str, given: Any) -> dict[str, Any]:
 
 
 def _texts(what: str, given: Any) -> dict[str, str]:
-    texts = {key: _text(f"In {what}, {key!r}", each) for key, each in _mapping(what, given).items()}
+    texts = {key: _text(f"In {what}, {key!r}", text) for key, text in _mapping(what, given).items()}
     return {key: text for key, text in texts.items() if text}
 
 

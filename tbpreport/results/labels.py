@@ -10,7 +10,7 @@ import numpy as np
 
 from tbpreport.cohort.text import YES
 from tbpreport.estimation.measures.estimates import Estimate
-from tbpreport.results.figures.wording import decimals, number, ranged, significant
+from tbpreport.wording.formats import Interval, decimals, number, significant
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -33,7 +33,7 @@ class Labels:
     values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     unit: str = ""
     time_unit: str = ""
-    risk: bool = False  # a benefit is a difference in risk
+    scale: str = "units"  # or "risk" or "time", as the outcome has it
 
     @classmethod
     def of(cls, result: "Result") -> "Labels":
@@ -47,9 +47,18 @@ class Labels:
             unit = time_unit or "units of time"
         else:
             unit = texts.get("unit") or _unit_in(given.get(s.get("outcome"), "")) or "units"
-        risk = bool(s.get("binary"))
-        unit = POINTS if risk or unit == "%" else unit
-        return cls(names, texts.get("value_labels", {}), unit, time_unit, risk)
+        scale = "risk" if s.get("binary") else "time" if "time" in s else "units"
+        unit = POINTS if scale == "risk" or unit == "%" else unit
+        return cls(names, texts.get("value_labels", {}), unit, time_unit, scale)
+
+    @property
+    def risk(self) -> bool:
+        return self.scale == "risk"
+
+    @property
+    def mean_unit(self) -> str:
+        """What follows an arm's mean, which is no difference."""
+        return "%" if self.unit == POINTS else f" {self.unit}"
 
     @property
     def factor(self) -> int:
@@ -91,23 +100,6 @@ class Labels:
                 return self.level(column, name.removeprefix(f"{column} = "))
         return self.name(name)
 
-    def text(self, message: str) -> str:
-        """A warning, or a description of patients, with labels for the columns that it names."""
-        columns = sorted({*self.names, *self.values}, key=len, reverse=True)
-        quoted = {repr(each): each for each in columns}
-        pattern = (
-            rf"({'|'.join(map(re.escape, quoted))})|(?:(?<=with )|(?<=have )|(?<=deviations in ))"
-            rf"({'|'.join(map(re.escape, columns))})"
-            r"(?: = ([\w.-]*\w)|(?= above | below | very | = |\. The))"
-        )
-
-        def labelled(found: re.Match[str]) -> str:
-            if found[1]:
-                return self.quoted(quoted[found[1]])
-            return f"“{self.level(found[2], found[3])}”" if found[3] else self.quoted(found[2])
-
-        return re.sub(pattern, labelled, message) if columns else message
-
     def heading(self, text: str) -> str:
         """Of a column or an axis of benefits."""
         return f"{text} ({self.short_unit})" if self.unit else text
@@ -138,18 +130,16 @@ class Labels:
         known = upper - lower > 1e-9 * abs(benefit)
         return number(self.factor * benefit, digits) if known else self.number(benefit, 3)
 
-    def ranged(self, centre: float, lower: float, upper: float) -> str:
+    def ranged(self, centre: float, lower: float, upper: float) -> Interval:
         shown = self.factor * centre, self.factor * lower, self.factor * upper
-        return ranged(*shown, least=int(self.risk))
+        return Interval.of(*shown, least=int(self.risk))
+
+    def parts(self, estimate: Estimate, times: float = 1) -> Interval:
+        return self.ranged(times * estimate.median, times * estimate.lower, times * estimate.upper)
 
     def interval(self, estimate: Estimate, times: float = 1) -> str:
         """For a table: "3.5 (2.4 to 4.6)"."""
-        return self.ranged(times * estimate.median, times * estimate.lower, times * estimate.upper)
-
-    def estimate(self, estimate: Estimate) -> str:
-        """For a sentence: "3.5 kg (95% interval 2.4 to 4.6)"."""
-        centre, _, ends = self.interval(estimate).partition(" (")
-        return f"{centre} {self.unit}".strip() + (f" (95% interval {ends}" if ends else "")
+        return str(self.parts(estimate, times))
 
     def needed_to_treat(self, centre: float, lower: float, upper: float) -> str:
         """As "14 (12 to 17)", for a benefit or a harm. Empty unless the interval excludes 0."""

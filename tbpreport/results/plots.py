@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tbpreport.errors import InputError, suggest
+from tbpreport.estimation.measures.estimates import Calibration
 from tbpreport.results.clinical import named_subgroups
 from tbpreport.results.figures import calibration as curves
 from tbpreport.results.figures import style
 from tbpreport.results.figures.forest import draw_forest
 from tbpreport.results.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.results.labels import Labels
+from tbpreport.wording import passage
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -36,7 +38,7 @@ def panels(
     for ax, name in zip(axes.flat, names, strict=False):
         draw(ax, name)
         style.set_title(ax, style.literal(textwrap.fill(labels.name(name), 75 // columns)))
-        for axis in (getattr(ax, f"{each}axis") for each in benefits):
+        for axis in (getattr(ax, f"{letter}axis") for letter in benefits):
             text, room = axis.get_label_text(), 90 // columns if axis is ax.xaxis else 30
             if len(label := labels.heading(text)) > room:
                 label = f"{textwrap.fill(text, room)}\n({labels.short_unit})"
@@ -47,36 +49,60 @@ def panels(
 
 def calibration(result: "Result", names: Sequence[str], band: bool) -> Figure:
     def draw(ax: Axes, name: str) -> None:
-        each = result.predictors[name]
-        curve, label = each.calibration, "Curve, 95% interval"
-        curves.draw_calibration(ax, curve, discrete=each.discrete, band=band, label=label)
+        _draw_calibration(ax, result.predictors[name], result.verdict[name].tolerance, band)
         ax.set_ylabel("Estimated benefit")
-        if each.groups and not each.discrete:
-            curves.draw_groups(ax, each.groups)
-        curves.draw_tolerance(ax, result.verdict[name].tolerance)
-        if bins := each.histogram:
-            step = bins.edges[1] - bins.edges[0]
-            curves.draw_patients(ax, bins.edges[1:] - step / 2, bins.count, 0.9 * step)
-        else:
-            curves.draw_patients(ax, curve.h, each.count, np.ptp(ax.get_xlim()) / 60)
 
     return panels(result, names, draw, "xy")
+
+
+def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
+    judged = {name: result.verdict[name].arms for name in _chosen(result, names)}
+    rows = {name: verdicts for name, verdicts in judged.items() if verdicts}
+    if not (result.arms and rows):
+        raise InputError(
+            "No arm was validated. Give predictions for each: {'untreated': r0, 'treated': r1}."
+        )
+    labels = Labels.of(result)
+    mean = passage("arm_mean", labels=labels)
+    figure, axes = style.subplots(len(rows), len(result.arms), height=min(2.7 * len(rows) + 0.6, 8))
+    for row, (name, verdicts) in zip(axes, rows.items(), strict=True):
+        for ax, (arm, verdict) in zip(row, verdicts.items(), strict=True):
+            _draw_calibration(ax, result.arms[arm].predictors[name], verdict.tolerance, band)
+            title = f"{labels.name(name)}: if {arm}" if len(rows) > 1 else f"If {arm}"
+            style.set_title(ax, style.literal(textwrap.fill(title, 40)))
+            for axis, kind in ((ax.xaxis, "Predicted"), (ax.yaxis, "Estimated")):
+                style.in_units(axis, f"{kind} {mean} ({labels.mean_unit.strip()})", labels.factor)
+    style.legend(figure)
+    return figure
+
+
+def _draw_calibration(ax: Axes, measures: Calibration, tolerance: float, band: bool) -> None:
+    curve, label = measures.calibration, "Curve, 95% interval"
+    curves.draw_calibration(ax, curve, discrete=measures.discrete, band=band, label=label)
+    if measures.groups and not measures.discrete:
+        curves.draw_groups(ax, measures.groups)
+    curves.draw_tolerance(ax, tolerance)
+    if bins := measures.histogram:
+        step = bins.edges[1] - bins.edges[0]
+        curves.draw_patients(ax, bins.edges[1:] - step / 2, bins.count, 0.9 * step)
+    else:
+        curves.draw_patients(ax, curve.h, measures.count, np.ptp(ax.get_xlim()) / 60)
 
 
 def subgroups(result: "Result", names: Sequence[str]) -> Figure:
     if not result.subgroups:
         raise InputError("There are no subgroups. Name them when you evaluate.")
     names, labels, every = _chosen(result, names), Labels.of(result), list(named_subgroups(result))
-    texts, found = zip(*every[:MOST_SUBGROUPS], strict=True)
-    rows, sparse = np.arange(len(found) + 1), [False, *(each.sparse for each in found)]
+    texts, shown = zip(*every[:MOST_SUBGROUPS], strict=True)
+    rows, sparse = np.arange(len(shown) + 1), [False, *(subgroup.sparse for subgroup in shown)]
     height = min(1.5 + (0.16 + 0.08 * len(names)) * len(rows), 8)
     figure, (axes,) = style.subplots(1, 4, height=height, sharey=True, gridspec_kw={"wspace": 0.1})
     draw_forest(
-        axes[0], [e.mean_benefit for e in (result, *found)], rows, sparse, color=style.BLACK
+        axes[0], [e.mean_benefit for e in (result, *shown)], rows, sparse, color=style.BLACK
     )
     measures = ("calibration_in_the_large", "calibration_slope", "gap")
     for at, name in enumerate(names):
-        own = [each.predictors[name] for each in (result, *found)]
+        own = [subgroup.predictors[name] for subgroup in (result, *shown)]
         y = rows + 0.6 * ((at + 0.5) / len(names) - 0.5)
         color = style.PALETTE[at % len(style.PALETTE)]
         for ax, key in zip(axes[1:], measures, strict=True):
@@ -97,23 +123,23 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
             style.in_units(ax.xaxis, textwrap.fill(labels.short_unit, 16), labels.factor)
         for end in ends:
             ax.axhline(end, color=style.REFERENCE, lw=0.3)
-    axes[0].set_yticks(rows, ["All patients", *(style.shortened(each, 36) for each in texts)])
+    axes[0].set_yticks(rows, ["All patients", *(style.shortened(text, 36) for text in texts)])
     axes[0].set_ylim(len(rows) - 0.5, -0.5)
-    if len(found) < len(every):
-        axes[0].set_ylabel(f"The first {len(found)} of {len(every)} subgroups")
+    if len(shown) < len(every):
+        axes[0].set_ylabel(f"The first {len(shown)} of {len(every)} subgroups")
     style.legend(figure)
     return figure
 
 
 def overlap(result: "Result") -> Figure:
-    if (found := result.overlap) is None:
+    if (assessed := result.overlap) is None:
         raise InputError("Overlap was not assessed. Evaluate a fit, with the check 'overlap'.")
     labels = Labels.of(result)
-    balance = tuple(replace(e, covariate=labels.encoded(e.covariate)) for e in found.balance)
+    balance = tuple(replace(e, covariate=labels.encoded(e.covariate)) for e in assessed.balance)
     height = max(3.0, 1.3 + 0.15 * min(len(balance), MOST_ROWS))
     figure, axes = style.subplots(columns=2, height=height)
-    draw_propensity(axes[0, 0], found)
-    draw_balance(axes[0, 1], replace(found, balance=balance))
+    draw_propensity(axes[0, 0], assessed)
+    draw_balance(axes[0, 1], replace(assessed, balance=balance))
     style.legend(figure)
     return figure
 

@@ -1,110 +1,175 @@
 """A whole result under the rules of disclosure, and the small counts that it holds without them.
 
-Both work from the result alone, so they also serve one that was saved earlier.
+Both work from the result alone, so they also serve one that was saved earlier. One walk over the
+result treats each field by its name, wherever it stands. A class needs a rule of its own only if
+its fields must be rounded or withheld together.
 """
 
-import re
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
+from tbpreport.cautions import Caution
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
-from tbpreport.estimation.checks.aipw import Comparison, CrossCheck
-from tbpreport.estimation.checks.follow_up import ArmFollowUp, FollowUp
+from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.overlap import EXPECTED, Arm, Overlap
+from tbpreport.estimation.estimand import Trait
 from tbpreport.estimation.measures.estimates import (
+    ArmPerformance,
+    ArmResult,
+    Calibration,
     Curve,
     Decision,
     Estimate,
-    Floats,
     Groups,
-    PredictorResult,
+    Histogram,
     Subgroup,
 )
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
+from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
 from tbpreport.results.protected_table import RARE, Row, in_order, protected_table
 from tbpreport.results.result import Result
-from tbpreport.results.rewording import without_counts, without_values
-from tbpreport.results.sizes import Size
-from tbpreport.results.tables import decimals
+from tbpreport.wording import passage
+from tbpreport.wording.formats import decimals
 
 C = TypeVar("C", bound=Curve)
 _QUANTILE_TAILS = np.array([0.05, 0.25, 0.5, 0.25, 0.05])  # beyond each of an arm's quantiles
 _LEFT_OUT = ("rows_dropped", "rows_in_other_arms")
 _ENDINGS = ("events", "competing", "censored", "event_free")
-_SMALL_IN_WORDS = re.compile(r"(?<![\d,.])[1-4] (rows?|patients?|of|repeat)\b")
+_COUNTLESS = {  # of the warnings that were stored as words alone, those that hold no count or value
+    "aipw_disagrees", "cb_outside_range", "censoring", "coarse_curve", "codes_unused",
+    "confounder_missing", "constant_covariate", "curve_undefined", "encoding_assumed",
+    "extreme_predictions", "few_clusters", "heavy_censoring", "identifier",
+    "mean_benefit_not_positive", "model_dependent", "no_overlap", "outcome_leak",
+    "poor_convergence", "population_not_restricted", "predictor_not_imputed", "predicts_harm",
+    "propensity_covariate", "risk_reversed", "sheet_chosen", "status_coding",
+    "subgroup_not_adjusted", "title_rows", "uncorrected", "user_missing", "value_labels",
+    "wide_tolerance",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Whole:
+    """The patients of whom counts are parts: exactly and as shown; and their table as shown."""
+
+    exact: int
+    shown: int
+    rows: list[Row]
 
 
 def protect(result: Result) -> Result:
-    """The result with counts under 10 withheld and the others rounded. Verdicts do not change.
+    """Withhold a result's counts under 10, and round the others. No verdict changes.
 
-    Whatever would give an exact count back is withheld or rounded too. A withheld number is NaN
-    or None. docs/results-format.md lists the rules.
+    Whatever would give an exact count back is withheld or rounded too, by the rules in
+    docs/results-format.md.
+
+    Parameters
+    ----------
+    result
+        From `evaluate` or `load`.
+
+    Returns
+    -------
+    Result
+        A copy, in which a withheld number is NaN or None.
+
+    Examples
+    --------
+    >>> import tbpreport
+    >>> h = np.linspace(0, 1, 203)
+    >>> protect(tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h})).n  # synthetic draws
+    200
     """
     if result.protected:
         return result
-    sizes = (
-        [result.n] if result.n_treated is None else [result.n_treated, result.n - result.n_treated]
-    )
+    treated = result.n_treated
+    sizes = [result.n] if treated is None else [treated, result.n - treated]
     if min(sizes) < UNIT:
         raise InputError(
             f"An arm has fewer than {UNIT} patients, so nothing of this result can be shown with "
             "small counts protected. Find a larger cohort."
         )
-    settings, kept = result.settings, result.provenance
-    names = [settings.get("outcome"), *settings.get("covariates", ()), *result.predictors]
-    names += result.subgroups or ()
-    n, provenance = sum(map(_rounded, sizes)), _provenance(kept)
-    rows = provenance.get("cohort", {}).get("rows", [])
-    shown = replace(
-        result,
-        verdict={
-            name: replace(
-                each,
-                tolerance=_tolerance(each.tolerance),
-                qualifications=without_counts(each.qualifications, names),
-                sizes=each.sizes and _sizes(each.sizes, result.predictors[name]),
-            )
-            for name, each in result.verdict.items()
-        },
-        n=n,
-        n_treated=result.n_treated and _rounded(result.n_treated),
-        population=without_values(result.population),
-        warnings=without_counts(result.warnings, names),
-        predictors={
-            name: _predictor(each, result.n, n) for name, each in result.predictors.items()
-        },
-        differences={
-            pair: replace(each, net_benefit=_at_round_points(each.net_benefit))
-            for pair, each in result.differences.items()
-        },
-        overlap=result.overlap and _overlap(result.overlap, rows),
-        cross_check=result.cross_check and _cross_check(result.cross_check, n),
-        provenance=provenance,
-        follow_up=result.follow_up and _follow_up(result.follow_up),
-        subgroups=result.subgroups and {k: _subgroups(v) for k, v in result.subgroups.items()},
-    )
-    if texts := kept.get("texts"):  # a label would name a rare level again
+    n, provenance = sum(map(_rounded, sizes)), _provenance(result.provenance)
+    whole = _Whole(result.n, n, provenance.get("cohort", {}).get("rows", []))
+    shown = replace(_walked(replace(result, provenance={}), whole), n=n, provenance=provenance)
+    verdicts = dict(shown.verdict)
+    for name, measures in result.predictors.items():
+        if measures.discrete and (measures.count < UNIT).any() and verdicts[name].sizes:
+            # Beside the mean prediction, a claimed effect would give a rare value and its count.
+            verdicts[name] = replace(verdicts[name], sizes={})
+    if texts := provenance.get("texts"):  # a label would name a rare level again
         values = {
-            column: {key: each[key] for key in levels_shown(shown, column) if key in each}
-            for column, each in texts["value_labels"].items()
+            column: {key: labels[key] for key in levels_shown(shown, column) if key in labels}
+            for column, labels in texts["value_labels"].items()
         }
-        shown.provenance["texts"] = texts | {"value_labels": values}
+        provenance["texts"] = texts | {"value_labels": values}
+    population = passage("population", exclusions=shown.exclusions)
+    return replace(shown, verdict=verdicts, population=population)
+
+
+def _walked(exact: Any, whole: _Whole) -> Any:
+    """Any part of a result, with its fields treated by name, and then by its class's rules."""
+    if isinstance(exact, Trait):
+        return exact.protected()
+    if isinstance(exact, dict):
+        return {key: _walked(item, whole) for key, item in exact.items()}
+    if isinstance(exact, tuple):
+        return tuple(_walked(item, whole) for item in exact)
+    if not is_dataclass(exact) or isinstance(exact, type | Estimate):
+        return exact
+    if isinstance(exact, ArmResult):
+        whole = _Whole(exact.n, _rounded(exact.n), [])
+    shown = replace(
+        exact,
+        **{
+            name: BY_FIELD[name](value) if name in BY_FIELD else _walked(value, whole)
+            for name, value in _fields(exact).items()
+            if value is not None
+        },
+    )
+    for kind, rule in _BY_CLASS.items():
+        shown = rule(exact, shown, whole) if isinstance(exact, kind) else shown
     return shown
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {member.name: getattr(value, member.name) for member in fields(value)}
+
+
+def protected_warnings(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
+    """Without their counts and values. Those that are then alike are given once."""
+    shown = (
+        caution if caution.facts is None and caution.code in _COUNTLESS else caution.protected()
+        for caution in cautions
+    )
+    return tuple(dict.fromkeys(shown))
 
 
 def without_sparse_points(result: Result) -> Result:
     """The result with no curve where an arm has under 5 patients, however it was evaluated."""
     if result.n_treated is None:
         return result
-    predictors = {name: _supported(each, MIN_PER_ARM) for name, each in result.predictors.items()}
-    return replace(result, predictors=predictors)
+
+    def supported(predictors: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: replace(
+                own, calibration=_blank(own.calibration, own.count_smaller_arm < MIN_PER_ARM)
+            )
+            for name, own in predictors.items()
+        }
+
+    arms = result.arms and {
+        arm: replace(own, predictors=supported(own.predictors)) for arm, own in result.arms.items()
+    }
+    return replace(result, predictors=supported(result.predictors), arms=arms)
 
 
 def small_counts(result: Result) -> list[str]:
@@ -117,61 +182,65 @@ def small_counts(result: Result) -> list[str]:
         for row in cohort.get("rows", ())
         for arm in ARMS
     ]
-    found: dict[str, list[Any]] = {
-        "the table of the cohort": [
-            each for n, count, size in table for each in (n, count, n - count, size - n)
+    curves: list[Calibration] = [*result.predictors.values()]
+    curves += [own for arm in (result.arms or {}).values() for own in arm.predictors.values()]
+    subgroups = [own for levels in (result.subgroups or {}).values() for own in levels.values()]
+    places: dict[str, list[Any]] = {
+        "cohort": [[n, count, n - count, size - n] for n, count, size in table],
+        "left_out": [source.get(key) or 0 for key in _LEFT_OUT],
+        "warnings": [list(caution.counts.values()) for caution in result.warnings],
+        "saved_warnings": [
+            caution.facts is None and caution.code not in _COUNTLESS for caution in result.warnings
         ],
-        "the number of rows left out": [source.get(key) or 0 for key in _LEFT_OUT],
-        "the warnings": [1 for each in result.warnings if _SMALL_IN_WORDS.search(each.message)],
     }
     if overlap := result.overlap:
         arms = (overlap.untreated, overlap.treated)
-        found["the histogram of propensity scores"] = [*np.ravel([_bars(arm) for arm in arms])]
-        found["the checks of overlap"] = [
+        places["propensity"] = [_bars(arm) for arm in arms]
+        places["overlap"] = [
             overlap.truncated_weights,
             overlap.share_extreme * result.n,
-            *(arm.patients for arm in arms),
-            *(each.patients for each in overlap.absent),
+            [arm.patients for arm in arms],
+            [absence.patients for absence in overlap.absent],
         ]
     if follow_up := result.follow_up:
-        found["the follow-up and its curves"] = [
-            count
+        places["follow_up"] = [
+            counts
             for arm in (follow_up.untreated, follow_up.treated)
-            for each in (np.diff(arm.events_so_far), -np.diff(arm.at_risk), arm.at_risk)
-            for count in (*each, *(getattr(arm, name) for name in _ENDINGS))
+            for counts in (
+                np.diff(arm.events_so_far),
+                -np.diff(arm.at_risk),
+                arm.at_risk,
+                [getattr(arm, name) for name in _ENDINGS],
+            )
         ]
-    found["the counts along the curve in results.json"] = [
-        count
-        for each in result.predictors.values()
-        for count in (*each.count, *each.count_smaller_arm)
-    ]
-    found["the histogram of predictions"] = [
-        count
-        for each in result.predictors.values()
-        if each.histogram
-        for count in each.histogram.count
-    ]
-    found["the patients on one side of the threshold"] = [
-        each.decision.count_smaller_arm for each in result.predictors.values() if each.decision
-    ]
-    found["the subgroups"] = [
-        count
-        for levels in (result.subgroups or {}).values()
-        for n, treated in ((each.n or 0, each.n_treated or 0) for each in levels.values())
-        for count in (n, treated, n - treated)
-    ]
+    places |= {
+        "curve": [[*own.count, *own.count_smaller_arm] for own in curves],
+        "histogram": [own.histogram.count for own in curves if own.histogram],
+        "decision": [
+            own.decision.count_smaller_arm for own in result.predictors.values() if own.decision
+        ],
+        "subgroups": [
+            [own.n or 0, own.n_treated or 0, (own.n or 0) - (own.n_treated or 0)]
+            for own in subgroups
+        ],
+    }
     return [
-        place for place, counts in found.items() if np.isin(np.round(counts), range(1, 5)).any()
+        passage(f"small_counts.{place}")
+        for place, counts in places.items()
+        if np.isin(np.hstack([0, *counts]).round(), range(1, 5)).any()
     ]
 
 
-def _rounded(count: float | None) -> Any:
-    return stored(RULES.counts(count or 0))
+def _rounded(count: Any) -> Any:
+    """A whole number stays one, or becomes None. Any other becomes NaN where it is withheld."""
+    if isinstance(count, int | np.integer):
+        return stored(RULES.counts(count))
+    return RULES.counts(count) if np.ndim(count) else float(RULES.counts(count))
 
 
-def _coarse(value: Any, scale: float | None = None) -> Any:
+def _coarse(value: float) -> float:
     """Three digits. With all sixteen, a mean of whole numbers gives its denominator back."""
-    return value if value is None else round(value, decimals(scale or value, 3))
+    return round(value, decimals(value, 3))
 
 
 def _two_digits(values: ArrayLike) -> Floats:
@@ -183,23 +252,12 @@ def _tolerance(value: float) -> float:
     return value if value == _coarse(value) else round(value, decimals(value, 2))
 
 
-def _sizes(sizes: dict[str, Size], predictor: PredictorResult) -> dict[str, Size]:
-    """Beside the mean prediction, a claimed effect would give a rare prediction and its count."""
-    if predictor.discrete and (predictor.count < UNIT).any():
-        return {}
-    return {
-        key: Size(size.patients, float(_two_digits(size.effect))) for key, size in sizes.items()
-    }
-
-
-def _points(curve: C, chosen: NDArray[np.bool_], blank: bool = False) -> C:
-    """The curve at the chosen points only; or, if `blank`, with NaN at the others."""
-    values = {each.name: getattr(curve, each.name) for each in fields(curve)}
-    if blank:
-        return replace(
-            curve, **{k: np.where(chosen, v, np.nan) for k, v in values.items() if k != "h"}
-        )
-    return replace(curve, **{key: each[..., chosen] for key, each in values.items()})
+def _blank(curve: C, points: NDArray[np.bool_]) -> C:
+    """With NaN for its estimates at these points."""
+    names = _fields(curve).keys() - {"h", "count", "count_smaller_arm"}
+    return replace(
+        curve, **{name: np.where(points, np.nan, getattr(curve, name)) for name in names}
+    )
 
 
 def _at_round_points(curve: C) -> C:
@@ -208,54 +266,70 @@ def _at_round_points(curve: C) -> C:
     return replace(curve, h=curve.h.round(decimals(step, 2)))
 
 
-def _supported(predictor: PredictorResult, patients: int) -> PredictorResult:
-    curve = _points(predictor.calibration, predictor.count_smaller_arm >= patients, blank=True)
-    return replace(predictor, calibration=curve)
+def _withheld(value: Any) -> Any:
+    """With NaN for every estimate in it."""
+    if isinstance(value, Estimate):
+        return replace(value, **{name: own * np.nan for name, own in vars(value).items()})
+    if isinstance(value, dict):
+        return {key: _withheld(item) for key, item in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **_withheld(vars(value)))
+    return value
 
 
-def _predictor(predictor: PredictorResult, patients: int, whole: int) -> PredictorResult:
-    """`whole` is the number of `patients` as it is shown."""
-    curve, common = _supported(predictor, UNIT).calibration, predictor.count >= UNIT
+def _few_events(risk: Any, patients: Any) -> Any:
+    """A risk among few patients all but counts their events, or those without one."""
+    return np.minimum(risk, 1 - risk) * patients < UNIT
+
+
+def _risks(exact: ArmPerformance, shown: ArmPerformance, whole: _Whole) -> ArmPerformance:
+    if exact.auc is None or not (exact.groups and shown.groups):
+        return shown
+    curve = _blank(shown.calibration, _few_events(exact.calibration.mean, exact.count))
+    groups = _blank(shown.groups, _few_events(exact.groups.mean, exact.groups.count))
+    return replace(shown, calibration=curve, groups=groups)
+
+
+def _arm_result(exact: ArmResult, shown: ArmResult, whole: _Whole) -> ArmResult:
+    is_risk = any(own.auc for own in exact.predictors.values())
+    return _withheld(shown) if is_risk and _few_events(exact.mean_outcome.mean, exact.n) else shown
+
+
+def _calibration(exact: Calibration, shown: Calibration, whole: _Whole) -> Calibration:
+    curve, common = _blank(shown.calibration, exact.count_smaller_arm < UNIT), exact.count >= UNIT
     if not common.any():  # a curve needs a point: this one is nobody's, and is blank
-        curve = replace(curve, h=np.full_like(curve.h, _coarse(predictor.mean_prediction)))
+        curve = replace(curve, h=np.full_like(curve.h, shown.mean_prediction))
         common = np.arange(len(common)) == 0
-    elif not predictor.discrete:  # keep the gaps, which a line would bridge
+    elif not exact.discrete:  # keep the gaps, which a line would bridge
         common = np.maximum.accumulate(common) & np.maximum.accumulate(common[::-1])[::-1]
-    curve = _points(curve, common)
-    counts = (
-        RULES.parts(predictor.count, whole) if predictor.discrete else RULES.counts(predictor.count)
-    )
-    return replace(
-        predictor,
-        mean_prediction=_coarse(predictor.mean_prediction),
-        calibration=curve if predictor.discrete else _at_round_points(curve),
-        net_benefit=_at_round_points(predictor.net_benefit),
-        count=counts[common],
-        count_smaller_arm=RULES.counts(predictor.count_smaller_arm[common]),
-        histogram=predictor.histogram
-        and replace(predictor.histogram, count=RULES.parts(predictor.histogram.count)),
-        groups=predictor.groups and _groups(predictor.groups, whole),
-        decision=predictor.decision and _decision(predictor.decision, patients, whole),
-    )
-
-
-def _groups(groups: Groups, whole: int) -> Groups:
-    shown = _points(groups, groups.count_smaller_arm >= UNIT, blank=True)
+    curve = replace(curve, **{name: own[..., common] for name, own in _fields(curve).items()})
+    counts = RULES.parts(exact.count, whole.shown) if exact.discrete else shown.count
+    smaller = counts if isinstance(exact, ArmPerformance) else shown.count_smaller_arm
     return replace(
         shown,
-        h=np.where(groups.count >= UNIT, list(map(_coarse, groups.h)), np.nan),
-        count=RULES.parts(groups.count, whole),
-        count_smaller_arm=RULES.counts(groups.count_smaller_arm),
+        calibration=curve if exact.discrete else _at_round_points(curve),
+        count=counts[common],
+        count_smaller_arm=smaller[common],
     )
 
 
-def _decision(decision: Decision, patients: int, whole: int) -> Decision:
-    share, smaller = decision.share_treated, _rounded(decision.count_smaller_arm)
-    if 0 < share < 1:
-        sides = RULES.parts(np.round([(1 - share) * patients, share * patients]), whole)
+def _groups(exact: Groups, shown: Groups, whole: _Whole) -> Groups:
+    counts = RULES.parts(exact.count, whole.shown)
+    one_arm = np.array_equal(exact.count, exact.count_smaller_arm)  # so not to be rounded twice
+    return replace(
+        _blank(shown, exact.count_smaller_arm < UNIT),
+        h=np.where(exact.count >= UNIT, list(map(_coarse, exact.h)), np.nan),
+        count=counts,
+        count_smaller_arm=counts if one_arm else shown.count_smaller_arm,
+    )
+
+
+def _decision(exact: Decision, shown: Decision, whole: _Whole) -> Decision:
+    if 0 < (share := exact.share_treated) < 1:
+        sides = RULES.parts(np.round([(1 - share) * whole.exact, share * whole.exact]), whole.shown)
         share = float(np.clip(round(sides[1] / sides.sum(), 2), 0.001, 0.999))
-    shown = replace(decision, share_treated=share, count_smaller_arm=smaller)
-    return shown if smaller else _withheld(shown)
+    shown = replace(shown, share_treated=share)
+    return shown if shown.count_smaller_arm else _withheld(shown)
 
 
 def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
@@ -266,126 +340,90 @@ def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
     by_arm = np.transpose([RULES.parts(arm) for arm in np.transpose(exact)])
     counts = dict(zip(order, by_arm, strict=True))
     shown: dict[str, Subgroup] = {}
-    for level, each in levels.items():
+    for level, subgroup in levels.items():
         n = int(np.nansum(counts[level])) or None
         if np.isnan(counts[level]).any():
-            each = replace(_withheld(each), difference=None)
-        if each.difference and np.isnan(counts[each.difference.reference]).any():
-            each = replace(each, difference=None)
+            subgroup = replace(_withheld(subgroup), difference=None)
+        if subgroup.difference and np.isnan(counts[subgroup.difference.reference]).any():
+            subgroup = replace(subgroup, difference=None)
         predictors = {
             name: replace(own, mean_prediction=_coarse(own.mean_prediction) if n else np.nan)
-            for name, own in each.predictors.items()
+            for name, own in subgroup.predictors.items()
         }
-        treated = None if each.n_treated is None else stored(counts[level][1])
-        shown[level if n else RARE] = replace(each, n=n, n_treated=treated, predictors=predictors)
+        treated = None if subgroup.n_treated is None else stored(counts[level][1])
+        shown[level if n else RARE] = replace(
+            subgroup, n=n, n_treated=treated, predictors=predictors
+        )
     return dict(sorted(shown.items(), key=lambda pair: pair[0] == RARE))
 
 
-def _withheld(value: Any) -> Any:
-    """With NaN for every estimate in it."""
-    if isinstance(value, Estimate):
-        return replace(value, **{key: each * np.nan for key, each in vars(value).items()})
-    if isinstance(value, dict):
-        return {key: _withheld(each) for key, each in value.items()}
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **_withheld(vars(value)))
-    return value
-
-
-def _cross_check(check: CrossCheck, whole: int) -> CrossCheck:
-    def shown(each: Comparison, patients: float) -> Comparison:
-        mean = _coarse(each.mean_prediction)
-        return replace(each, patients=stored(patients), mean_prediction=mean)
-
-    groups = {
-        name: tuple(
-            shown(each, patients)
-            for each, patients in zip(
-                found, RULES.parts([each.patients for each in found], whole), strict=True
-            )
-            if each.patients >= 2 * UNIT
+def _cross_check(exact: CrossCheck, shown: CrossCheck, whole: _Whole) -> CrossCheck:
+    groups = {}
+    for name, own in exact.groups.items():
+        sizes = [group.patients for group in own]
+        together = zip(shown.groups[name], sizes, RULES.parts(sizes, whole.shown), strict=True)
+        groups[name] = tuple(
+            replace(group, patients=stored(part))
+            for group, size, part in together
+            if size >= 2 * UNIT
         )
-        for name, found in check.groups.items()
-    }
-    return CrossCheck(shown(check.mean_benefit, whole), groups, _rounded(check.truncated_weights))
+    everyone = replace(shown.mean_benefit, patients=whole.shown)
+    return replace(shown, mean_benefit=everyone, groups=groups)
 
 
-def _follow_up(follow_up: FollowUp) -> FollowUp:
-    def arm(exact: ArmFollowUp) -> ArmFollowUp:
-        """A curve keeps only the times between which it has 10 events, and 10 are still at risk."""
-        shown, so_far = np.arange(len(exact.at_risk)) == 0, 0.0
-        for at in reversed(range(1, len(shown))):
-            events = exact.events_so_far[at]
-            if min(events, exact.at_risk[at]) >= UNIT and not 0 <= so_far - events < UNIT:
-                shown[at], so_far = True, events
-        exact_endings = [getattr(exact, name) or 0 for name in _ENDINGS]
-        endings, n = RULES.parts(exact_endings), exact.at_risk[0]
-        whole, events_so_far = RULES.counts(n), RULES.counts(exact.events_so_far)
-        with np.errstate(invalid="ignore", divide="ignore"):  # a crude risk may be a plain share
-            crude = _two_digits(exact.crude / (exact.events_so_far / n)) * events_so_far / whole
-            other = _two_digits(exact.competing_risk * n / exact_endings[1]) * endings[1] / whole
-        curves = {name: getattr(exact, name) for name in ("adjusted", "lower", "upper")}
-        curves["crude"] = np.r_[0, np.minimum(crude[1:], 1)]
-        visible: Any = {key: np.where(shown, _two_digits(v), np.nan) for key, v in curves.items()}
-        left = np.nan_to_num(RULES.counts(n - exact.at_risk))
-        return replace(
-            exact,
-            **dict(zip(_ENDINGS, map(stored, endings), strict=True)),
-            **visible,
-            median=float(_two_digits(exact.median))
-            if sum(exact_endings[2:]) >= 2 * UNIT
-            else np.nan,
-            competing_risk=float(_two_digits(other)),
-            at_risk=np.where(exact.at_risk >= UNIT, np.maximum(whole - left, UNIT), np.nan),
-            events_so_far=np.where(shown, events_so_far, np.nan),
-        )
-
-    return replace(follow_up, untreated=arm(follow_up.untreated), treated=arm(follow_up.treated))
+def _follow_up(exact: ArmFollowUp, _: ArmFollowUp, __: _Whole) -> ArmFollowUp:
+    """A curve keeps only the times between which it has 10 events, and 10 are still at risk."""
+    shown, so_far = np.arange(len(exact.at_risk)) == 0, 0.0
+    for at in reversed(range(1, len(shown))):
+        events = exact.events_so_far[at]
+        if min(events, exact.at_risk[at]) >= UNIT and not 0 <= so_far - events < UNIT:
+            shown[at], so_far = True, events
+    exact_endings = [getattr(exact, name) or 0 for name in _ENDINGS]
+    endings, n = RULES.parts(exact_endings), exact.at_risk[0]
+    whole, events_so_far = RULES.counts(n), RULES.counts(exact.events_so_far)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a crude risk may be a plain share
+        crude = _two_digits(exact.crude / (exact.events_so_far / n)) * events_so_far / whole
+        other = _two_digits(exact.competing_risk * n / exact_endings[1]) * endings[1] / whole
+    curves = {name: getattr(exact, name) for name in ("adjusted", "lower", "upper")}
+    curves["crude"] = np.r_[0, np.minimum(crude[1:], 1)]
+    visible: Any = {key: np.where(shown, _two_digits(v), np.nan) for key, v in curves.items()}
+    left = np.nan_to_num(RULES.counts(n - exact.at_risk))
+    return replace(
+        exact,
+        **dict(zip(_ENDINGS, map(stored, endings), strict=True)),
+        **visible,
+        median=float(_two_digits(exact.median)) if sum(exact_endings[2:]) >= 2 * UNIT else np.nan,
+        competing_risk=float(_two_digits(other)),
+        at_risk=np.where(exact.at_risk >= UNIT, np.maximum(whole - left, UNIT), np.nan),
+        events_so_far=np.where(shown, events_so_far, np.nan),
+    )
 
 
 def _bars(arm: Arm) -> Floats:
     return np.round(arm.density * arm.patients) if arm.counts is None else arm.counts
 
 
-def _overlap(overlap: Overlap, rows: list[Row]) -> Overlap:
-    def arm(exact: Arm) -> Arm:
-        patients = _rounded(exact.patients)
-        quantiles = expit(logit(exact.quantiles).round(1))
-        bars = _bars(exact)
-        density = RULES.shares(RULES.parts(bars), patients, bars, exact.density)
-        return Arm(
-            patients,
-            float(RULES.counts(exact.effective_size)),
-            np.where(_QUANTILE_TAILS * exact.patients >= UNIT, quantiles, np.nan),
-            density,
-        )
+def _propensities(exact: Arm, shown: Arm, whole: _Whole) -> Arm:
+    quantiles, bars = expit(logit(exact.quantiles).round(1)), _bars(exact)
+    return replace(
+        shown,
+        quantiles=np.where(_QUANTILE_TAILS * exact.patients >= UNIT, quantiles, np.nan),
+        density=RULES.shares(RULES.parts(bars), shown.patients, bars, exact.density),
+        counts=None,
+    )
 
-    n = overlap.untreated.patients + overlap.treated.patients
-    low, high = logit(overlap.edges[[0, -1]]).round(1)
-    varied = [row for row in rows if row["difference"] is not None]
+
+def _overlap(exact: Overlap, shown: Overlap, whole: _Whole) -> Overlap:
+    low, high = logit(exact.edges[[0, -1]]).round(1)
+    varied = [row for row in whole.rows if row["difference"] is not None]
     safe = {row["variable"] for row in varied} | {f"{r['variable']} = {r['level']}" for r in varied}
-    return Overlap(
-        untreated=arm(overlap.untreated),
-        treated=arm(overlap.treated),
-        edges=expit(np.linspace(low, high, len(overlap.edges))),
-        bounds=expit(logit(overlap.bounds).round(1)),
-        share_extreme=RULES.share(round(overlap.share_extreme * n), n),
-        truncated_weights=_rounded(overlap.truncated_weights),
-        balance=tuple(
-            replace(each, before=round(each.before, 1), after=round(each.after, 1))
-            for each in overlap.balance
-            if each.covariate in safe
-        ),
-        absent=tuple(
-            replace(
-                each,
-                level=without_values(each.level),
-                patients=_rounded(each.patients),
-                expected=float(RULES.counts(each.expected)),
-            )
-            for each in overlap.absent
-            if each.expected >= EXPECTED
-        ),
+    return replace(
+        shown,
+        edges=expit(np.linspace(low, high, len(exact.edges))),
+        bounds=expit(logit(exact.bounds).round(1)),
+        share_extreme=RULES.share(round(exact.share_extreme * whole.exact), whole.exact),
+        balance=tuple(row for row in shown.balance if row.covariate in safe),
+        absent=tuple(absence for absence in shown.absent if absence.expected >= EXPECTED),
     )
 
 
@@ -397,6 +435,34 @@ def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
         left_out = {key: _rounded(source[key]) for key in _LEFT_OUT if key in source}
         used = [source["rows_read"] - sum(source[key] for key in left_out)]
         used = [cohort[arm] for arm in ARMS] if cohort else used
-        read = sum(_rounded(count) or 0 for count in (*used, *left_out.values()))
+        read = sum(_rounded(count or 0) or 0 for count in (*used, *left_out.values()))
         shown["input"] = source | left_out | {"rows_read": read}
     return shown
+
+
+COUNTS = (
+    "n", "n_treated", "patients", "count", "count_smaller_arm", "effective_size", "expected",
+    "truncated_weights", *_ENDINGS,
+)  # fmt: skip
+BY_FIELD: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(COUNTS, _rounded),
+    **dict.fromkeys(["warnings", "qualifications"], protected_warnings),
+    **dict.fromkeys(["before", "after"], lambda difference: round(difference, 1)),
+    "mean_prediction": _coarse,
+    "tolerance": _tolerance,
+    "effect": lambda effect: float(_two_digits(effect)),
+    "net_benefit": _at_round_points,
+    "subgroups": lambda variables: {name: _subgroups(own) for name, own in variables.items()},
+}
+_BY_CLASS: dict[type, Callable[[Any, Any, _Whole], Any]] = {  # from the exact, and that so far
+    ArmPerformance: _risks,
+    ArmResult: _arm_result,
+    Calibration: _calibration,
+    Groups: _groups,
+    Histogram: lambda exact, shown, whole: replace(shown, count=RULES.parts(exact.count)),
+    Decision: _decision,
+    CrossCheck: _cross_check,
+    ArmFollowUp: _follow_up,
+    Arm: _propensities,
+    Overlap: _overlap,
+}

@@ -13,10 +13,18 @@ from matplotlib.figure import Figure
 from tbpreport.cautions import Caution
 from tbpreport.errors import InputError
 from tbpreport.estimation.checks.aipw import CrossCheck
-from tbpreport.estimation.checks.follow_up import FollowUp
 from tbpreport.estimation.checks.overlap import Overlap
+from tbpreport.estimation.estimand import Trait
 from tbpreport.estimation.measures.convergence import Mixing
-from tbpreport.estimation.measures.estimates import Difference, Estimate, PredictorResult, Subgroup
+from tbpreport.estimation.measures.estimates import (
+    ArmResult,
+    Difference,
+    Estimate,
+    PredictorResult,
+    Subgroup,
+)
+from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
+from tbpreport.estimation.verdict import Verdict
 from tbpreport.files import OPTIONAL
 from tbpreport.results import display, plots, storage
 from tbpreport.results.figures import style
@@ -26,7 +34,6 @@ from tbpreport.results.figures.incidence import plot_incidence
 from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.labels import Labels
-from tbpreport.results.verdict import Verdict
 
 _STATISTICS = ["median", "lower", "upper", "mean", "rhat", "ess"]
 
@@ -38,7 +45,7 @@ class Result:
     verdict: dict[str, Verdict]
     n: int
     n_treated: int | None  # None for draws from another model
-    population: str  # whom the measures describe
+    population: str  # whom the measures describe, in words
     warnings: tuple[Caution, ...]
     mean_benefit: Estimate
     predictors: dict[str, PredictorResult]
@@ -50,6 +57,8 @@ class Result:
     follow_up: FollowUp | None = field(default=None, metadata=OPTIONAL)  # of a time to an event
     convergence: tuple[Mixing, ...] | None = field(default=None, metadata=OPTIONAL)
     subgroups: dict[str, dict[str, Subgroup]] | None = field(default=None, metadata=OPTIONAL)
+    arms: dict[str, ArmResult] | None = field(default=None, metadata=OPTIONAL)  # if predicted
+    exclusions: tuple[Trait, ...] | None = field(default=None, metadata=OPTIONAL)  # None if unknown
 
     @property
     def protected(self) -> bool:
@@ -61,13 +70,22 @@ class Result:
         rows = {("", "mean_benefit"): self.mean_benefit}
         for name, measures in [*self.predictors.items(), *self.differences.items()]:
             rows |= {(name, k): v for k, v in vars(measures).items() if isinstance(v, Estimate)}
+        for arm, own in (self.arms or {}).items():
+            rows["", f"mean_outcome_{arm}"] = own.mean_outcome
+            for name, performance in own.predictors.items():
+                estimates = {k: v for k, v in vars(performance).items() if isinstance(v, Estimate)}
+                rows |= {(name, f"{key}_{arm}"): value for key, value in estimates.items()}
         index = pd.MultiIndex.from_tuples(rows, names=["predictor", "measure"])
-        values = [[getattr(each, column) for column in _STATISTICS] for each in rows.values()]
+        values = [[getattr(row, column) for column in _STATISTICS] for row in rows.values()]
         return pd.DataFrame(values, index, _STATISTICS)
 
     def plot_calibration(self, *names: str, band: bool = True) -> Figure:
         """The calibration curve of the named predictors, or of all, with fifths and tolerance."""
         return plots.calibration(self, names, band)
+
+    def plot_arms(self, *names: str, band: bool = True) -> Figure:
+        """The calibration curve of each arm's predictions, for the named predictors or for all."""
+        return plots.arms(self, names, band)
 
     def plot_cb(self, *names: str) -> Figure:
         """The posterior distribution of Cb for the named predictors, or for all."""
@@ -129,8 +147,8 @@ class Result:
 
     def __repr__(self) -> str:
         verdicts = "; ".join(
-            f"{name!r}: {each.calibration}, {each.discrimination}"
-            for name, each in self.verdict.items()
+            f"{name!r}: {verdict.calibration}, {verdict.discrimination}"
+            for name, verdict in self.verdict.items()
         )
         return f"<Result of {self.n:,} patients; {verdicts}; warnings: {len(self.warnings)}>"
 
@@ -142,5 +160,25 @@ class Result:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Read the result that `Result.save` or `tbpreport evaluate` wrote to a folder."""
+    """Read the result that `Result.save` or `tbpreport evaluate` wrote to a folder.
+
+    Parameters
+    ----------
+    folder
+        It holds results.json and posterior.nc, from this release or an earlier one.
+
+    Returns
+    -------
+    Result
+        With every estimate's draws.
+
+    Examples
+    --------
+    >>> import tempfile, numpy as np, tbpreport
+    >>> h = np.linspace(0, 1, 100)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).save(folder)  # synthetic draws
+    ...     tbpreport.load(folder).n
+    100
+    """
     return storage.read(Result, Path(folder))

@@ -17,12 +17,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tbpreport.cautions import Caution
 from tbpreport.errors import InputError
 from tbpreport.files import OPTIONAL
 from tbpreport.results.folder import DRAWS, SUMMARY, locate, store
 
 FORMAT = 1
+_EVERYONE = "all patients"  # as a result says it that was stored without its exclusions
 T = TypeVar("T")
 
 # Fields that map names to measures: their dimension, and the prefix of their variables.
@@ -31,7 +31,7 @@ _GROUPS = {"predictors": ("predictor", ""), "differences": ("pair", "difference_
 
 def to_plain(value: Any) -> Any:
     """Dataclasses and arrays as dictionaries and lists, with None for what is undefined."""
-    if isinstance(value, Caution):
+    if hasattr(value, "from_dict"):  # it has a stored form of its own
         return to_plain(value.to_dict())
     if dataclasses.is_dataclass(value):
         fields = [
@@ -42,11 +42,11 @@ def to_plain(value: Any) -> Any:
         ]
         return {name: to_plain(getattr(value, name)) for name in fields}
     if isinstance(value, dict):
-        return {key: to_plain(each) for key, each in value.items()}
+        return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return to_plain(value.tolist())
     if isinstance(value, list | tuple):
-        return [to_plain(each) for each in value]
+        return [to_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -68,9 +68,9 @@ def write(result: Any, folder: Path) -> list[Path]:
         if dimension is None:
             variables[name] = (dims, stack[0])
             continue
-        padded = np.full((len(stack), *np.max([each.shape for each in stack], axis=0)), np.nan)
-        for slot, each in zip(padded, stack, strict=True):
-            slot[..., : each.shape[-1]] = each
+        padded = np.full((len(stack), *np.max([one.shape for one in stack], axis=0)), np.nan)
+        for slot, one in zip(padded, stack, strict=True):
+            slot[..., : one.shape[-1]] = one
         variables[name] = ([*dims[:2], dimension, *dims[2:]], np.moveaxis(padded, 0, 2))
         coords[dimension] = np.array(list(labelled), object)
     dataset = xarray.Dataset(variables, coords, {"format": FORMAT})
@@ -96,6 +96,8 @@ def read(kind: type[T], folder: Path) -> T:
             dataset["mean_benefit"].mean(), plain["mean_benefit"]["mean"], 1e-9, 1e-12
         ):
             raise ValueError(f"{SUMMARY} and {DRAWS} come from different analyses")
+        if plain["population"] == _EVERYONE:
+            plain.setdefault("exclusions", [])
         return _from_plain(kind, plain, (), dataset)
     except InputError:
         raise
@@ -117,14 +119,20 @@ def _all_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, .
             else:
                 yield from _all_draws(getattr(value, field.name), (*path, field.name))
     elif isinstance(value, dict):
-        for key, each in value.items():
-            yield from _all_draws(each, (*path, key))
+        for key, item in value.items():
+            yield from _all_draws(item, (*path, key))
 
 
 def _variable(path: tuple[str, ...]) -> tuple[str, str | None, str]:
     """The netCDF variable for a path of fields, and the dimension and label that pick it out."""
     if path[0] == "subgroups":
         return "subgroups", "subgroup_measure", json.dumps(path[1:], ensure_ascii=False)
+    if path[0] == "arms":
+        _, arm, *rest = path
+        if rest == ["mean_outcome"]:
+            return "arm_mean_outcome", "arm", arm
+        _, predictor, measure = rest
+        return f"arm_{measure}", "arm_predictor", f"{arm}: {predictor}"
     if path[0] in _GROUPS:
         dimension, prefix = _GROUPS[path[0]]
         return prefix + "_".join(path[2:]), dimension, path[1]
@@ -135,8 +143,8 @@ def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> A
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return None if plain is None else _from_plain(arguments[0], plain, path, dataset)
-    if kind is Caution:
-        return Caution.from_dict(plain)
+    if hasattr(kind, "from_dict"):
+        return kind.from_dict(plain)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
         given = {
@@ -150,7 +158,7 @@ def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> A
     if origin is dict:
         return {k: _from_plain(arguments[1], v, (*path, k), dataset) for k, v in plain.items()}
     if origin is tuple:
-        return tuple(_from_plain(arguments[0], each, path, dataset) for each in plain)
+        return tuple(_from_plain(arguments[0], item, path, dataset) for item in plain)
     if np.ndarray in (origin, getattr(getattr(origin, "__value__", None), "__origin__", None)):
         return np.array(plain, float)
     return math.nan if kind is float and plain is None else plain

@@ -4,34 +4,29 @@ Digits follow the width of each interval, so they suit an outcome on any scale. 
 from `Labels.of(result)`, columns go by their labels and benefits have their unit.
 """
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.checks.aipw import Comparison
-from tbpreport.estimation.measures.convergence import DIAGNOSED, Mixing
-from tbpreport.estimation.measures.estimates import Difference, Estimate, PredictorResult
-from tbpreport.results.cautions import SPARSE
+from tbpreport.estimation.measures.calibration import SPARSE
+from tbpreport.estimation.measures.convergence import Mixing
+from tbpreport.estimation.measures.estimates import Calibration, Difference, Estimate
+from tbpreport.estimation.measures.sums import MEASURES
 from tbpreport.results.disclosure import UNIT
-from tbpreport.results.figures.wording import decimals as decimals
-from tbpreport.results.figures.wording import number, ranged, significant
 from tbpreport.results.labels import PLAIN, Labels
-from tbpreport.results.phrasing import rounded_up
+from tbpreport.wording import keys_in, passage
+from tbpreport.wording.formats import decimals as decimals
+from tbpreport.wording.formats import number, rounded_up, significant
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
-MEASURES = {
-    "calibration_in_the_large": "Calibration in the large",
-    "calibration_slope": "Calibration slope",
-    "mean_absolute_error": "Mean absolute error",
-    "cb": "Cb",
-    "qini": "Qini coefficient",
-    "autoc": "AUTOC",
-}
 BLANK = "–"
 _ESTIMATE = "Median (95% interval)"
+_OF_ARM = {"overstates": "too high", "understates": "too low", "inconclusive": "cannot tell"}
 
 
 def verdicts(result: "Result") -> pd.DataFrame:
@@ -39,12 +34,12 @@ def verdicts(result: "Result") -> pd.DataFrame:
     rows = [
         [
             name,
-            words(each.calibration),
-            words(each.discrimination),
-            significant(each.tolerance, 2),
-            ", ".join(words(caution.code) for caution in each.qualifications) or "nothing",
+            words(verdict.calibration),
+            words(verdict.discrimination),
+            significant(verdict.tolerance, 2),
+            ", ".join(words(caution.code) for caution in verdict.qualifications) or "nothing",
         ]
-        for name, each in result.verdict.items()
+        for name, verdict in result.verdict.items()
     ]
     return from_rows(
         rows, "Predictor", "Calibration", "Discrimination", "Tolerance", "Qualified by"
@@ -63,8 +58,8 @@ def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
             if np.isnan(level.largest_error)
             else rounded_up(labels.factor * level.largest_error),
         ]
-        for name, each in result.verdict.items()
-        for at, (step, level) in enumerate((each.levels or {}).items())
+        for name, verdict in result.verdict.items()
+        for at, (step, level) in enumerate((verdict.levels or {}).items())
     ]
     return from_rows(
         rows, "Predictor", "Step", "Calibration", labels.heading("Largest error allowed")
@@ -74,11 +69,34 @@ def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
 def measures(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     """The mean benefit, then each predictor's measures."""
     rows = [["", labels.heading("Mean benefit"), labels.interval(result.mean_benefit)]]
-    for name, each in result.predictors.items():
-        mean = labels.number(each.mean_prediction, 3)
+    for name, measured in result.predictors.items():
+        mean = labels.number(measured.mean_prediction, 3)
         rows.append([labels.name(name), labels.heading("Mean prediction"), mean])
-        rows += [["", *_measure(each, key, labels)] for key in MEASURES]
+        rows += [["", *cells] for cells in _measures(measured, labels)]
     return from_rows(rows, "Predictor", "Measure", _ESTIMATE)
+
+
+def arms(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
+    """The measures of the predictions for each arm, with the arms side by side."""
+    rows, mean = [], f"({labels.mean_unit.strip()})" if labels.unit else ""
+    for name, verdict in result.verdict.items():
+        columns = []
+        for arm, judged in (verdict.arms or {}).items():
+            own = (result.arms or {})[arm]
+            measured, estimated = own.predictors[name], own.mean_outcome
+            predicted = labels.beside(measured.mean_prediction, estimated.lower, estimated.upper)
+            columns.append(
+                {
+                    "Patients in the arm": count(own.n),
+                    f"Mean prediction {mean}".strip(): predicted,
+                    f"Estimated for all patients {mean}".strip(): shown(estimated, labels),
+                    **dict(_measures(measured, labels)),
+                    "Verdict": _OF_ARM.get(judged.calibration, judged.calibration),
+                }
+            )
+        for at, row in enumerate(columns[0] if columns else ()):
+            rows.append(["" if at else labels.name(name), row, *(cells[row] for cells in columns)])
+    return from_rows(rows, "Predictor", "Measure", *map(str.capitalize, result.arms or ()))
 
 
 def differences(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
@@ -86,10 +104,10 @@ def differences(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     rows = [
         [
             "" if at else f"{labels.name(pair.first)} − {labels.name(pair.second)}",
-            *_measure(pair, key, labels),
+            *cells,
         ]
         for pair in result.differences.values()
-        for at, key in enumerate(MEASURES)
+        for at, cells in enumerate(_measures(pair, labels))
     ]
     return from_rows(rows, "Difference", "Measure", _ESTIMATE)
 
@@ -100,7 +118,7 @@ def overlap(result: "Result") -> pd.DataFrame:
     for name in ("untreated", "treated") if result.overlap else ():
         arm = getattr(result.overlap, name)
         low, _, median, _, high = (
-            BLANK if np.isnan(each) else f"{significant(100 * each)}%" for each in arm.quantiles
+            BLANK if np.isnan(score) else f"{significant(100 * score)}%" for score in arm.quantiles
         )
         central = BLANK if BLANK in (low, high) else f"{low} to {high}"
         rows.append(
@@ -114,14 +132,14 @@ def absences(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     digits = 0 if result.protected else 1
     rows = [
         [
-            labels.encoded(f"{each.covariate} {each.level}")
-            if each.level.startswith("= ")
-            else f"{labels.name(each.covariate)} {each.level}",
-            f"{each.patients:,}",
-            each.arm,
-            number(each.expected, digits),
+            labels.level(absence.covariate, absence.trait.value)
+            if absence.trait.relation == "="
+            else f"{labels.name(absence.covariate)} {absence.level}",
+            f"{absence.patients:,}",
+            absence.arm,
+            number(absence.expected, digits),
         ]
-        for each in (result.overlap.absent if result.overlap else ())
+        for absence in (result.overlap.absent if result.overlap else ())
     ]
     absent = f"Fewer than {UNIT} are" if result.protected else "None is"
     return from_rows(rows, "Patients with", "Number", absent, "Expected by chance")
@@ -134,8 +152,8 @@ def cross_check(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
         rows.append(["", "All", *_comparison(check.mean_benefit, labels)])
         for name, groups in check.groups.items():
             rows += [
-                ["" if k else labels.name(name), str(k + 1), *_comparison(each, labels)]
-                for k, each in enumerate(groups)
+                ["" if k else labels.name(name), str(k + 1), *_comparison(group, labels)]
+                for k, group in enumerate(groups)
             ]
     benefits = map(labels.heading, ("Predicted", "BART", "AIPW"))
     return from_rows(rows, "Predictor", "Group", "Patients", *benefits, "Agree")
@@ -145,13 +163,13 @@ def sensitivity(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     """The unmeasured bias that would change each calibration verdict."""
     rows = []
     for name, verdict in result.verdict.items():
-        each = verdict.sensitivity
+        tipping_point = verdict.sensitivity
         tipping = [BLANK] * 3
-        if np.isfinite(each.bias):
-            share = each.robustness_value
+        if np.isfinite(tipping_point.bias):
+            share = tipping_point.robustness_value
             strength = f"{significant(100 * share, 2)}%" if np.isfinite(share) else BLANK
-            tipping = [labels.number(each.bias), words(each.verdict), strength]
-        agree = labels.number(each.bias_to_agree)
+            tipping = [labels.number(tipping_point.bias), words(tipping_point.verdict), strength]
+        agree = labels.number(tipping_point.bias_to_agree)
         rows.append([labels.name(name), words(verdict.calibration), *tipping, agree])
     columns = [labels.heading("Bias that changes it"), "To", "Robustness value"]
     columns.append(labels.heading("Bias to match the mean"))
@@ -160,29 +178,34 @@ def sensitivity(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
 
 def diagnostics(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     """R-hat and effective sample size, as the standard of convergence judges them."""
-    found = result.convergence
-    if found is None:  # a stored result may have only those of the reported draws
-        found = (Mixing("mean_benefit", result.mean_benefit.rhat, result.mean_benefit.ess),)
-        for name, each in result.predictors.items():
-            curve = np.array([each.calibration.rhat, each.calibration.ess])[:, each.count >= SPARSE]
-            found += (
-                Mixing("cb", each.cb.rhat, each.cb.ess, name),
+    judged = result.convergence
+    if judged is None:  # a stored result may have only those of the reported draws
+        judged = (Mixing("mean_benefit", result.mean_benefit.rhat, result.mean_benefit.ess),)
+        for name, own in result.predictors.items():
+            curve = np.array([own.calibration.rhat, own.calibration.ess])[:, own.count >= SPARSE]
+            judged += (
+                Mixing("cb", own.cb.rhat, own.cb.ess, name),
                 Mixing.worst("calibration", curve, name),
             )
     rows = [
         [
-            labels.name(each.predictor or ""),
-            DIAGNOSED[each.measure].capitalize(),
-            *_mixing(each.rhat, each.ess),
+            labels.name(mixing.predictor or ""),
+            passage(f"diagnosed.{mixing.measure}").capitalize(),
+            *_mixing(mixing.rhat, mixing.ess),
         ]
-        for each in found
+        for mixing in judged
     ]
     return from_rows(rows, "Predictor", "Measure", "R-hat", "Effective draws")
 
 
 def estimate(value: Estimate) -> str:
     """The median and its 95% interval, to about two digits of the interval's width."""
-    return ranged(value.median, value.lower, value.upper)
+    return PLAIN.interval(value)
+
+
+def shown(value: Estimate, labels: Labels = PLAIN) -> str:
+    """The same in the result's unit, or a dash if it is undefined or withheld."""
+    return BLANK if np.isnan(value.median) else labels.interval(value)
 
 
 def count(value: float | None) -> str:
@@ -195,19 +218,22 @@ def words(code: str) -> str:
     return code.replace("_", " ").replace("aipw", "AIPW")
 
 
-def _measure(measured: PredictorResult | Difference, key: str, labels: Labels) -> list[str]:
-    own = PLAIN if key in ("calibration_slope", "cb") else labels
-    return [own.heading(MEASURES[key]), own.interval(getattr(measured, key))]
+def _measures(measured: Calibration | Difference, labels: Labels) -> Iterator[tuple[str, str]]:
+    """The name and estimate of each of the texts' "measures" that it has."""
+    for key in keys_in("measures"):
+        if (value := getattr(measured, key, None)) is not None:
+            own = PLAIN if key in MEASURES and MEASURES[key].unitless else labels
+            yield own.heading(passage(f"measures.{key}")), own.interval(value)
 
 
-def _comparison(each: Comparison, labels: Labels) -> list[str]:
-    ends = each.bart_lower, each.bart_upper
+def _comparison(group: Comparison, labels: Labels) -> list[str]:
+    ends = group.bart_lower, group.bart_upper
     return [
-        number(each.patients, 0),
-        BLANK if each.mean_prediction is None else labels.beside(each.mean_prediction, *ends),
-        labels.ranged(each.bart, *ends),
-        labels.ranged(each.aipw, each.aipw_lower, each.aipw_upper),
-        "no" if each.disagrees else "yes",
+        number(group.patients, 0),
+        BLANK if group.mean_prediction is None else labels.beside(group.mean_prediction, *ends),
+        str(labels.ranged(group.bart, *ends)),
+        str(labels.ranged(group.aipw, group.aipw_lower, group.aipw_upper)),
+        "no" if group.disagrees else "yes",
     ]
 
 

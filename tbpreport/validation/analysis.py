@@ -14,42 +14,30 @@ from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.cohort.preparing import Prepared, prepare
 from tbpreport.errors import InputError
-from tbpreport.estimation.checks.overlap import overlapping_population
-from tbpreport.estimation.evaluation.inputs import (
-    check_predictions,
-    check_threshold,
-    check_tolerance,
-    require_arms,
-)
-from tbpreport.estimation.evaluation.subgrouping import columns_of
-from tbpreport.estimation.fitting import Fit, fit, require_engine
+from tbpreport.estimation.checks.overlap import overlapping
+from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.inputs import predict, require_arms, require_possible
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
-from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.outcomes import outcome_of, require_engine
+from tbpreport.estimation.subgroups import columns_of
 from tbpreport.evaluation import evaluate
 from tbpreport.power_analysis import check_plan, power
 from tbpreport.report.pipeline import say
 from tbpreport.results.disclosure import UNIT, Disclosure
 from tbpreport.results.labelling import check_texts, labelled
-from tbpreport.results.protection import protect
+from tbpreport.results.protection import protect, protected_warnings
 from tbpreport.results.result import Result
-from tbpreport.results.rewording import without_counts
 from tbpreport.validation import predictors, provenance
 from tbpreport.validation.options import EVALUATE, FIT, LABEL, POWER, PREPARE, Options
-
-NOT_RESTRICTED = Caution(
-    "population_not_restricted",
-    "Too few patients overlap to be analysed alone, so the results describe all patients, whose "
-    "benefit is extrapolated by the model. Check for a covariate that follows from the treatment.",
-)
 
 
 def analyse(options: Options) -> Result:
     """Read the cohort, fit BART and evaluate the predictors, with progress on standard error."""
-    cohort, benefits = _read(options)
+    cohort, predictions = _read(options)
     record = provenance.record(cohort, options)
-    fitted = _fit(cohort, benefits, options)
+    fitted = _fit(cohort, options)
     say("Fitting the propensity score and the folds ...")
-    result = _evaluate(fitted, benefits, options)
+    result = _evaluate(fitted, predictions, options)
     record["cohort"] = provenance.with_risks(result.provenance["cohort"], cohort, options)
     texts = check_texts(**options.keywords(LABEL))
     result = replace(result, provenance=result.provenance | record)
@@ -57,7 +45,7 @@ def analyse(options: Options) -> Result:
     return protect(result) if options.protect_small_counts else result
 
 
-def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result:
+def _evaluate(fitted: Fit, predictions: dict[str, Any], options: Options) -> Result:
     """What was asked or else, so that the fit is not lost, the nearest that can be had."""
     asked = options.keywords(EVALUATE)
     asked |= {"min_per_arm": _min_per_arm(options)}
@@ -65,7 +53,7 @@ def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result
 
     def attempt(**changes: Any) -> Result:
         return evaluate(
-            _with_cautions(fitted, cautions), benefits, **asked | changes, progress=True
+            _with_cautions(fitted, cautions), predictions, **asked | changes, progress=True
         )
 
     with warning_on_failure("analysis", cautions):
@@ -74,7 +62,7 @@ def _evaluate(fitted: Fit, benefits: dict[str, Any], options: Options) -> Result
         except InputError:
             if options.population == "all":
                 raise
-            cautions.append(NOT_RESTRICTED)
+            cautions.append(Caution("population_not_restricted"))
             return attempt(population="all")
     return attempt(estimator="paper", population="all", bandwidth=None)
 
@@ -87,12 +75,12 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
             "The check uses all patients and the default estimator. Remove population, estimator "
             "and bandwidth from the options, and narrow the cohort file instead if need be."
         )
-    cohort, benefits = _read(options)
-    fitted = _fit(cohort, benefits, options)
+    cohort, predictions = _read(options)
+    fitted = _fit(cohort, options)
     asked = options.keywords(POWER)
     tables = {
         name: power(fitted, h, factors=factors, replicates=replicates, progress=True, **asked)
-        for name, h in benefits.items()
+        for name, h in predictions.items()
     }
     table = pd.concat(tables, names=["predictor"])
     if options.protect_small_counts:
@@ -101,39 +89,44 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
 
 
 def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
-    """The cohort and the predictions, checked."""
+    """The cohort with its warnings, and the predictions, checked."""
     require_engine(options.engine, options.timing)
     reading = options.keywords(PREPARE)
     reading |= {"timing": options.timing}
     cohort = prepare(options.file, numeric=predictors.columns(options), **reading)
-    benefits = predictors.predictions(cohort, options)
+    predictions = predictors.predictions(cohort, options)
     treated = cohort.frame[options.treatment].to_numpy(bool)
     outcome = outcome_of(cohort.cohort)
-    check_predictions(benefits, cohort.frame.index, outcome)
-    check_tolerance(options.tolerance, outcome)
-    check_threshold(options.threshold, outcome)
+    sign = 1 if options.higher_is == "better" else -1
+    predicted = predict(predictions, [cohort.frame], outcome, sign)
+    cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, predicted))
+    amounts = ("tolerance", "arm_tolerance", "threshold")
+    require_possible(outcome, **{name: getattr(options, name) for name in amounts})
     columns_of(options.subgroup, [cohort.frame], cohort.cohort)
     require_arms(treated, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
     chains = options.chains * (options.imputations if imputed else 1)
     draws = (options.draws or Settings.draws) * chains
-    require_room_for_draws(draws, options.trees + options.effect_trees, len(benefits))
-    return cohort, benefits
+    require_room_for_draws(
+        draws,
+        options.trees + options.effect_trees,
+        len(predictions) + sum(map(len, predicted.arms.values())),
+    )
+    return replace(cohort, cautions=cautions), predictions
 
 
-def _fit(cohort: Prepared, benefits: dict[str, Any], options: Options) -> Fit:
+def _fit(cohort: Prepared, options: Options) -> Fit:
     """The fit, with the warnings about the file."""
-    treated = cohort.cohort.treatment
-    cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, benefits))
+    treated, cautions = cohort.cohort.treatment, cohort.cautions
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=UserWarning)  # the same cautions again
         if options.population == "overlap":
-            overlapping_population(cohort.cohort, np.full(len(treated), treated.mean()))
+            overlapping(cohort.cohort, np.full(len(treated), treated.mean()))
         rules = Disclosure(options.protect_small_counts)
         arms = rules.counts([treated.sum(), (~treated).sum()])
         everyone, arm = rules.worded(arms.sum()), rules.worded(arms[0])
         say(f"Read {everyone} patients, {arm} of them treated.")
-        for caution in without_counts(cautions, list(cohort.frame)) if rules.protect else cautions:
+        for caution in protected_warnings(cautions) if rules.protect else cautions:
             say(f"Warning: {caution.message}")
         fitting = options.keywords(FIT)
         fitted = fit(cohort.frame, **fitting, competing=options.time and COMPETING, progress=True)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.cohort.describe import ARMS
-from tbpreport.estimation.checks.follow_up import ArmFollowUp
+from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
+from tbpreport.results import facts
 from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
-from tbpreport.results.display import horizon
-from tbpreport.results.figures.wording import decimals, number, significant
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
 from tbpreport.results.tables import BLANK, count, words
+from tbpreport.wording import passage
+from tbpreport.wording.formats import decimals, number, significant
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
 
@@ -38,7 +39,7 @@ def follow_up(result: Result) -> pd.DataFrame:
 
     def column(arm: ArmFollowUp) -> dict[str, str]:
         crude, adjusted, lower, upper = (
-            number(100 * each[-1], 1) for each in (arm.crude, arm.adjusted, arm.lower, arm.upper)
+            number(100 * curve[-1], 1) for curve in (arm.crude, arm.adjusted, arm.lower, arm.upper)
         )
         withheld, unit = np.isnan(arm.crude[-1]), Labels.of(result).time_unit or "as the horizon"
         other = BLANK if np.isnan(arm.competing_risk) else number(100 * arm.competing_risk, 1)
@@ -57,7 +58,7 @@ def follow_up(result: Result) -> pd.DataFrame:
 
     competing = result.settings["competing"]
     columns = {arm.capitalize(): column(getattr(result.follow_up, arm)) for arm in ARMS}
-    return pd.DataFrame(columns).reset_index(names=f"By {horizon(result)}")
+    return pd.DataFrame(columns).reset_index(names=f"By {_horizon(result)}")
 
 
 def abridged(table: pd.DataFrame, most: int = MOST_ROWS) -> pd.DataFrame:
@@ -74,6 +75,10 @@ def record(result: Result) -> pd.DataFrame:
     return pd.DataFrame(_record(result), columns=["Item", "Value"])
 
 
+def _horizon(result: Result) -> str:
+    return passage("horizon", **facts.of_result(result))
+
+
 def _record(result: Result) -> Iterator[tuple[str, str]]:
     """What the methods leave out. results.json has the columns' names, and every option."""
     kept, settings, labels = result.provenance, result.settings, Labels.of(result)
@@ -83,7 +88,7 @@ def _record(result: Result) -> Iterator[tuple[str, str]]:
 
     def shown(value: Any) -> str:
         if isinstance(value, dict):
-            return ", ".join(f"{labels.name(key)} ({shown(each)})" for key, each in value.items())
+            return ", ".join(f"{labels.name(key)} ({shown(item)})" for key, item in value.items())
         return ", ".join(value) if isinstance(value, list) else str(value)
 
     if source := kept.get("input"):
@@ -111,15 +116,16 @@ def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]
     level = {"continuous": None, "binary": "1", "level": row["level"]}[row["kind"]]
     if outcome:
         level = result.provenance["labels"].get("event")
-    name = labels.name(variable)
+    name, by_arm = labels.name(variable), list(options.get("predicted", {}).values())
+    by_arm += [options.get("risk_untreated"), options.get("risk_treated")]
     if level is not None:
         name = (labels.level if row["kind"] == "level" else labels.event)(variable, level)
-    elif variable in (options.get("risk_untreated"), options.get("risk_treated")):
-        name, factor = f"{name} (%)", 100
+    elif variable in by_arm:
+        name, factor = f"{name} ({labels.mean_unit.strip()})", labels.factor
     elif outcome or variable in result.predictors:
         name, factor = name if labels.has_unit(name) else labels.heading(name), labels.factor
     if outcome:
-        name = f"Outcome: {name}" + (f", seen by {horizon(result)}" if "time" in settings else "")
+        name = f"Outcome: {name}" + (f", seen by {_horizon(result)}" if "time" in settings else "")
     return [name, *(_summary(row, arm, factor, result.protected) for arm in ARMS)]
 
 
@@ -131,7 +137,7 @@ def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str
         return f"all but {count(None)}"
     if row["kind"] != "continuous":
         return f"{row[f'count_{arm}']:,.0f} ({mean:.1%})"
-    spread = max(row[f"sd_{each}"] or 0 for each in ARMS)
+    spread = max(row[f"sd_{either}"] or 0 for either in ARMS)
     digits = decimals(factor * (spread if spread > 1e-9 * abs(mean) else mean), 3)
     if protected:
         digits = min(digits, moment_decimals(factor * sd, row[f"n_{arm}"]))

@@ -109,6 +109,13 @@ def _pairs(texts: list[str], mark: str = "=") -> dict[str, str]:
     return pairs
 
 
+def _columns_by_arm(texts: list[str]) -> dict[str, str]:
+    columns = _pairs(texts)
+    if len(columns) < len(texts):
+        raise InputError("--predicted names an arm twice. Name each once.")
+    return columns
+
+
 def _pairs_by_column(texts: list[str]) -> dict[str, dict[str, str]]:
     """From texts such as "sex=0:Male,1:Female"."""
     return {column: _pairs(_names([text]), ":") for column, text in _pairs(texts).items()}
@@ -213,6 +220,14 @@ class Options:
             "1 − (1 − r)^HR, where r is the risk without treatment.",
         ),
     ] = None
+    predicted: Annotated[
+        dict[str, str],
+        Flag(
+            "Predicted outcome in an arm: give untreated=COLUMN, and again treated=COLUMN.",
+            "ARM=COLUMN",
+            parse=_columns_by_arm,
+        ),
+    ] = field(default_factory=dict)
 
     # A time to an event
     time: Annotated[
@@ -327,6 +342,15 @@ class Options:
             "The error that matters. Default: a quarter of the mean |prediction|.",
             "X",
             to=EVALUATE | POWER,
+            above=0,
+        ),
+    ] = None
+    arm_tolerance: Annotated[
+        float | None,
+        Flag(
+            "The same for each arm's predictions. Default: a tenth of the outcome's SD, or less.",
+            "X",
+            to=EVALUATE,
             above=0,
         ),
     ] = None
@@ -608,10 +632,15 @@ def _require_predictor(options: Options) -> None:
         raise InputError("Name the column of risks without treatment, with --risk-untreated.")
     if options.risk_untreated is not None and ways != 1:
         raise InputError("With --risk-untreated, give one of --risk-treated and --hazard-ratio.")
-    if options.risk_untreated is None and not options.prediction:
+    if options.predicted and options.predicted.keys() != {"untreated", "treated"}:
+        raise InputError(
+            f"--predicted names {', '.join(map(repr, options.predicted))}. Give it once with "
+            "untreated=COLUMN, and once with treated=COLUMN."
+        )
+    if options.risk_untreated is None and not (options.prediction or options.predicted):
         raise InputError(
             "Name the column of predicted benefits with --prediction. Or give --risk-untreated, "
-            "with --risk-treated or --hazard-ratio."
+            "with --risk-treated or --hazard-ratio; or each arm's outcome with --predicted."
         )
     if len(set(options.prediction)) < len(options.prediction):
         raise InputError("--prediction names a column twice. Name each once.")

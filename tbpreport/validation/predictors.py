@@ -1,94 +1,102 @@
-"""Predicted benefits from the user's columns: as given, or worked out from predicted risks."""
+"""Predictors from the user's columns: benefits, or predictions for each arm."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
+from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.preparing import Prepared
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError
+from tbpreport.estimation.checks.adequacy import reversal_cautions
+from tbpreport.estimation.inputs import Predicted
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.resampling import Floats
 from tbpreport.results.labels import FROM_RISKS
 from tbpreport.validation.options import Options
+from tbpreport.wording import passage
 
-Floats = NDArray[np.float64]
-_CLEARLY = 3  # standard errors
+MODEL = "model"  # the name of the predictor that --predicted gives
 
 
 def columns(options: Options) -> list[str]:
     """The columns that the predictors need."""
+    by_arm = _by_arm(options)
+    for name, own in by_arm.items():
+        if len(set(map(fold, own))) < len(own):
+            flags = (
+                "--risk-untreated and --risk-treated"
+                if name == FROM_RISKS
+                else "The two of --predicted"
+            )
+            raise InputError(f"{flags} are one column. Name two.")
+        if name in options.prediction:
+            raise InputError(f"The arms' predictor is called {name!r}. Rename that column.")
+    return [*options.prediction, *(column for own in by_arm.values() for column in own)]
+
+
+def _by_arm(options: Options) -> dict[str, list[str]]:
+    """The columns of each predictor that has them for the arms, the untreated first."""
     risks = [name for name in (options.risk_untreated, options.risk_treated) if name is not None]
-    if len({fold(name) for name in risks}) < len(risks):
-        raise InputError("--risk-untreated and --risk-treated are one column. Name two.")
-    if risks and FROM_RISKS in options.prediction:
-        raise InputError(f"The risks' predictor is called {FROM_RISKS!r}. Rename that column.")
-    return [*options.prediction, *risks]
+    predicted = [options.predicted[arm] for arm in ARMS if options.predicted]
+    return {name: own for name, own in ((FROM_RISKS, risks), (MODEL, predicted)) if own}
 
 
-def predictions(cohort: Prepared, options: Options) -> dict[str, Floats]:
-    """Each predictor's benefit by name, positive when treatment helps."""
-    found = {name: cohort.frame[name].to_numpy(float) for name in options.prediction}
-    if options.risk_untreated is None:
-        return found
+def predictions(cohort: Prepared, options: Options) -> dict[str, Any]:
+    """As `evaluate` takes them."""
+    frame = cohort.frame
+    given: dict[str, Any] = {name: frame[name].to_numpy(float) for name in options.prediction}
+    if options.risk_untreated is not None:
+        if outcome_of(cohort.cohort).scale != "risk":
+            raise InputError(_not_risks(options))
+        untreated = _risk(frame[options.risk_untreated])
+        if options.hazard_ratio is None:
+            treated = _risk(frame[options.risk_treated])
+        else:
+            treated = 1 - (1 - untreated) ** options.hazard_ratio
+        given[FROM_RISKS] = {"untreated": untreated, "treated": treated}
+    if options.predicted:
+        given[MODEL] = {arm: frame[options.predicted[arm]].to_numpy(float) for arm in ARMS}
+    return given
+
+
+def _not_risks(options: Options) -> str:
     if options.target == "rmst":
-        raise InputError(
+        return (
             "Risks by the horizon do not give a gain in time. Give the predicted gain with "
             "--prediction, or leave --target out."
         )
-    if not cohort.binary:
-        raise InputError(
-            f"Predicted risks need a binary outcome, and {options.outcome!r} has more than two "
-            "values. Give the predicted benefit, in the outcome's units, with --prediction."
-        )
-    untreated = _risk(cohort.frame[options.risk_untreated])
-    if options.hazard_ratio is not None:
-        treated = 1 - (1 - untreated) ** options.hazard_ratio
-    else:
-        treated = _risk(cohort.frame[options.risk_treated])
-    benefit = treated - untreated if options.higher_is == "better" else untreated - treated
-    # Rounding error would split one risk difference, such as 0.1, into several ranked values.
-    return found | {FROM_RISKS: benefit.round(14)}
+    return (
+        f"Predicted risks need a binary outcome, and {options.outcome!r} has more than two values. "
+        "Give the predicted benefit, in the outcome's units, with --prediction, or each arm's "
+        "outcome with --predicted."
+    )
 
 
 def definitions(options: Options) -> dict[str, str]:
     """In words, where each predictor came from."""
-    found = dict.fromkeys(options.prediction, "a column of predicted benefits")
-    if options.risk_untreated is not None:
-        untreated = f"the predicted risk without treatment ({options.risk_untreated!r})"
-        source = repr(options.risk_treated)
-        if options.hazard_ratio is not None:
-            source = f"from a hazard ratio of {options.hazard_ratio:g}, under proportional hazards"
-        terms = [untreated, f"the predicted risk with treatment ({source})"]
-        found[FROM_RISKS] = " less ".join(terms if options.higher_is == "worse" else terms[::-1])
-    return found
+    names = [*options.prediction, *_by_arm(options)]
+    return {name: passage("origin", item=name, options=asdict(options)) for name in names}
 
 
 def direction_cautions(
-    cohort: Prepared, options: Options, benefits: dict[str, Floats]
+    cohort: Prepared, options: Options, predicted: Predicted
 ) -> Iterator[Caution]:
     """Signs that a predictor points the other way from what the options say."""
-    suspects = dict(benefits)
-    if options.risk_untreated is not None:
-        risk = cohort.frame[options.risk_untreated]
-        event = pd.Series(cohort.cohort.outcome, risk.index)
-        if risk.nunique() > 1 and risk.corr(event) * np.sqrt(len(risk)) < -_CLEARLY:
-            del suspects[FROM_RISKS]  # whose harm is then no reason to change --higher-is
-            yield Caution(
-                "risk_reversed",
-                f"Patients with a higher {options.risk_untreated!r} less often have "
-                f"{options.outcome} = {cohort.labels['event']}. Risks and the hazard ratio must be "
-                "those of that event. If the columns hold the probability S of staying free of "
-                "it, as survival is, give 1 − S in their place.",
-            )
     weights = None if options.weights is None else cohort.frame[options.weights]
-    for name in (name for name, h in suspects.items() if np.average(h, weights=weights) < 0):
-        yield Caution(
-            "predicts_harm",
-            f"On average {name!r} predicts that treatment harms. If that is not meant, check "
-            "--higher-is, and that a predicted benefit is positive when treatment helps.",
-        )
+    by_arm = _by_arm(options)
+    for name, [benefit] in predicted.benefit.items():
+        reversed_risks = []
+        if name in by_arm:
+            [untreated] = predicted.arms["untreated"][name]
+            reversed_risks = list(reversal_cautions(by_arm[name][0], untreated, cohort.cohort))
+        yield from reversed_risks  # whose harm is then no reason to change --higher-is
+        if not reversed_risks and np.average(benefit, weights=weights) < 0:
+            yield Caution("predicts_harm", {"column": name})
 
 
 def _risk(column: pd.Series) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tbpreport.cohort.preparing import Prepared
-from tbpreport.estimation.evaluation.describing import rows_by_arm
+from tbpreport.results.provenance import rows_by_arm
 from tbpreport.validation import predictors
 from tbpreport.validation.options import FLAGS, Options
 

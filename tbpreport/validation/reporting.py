@@ -1,27 +1,24 @@
 """A saved result's report: papermill runs the packaged notebook, and a renderer adds the prose."""
 
-import re
 import shutil
 import tempfile
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import yaml
 
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.errors import TbpreportError
 from tbpreport.files import write_bytes
 from tbpreport.report import exhibits
 from tbpreport.report.builtin import render_builtin, render_word
-from tbpreport.report.cells import escape
 from tbpreport.report.checks import check_report
 from tbpreport.report.execution import Execution
 from tbpreport.report.manuscript import ARTICLE
-from tbpreport.report.pipeline import VARIABLES, say
+from tbpreport.report.pipeline import say
 from tbpreport.report.profiles import Run
 from tbpreport.report.quarto import render_quarto
 from tbpreport.report.tools import ASSETS
@@ -29,12 +26,10 @@ from tbpreport.results import attachments
 from tbpreport.results.folder import REPORTS, locate, require_ours
 from tbpreport.results.labelling import labelled
 from tbpreport.results.protection import protect, without_sparse_points
-from tbpreport.results.result import load
+from tbpreport.results.result import Result, load
+from tbpreport.validation import narrative
 
-TEMPLATE = Path(__file__).with_name("template")
 RUN, WORD = "evaluation", "report.docx"
-_SERIES = re.compile(rf"var {RUN}\.(\w+)_N\b")
-_EMBED = re.compile(r"\{\{< embed \S+#(\S+) >\}\}")
 
 
 def write_report(
@@ -55,14 +50,15 @@ def write_report(
         result = labelled(result, texts, {}, lambda text: say(f"Warning: {text}"))
     with tempfile.TemporaryDirectory() as scratch:
         project, rendered = Path(scratch, "project").resolve(), Path(scratch, "rendered")
-        shutil.copytree(TEMPLATE, project, copy_function=shutil.copyfile)
+        shutil.copytree(narrative.TEMPLATE, project, copy_function=shutil.copyfile)
         project.chmod(0o700)  # the package may be installed read-only
-        (protect(result) if protected else result).save(project / "saved")
+        result = protect(result) if protected else result
+        result.save(project / "saved")
         notebook = _execute(project)
         for key, text in exhibits.published(notebook).items():
             if key.startswith("missing_"):
                 say(f"Warning: {text}")
-        _fill(project, notebook)
+        _fill(project, notebook, result)
         try:
             _render(project, rendered, renderer)
         except TbpreportError as error:
@@ -112,24 +108,6 @@ def _publish(files: dict[str, Path], folder: Path, summary: bytes) -> None:
         write_bytes(folder / name, path.read_bytes())
 
 
-def fitted_prose(template: str, values: Collection[str], labels: Collection[str]) -> str:
-    """The template, with as many paragraphs as this result needs.
-
-    A paragraph that uses the variable `name_N` is repeated for `name_1`, `name_2` and so on, if
-    there are any. One that embeds a figure or table is left out if the notebook made none.
-    """
-
-    def versions(paragraph: str) -> Iterator[str]:
-        if series := _SERIES.search(paragraph):
-            numbered = (key for key in values if re.fullmatch(rf"{series[1]}_\d+", key))
-            for number in sorted(int(key.rpartition("_")[2]) for key in numbered):
-                yield _SERIES.sub(rf"var {RUN}.\1_{number}", paragraph)
-        elif all(label in labels for label in _EMBED.findall(paragraph)):
-            yield paragraph
-
-    return "\n\n".join(text for each in template.split("\n\n") for text in versions(each))
-
-
 def _execute(project: Path) -> nbformat.NotebookNode:
     run = Run(notebook="report.ipynb", parameters={"folder": "saved"})
     with closing(Execution(project, RUN, run)) as execution:
@@ -143,12 +121,9 @@ def _execute(project: Path) -> nbformat.NotebookNode:
     return notebook
 
 
-def _fill(project: Path, notebook: nbformat.NotebookNode) -> None:
+def _fill(project: Path, notebook: nbformat.NotebookNode, result: Result) -> None:
     (project / "results").mkdir(exist_ok=True)
     nbformat.write(notebook, project / "results" / f"{RUN}.ipynb")
-    values = {key: escape(text) for key, text in exhibits.published(notebook).items()}
-    variables = yaml.safe_dump({RUN: values}, allow_unicode=True, width=10**9)
-    (project / VARIABLES).write_text(variables, encoding="utf-8")
-    template = (project / ARTICLE).read_text(encoding="utf-8")
-    prose = fitted_prose(template, values, exhibits.exhibits(notebook))
+    missing = list(exhibits.published(notebook).values())
+    prose = narrative.document(result, exhibits.exhibits(notebook), missing)
     (project / ARTICLE).write_text(prose, encoding="utf-8")

@@ -16,6 +16,7 @@ from tbpreport.wording import formats
 
 TEXTS = Path(__file__).with_name("texts")
 _SPACES = re.compile(r"[ \n]+")
+_KEPT = "\U000f0020"  # a private character, which stands for a second space within a fact
 
 
 def passage(key: str, /, **facts: Any) -> str:
@@ -26,7 +27,14 @@ def passage(key: str, /, **facts: Any) -> str:
     >>> passage("warnings.few_clusters.text", limit=10)[:46]
     'An arm has, in effect, fewer than 10 clusters.'
     """
-    return _SPACES.sub(" ", environment().get_template(key).render(facts)).strip()
+    return (
+        _SPACES.sub(" ", environment().get_template(key).render(facts)).strip().replace(_KEPT, " ")
+    )
+
+
+def keys_in(section: str) -> list[str]:
+    """Those of one section's templates, in the order of its file."""
+    return [key.removeprefix(f"{section}.") for key in templates() if key.startswith(f"{section}.")]
 
 
 @cache
@@ -51,6 +59,7 @@ def environment() -> jinja2.Environment:
     jinja = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda key: templates().get(key)),
         undefined=jinja2.StrictUndefined,
+        finalize=lambda fact: re.sub("(?<= ) ", _KEPT, fact) if isinstance(fact, str) else fact,
     )
     jinja.filters |= {
         "column": _column,
@@ -60,6 +69,7 @@ def environment() -> jinja2.Environment:
         "formatted": format,
         "listing": formats.listing,
         "number": formats.number,
+        "opening": lambda text: text[:1].upper() + text[1:],
         "percent": formats.percent,
         "quoted": repr,
         "rounded_up": formats.rounded_up,
@@ -67,6 +77,7 @@ def environment() -> jinja2.Environment:
         "unpadded": formats.unpadded,
         "worded": _worded,
     }
+    jinja.globals["labels"] = None
     jinja.tests["unknown"] = lambda value: value is None or value != value
     return jinja
 

@@ -7,12 +7,23 @@ from itertools import islice
 import numpy as np
 
 
-def number(value: float, digits: int = 3) -> str:
+class Printed(str):
+    """A number as it is printed, which can also be had apart from its sign."""
+
+    size: str
+    negative: bool
+
+
+def number(value: float, digits: int = 3) -> Printed:
     """`value` to `digits` decimals, with thousands separators and a true minus sign."""
-    return "undefined" if np.isnan(value) else f"{value:z,.{digits}f}".replace("-", "−")
+    size = "undefined" if np.isnan(value) else f"{abs(value):,.{digits}f}"
+    negative = bool(round(float(value), digits) < 0)
+    printed = Printed(f"−{size}" if negative else size)
+    printed.size, printed.negative = size, negative
+    return printed
 
 
-def significant(value: float, figures: int = 3) -> str:
+def significant(value: float, figures: int = 3) -> Printed:
     """`value` with at least `figures` significant digits, and no exponent."""
     return number(value, decimals(value, figures))
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 from tbpreport import InputError, copd
 from tbpreport.cohort.cohort import build_cohort
 from tbpreport.cohort.event_times import Timing
-from tbpreport.results.verdict import QUALIFYING
+from tbpreport.estimation.verdict import QUALIFYING
 from tbpreport.study.copd.variables import X, Z
 from tbpreport.study.simulation.replicates import SCENARIOS
 

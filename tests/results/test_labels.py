@@ -7,11 +7,14 @@ import pytest
 import rdata
 
 import tbpreport
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import stored_labels
-from tbpreport.results import answers
+from tbpreport.estimation.estimand import Trait
+from tbpreport.results import sentences
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.labels import POINTS, Labels, _unit_in
-from tbpreport.validation import checklist, cohort_tables
+from tbpreport.validation import checklist, cohort_tables, narrative
+from tbpreport.wording import passage
 
 NAMES = {"y": "Weight lost (kg)", "a": "Diet", "x": "Age, years"}
 
@@ -91,10 +94,12 @@ def test_only_a_known_unit_is_taken_from_a_label(label, unit):
 
 def test_a_warning_gets_labels_for_columns_and_keeps_its_ordinary_words():
     labels = Labels({"a": "Drug", "age": "Age"}, {"a": {"1": "Yes"}})
-    message = "In 'age', a patient with a = 1, or with age above 80, is with a carer at that age."
-    assert labels.text(message) == (
-        "In “Age”, a patient with “Drug: Yes”, or with “Age” above 80, is with a carer at that age."
+    exclusions = [Trait("a", "=", "1"), Trait("age", "above", "80"), Trait("bmi", "=", "0")]
+    assert passage("population", exclusions=exclusions, labels=labels) == (
+        "all patients except those with “Drug: Yes”, or with “Age” above 80, or with bmi = 0"
     )
+    caution = Caution("subgroup_not_adjusted", {"column": "a"})
+    assert caution.worded(labels) == caution.message.replace("'a'", "“Drug”") != caution.message
 
 
 @pytest.mark.parametrize(
@@ -106,8 +111,8 @@ def test_a_warning_gets_labels_for_columns_and_keeps_its_ordinary_words():
     ],
 )
 def test_risks_are_in_points_with_a_number_needed_to_treat_where_defined(ends, shown, needed):
-    labels = Labels(unit=POINTS, risk=True)
-    assert (labels.ranged(*ends), labels.needed_to_treat(*ends)) == (shown, needed)
+    labels = Labels(unit=POINTS, scale="risk")
+    assert (str(labels.ranged(*ends)), labels.needed_to_treat(*ends)) == (shown, needed)
     assert Labels(unit="kg").needed_to_treat(*ends) == ""
 
 
@@ -131,8 +136,7 @@ def test_each_answer_follows_the_truth_and_an_open_one_says_how_many_patients(
 ):
     tau = benefit + np.random.default_rng(1).normal(0, noise, (200, len(H)))
     result = tbpreport.evaluate(tau, {"h": H}, unit="kg", checks=())
-    for answer, line in zip(answers.QUESTIONS.values(), lines, strict=True):
-        found = answer(result, "h")
+    for found, line in zip(sentences.answers(result, "h"), lines, strict=True):
         assert line in found.line and " kg" in found.numbers
         assert ("such patients could" in found.numbers) == (line == "cannot tell")
-    assert ("not shown" not in answers.useful_thresholds(result, "h")) >= (lines[2] == "Yes,")
+    assert ("not shown" not in narrative.sentences(result)["thresholds"][0]) >= (lines[2] == "Yes,")

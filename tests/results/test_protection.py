@@ -14,9 +14,9 @@ import pytest
 
 import tbpreport
 from tbpreport.cohort.describe import ARMS
-from tbpreport.estimation.evaluation.describing import rows_by_arm
 from tbpreport.results.disclosure import RULES
 from tbpreport.results.protection import protect
+from tbpreport.results.provenance import rows_by_arm
 from tbpreport.results.storage import to_plain
 from tbpreport.study.populations import CompetingTimes
 

@@ -52,7 +52,7 @@ def test_the_lack_of_a_verdict_is_not_called_robust():
     fit = tbpreport.fit(frame, **roles, trees=5, burn=5, draws=10, chains=1, propensity=0.5)
     result = tbpreport.evaluate(fit, {"h": frame.x}, checks=())
     assert "no calibration verdict" in sentences.sensitivity(result.verdict["h"])
-    assert "no calibration verdict" in narrative.sentences(result)["sensitivity_1"]
+    assert "no calibration verdict" in narrative.sentences(result)["sensitivity"][0]
 
 
 def test_a_few_draws_give_no_verdict():

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import tbpreport
-from tbpreport.validation import analysis, methods
+from tbpreport.estimation.estimand import Population
+from tbpreport.validation import analysis, narrative
 
 
 def test_the_command_saves_what_the_library_computes(evaluate):
@@ -58,9 +59,9 @@ def test_the_methods_follow_the_settings(evaluate, patients):
     gappy = patients.assign(x=patients["x"].mask(patients.index < 30))
     gappy.assign(h=gappy["h"].mask(gappy.index > 596)).to_csv("cohort.csv", index=False)
     evaluate("--prediction h --drop-incomplete --imputations 2")
-    robust = " ".join(methods.paragraphs(tbpreport.load("out")))
+    robust = " ".join(narrative.sentences(tbpreport.load("out"))["methods"])
     evaluate("--prediction h --drop-incomplete --missing learn --estimator paper --overwrite")
-    paper = " ".join(methods.paragraphs(tbpreport.load("out")))
+    paper = " ".join(narrative.sentences(tbpreport.load("out"))["methods"])
     for both in ("597 patients", "excluded 3 rows", "probit", "20 trees", "2 chains of 60 draws"):
         assert both in robust
         assert both in paper
@@ -158,7 +159,7 @@ def test_clusters_and_weights_reach_the_measures_the_table_and_the_methods(evalu
     mean = result.provenance["cohort"]["rows"][0]["mean_treated"]
     assert mean == pytest.approx(np.average(treated.x, weights=treated.w))
     for phrase in ("clusters (site)", "sampling weights (w)", "5 more the effect", "three steps"):
-        assert phrase in " ".join(methods.paragraphs(result))
+        assert phrase in " ".join(narrative.sentences(result)["methods"])
 
 
 def test_two_of_three_arms_are_compared_and_the_others_counted(evaluate, patients):
@@ -172,7 +173,9 @@ def test_two_of_three_arms_are_compared_and_the_others_counted(evaluate, patient
     result = tbpreport.load("out")
     np.testing.assert_array_equal(result.mean_benefit.draws, expected)
     assert "Left out 50 patients of 600 with 'a' = 'C'" in done.stderr
-    assert "We left out 50 patients in other arms" in " ".join(methods.paragraphs(result))
+    assert "We left out 50 patients in other arms" in " ".join(
+        narrative.sentences(result)["methods"]
+    )
 
 
 def test_columns_without_a_role_qualify_the_verdict(evaluate, patients):
@@ -202,9 +205,9 @@ def test_codes_that_match_nothing_are_reported(evaluate):
 
 def test_a_population_that_turns_out_empty_does_not_cost_the_fit(evaluate, monkeypatch):
     def nobody(cohort, propensity):
-        return np.arange(len(propensity)) < 3, "three patients"
+        return Population(np.arange(len(propensity)) < 3)
 
-    monkeypatch.setattr("tbpreport.estimation.evaluation.sources.overlapping_population", nobody)
+    monkeypatch.setattr("tbpreport.estimation.subject.overlapping", nobody)
     assert evaluate("--prediction h --population overlap").exit_code == 0
     assert tbpreport.load("out").population == "all patients"
     assert "population_not_restricted" in qualifications()

@@ -10,7 +10,7 @@ import pytest
 import yaml
 from matplotlib.text import Text
 
-from tbpreport.results import clinical, tables
+from tbpreport.results import clinical, display, tables
 from tbpreport.results.labels import Labels
 from tbpreport.validation import cohort_tables, narrative
 from tbpreport.validation.analysis import analyse
@@ -54,7 +54,7 @@ def test_the_report_has_no_raw_name_and_every_benefit_has_its_unit(command, tmp_
     frames += [make(result) for make in (clinical.groups, clinical.subgroup_performance)]
     figures = result.plot_calibration(), result.plot_overlap(), result.plot_subgroups()
     drawn = [each.get_text() for figure in figures for each in figure.findobj(Text)]
-    sentences = [*narrative.sentences(result).values(), str(result)]
+    sentences = [*narrative.document(result, ()).replace("\\", "").splitlines(), str(result)]
     texts = [*sentences, *drawn, *(frame.to_csv() for frame in frames)]
     for name in pd.read_csv(options.file, nrows=0):
         raw = rf"\b{name}\b" if re.search(r"[_\d]|sm", name) else rf"[“'\"]{name}\b|\b{name} ="
@@ -62,7 +62,7 @@ def test_the_report_has_no_raw_name_and_every_benefit_has_its_unit(command, tmp_
     unit = "kg" if cohort == "nhefs" else "percentage points"
     for text in sentences:
         assert not re.search(r"(?<!slope is )(?<![\d.−-])[−-]?[\d.]+ \(95% interval", text)
-    assert all(unit in narrative.sentences(result)[f"numbers{k}_1"] for k in (1, 2, 3))
+    assert all(unit in first.numbers for first, *_ in display.answered(result).values())
     if cohort == "synthetic":
         verdict = result.verdict["predicted_benefit"]
         found = verdict.calibration, verdict.discrimination, verdict.decision

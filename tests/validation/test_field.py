@@ -273,7 +273,7 @@ def test_what_was_not_counted_says_so(field):
     field("imputed_subgroup.csv", f"{B} --subgroup region --competing 2")
     result = tbpreport.load("out")
     assert sum(each.n for each in result.subgroups["region"].values()) == result.n == 400
-    assert "averages over the imputations" in " ".join(narrative.sentences(result).values())
+    assert "averages over the imputations" in narrative.sentences(result)["imputed_subgroups"]
 
 
 @pytest.mark.parametrize("name", ["weights_leak.csv", "rounded_smd.csv"])

@@ -16,9 +16,9 @@ import tbpreport
 from tbpreport.errors import TbpreportError
 from tbpreport.report.quarto import find_quarto, unusable
 from tbpreport.results import tables
-from tbpreport.results.answers import QUESTIONS
+from tbpreport.results.sentences import answers
 from tbpreport.validation import cohort_tables, narrative
-from tbpreport.validation.reporting import TEMPLATE, fitted_prose
+from tbpreport.validation.narrative import TEMPLATE
 
 SAMPLE = Path(__file__).with_name("samples") / "result-1"
 OUTCOME, TREATMENT, GROUP = "<script>alert(1)</script>", "@fig-cb|x", "{{< meta title >}}"
@@ -89,16 +89,17 @@ def test_the_report_is_one_file_with_every_exhibit_and_names_as_typed(folder):
     page = (folder / "report.html").read_text("utf-8")
     made = set(re.findall(r'"((?:fig|tbl)-[\w-]+)\\"', (TEMPLATE / "report.ipynb").read_text()))
     assert len(made) > 15
-    of_times = {"tbl-follow-up", "fig-incidence"}
-    assert set(re.findall(r'<figure id="([\w-]+)"', page)) == made - of_times
+    of_others = {"tbl-follow-up", "fig-incidence", "tbl-arms", "fig-arms"}
+    assert set(re.findall(r'<figure id="([\w-]+)"', page)) == made - of_others
     assert all(source == "data" for source in re.findall(r' src="(\w*)', page))
     result = tbpreport.load(folder)
     opening = visible(page).partition("The study and its cohort")[0]
+    answered = answers(result, PREDICTION)
     for text in map(squeezed, (opening, str(result))):
-        places = [text.index(squeezed(question)) for question in QUESTIONS]
+        places = [text.index(squeezed(answer.question)) for answer in answered]
         assert places == sorted(places)
-    for answer in QUESTIONS.values():
-        assert squeezed(answer(result, PREDICTION).numbers) in squeezed(opening)
+    for answer in answered:
+        assert squeezed(answer.numbers) in squeezed(opening)
     assert str(folder.parent) not in page + json.dumps(result.to_dict())
 
     shown = result._repr_html_()
@@ -217,10 +218,10 @@ def test_draws_from_another_model_have_every_sentence_and_claim_no_check():
     h = np.linspace(0, 1, 200)
     result = tbpreport.evaluate(h + np.random.default_rng(1).normal(0, 0.1, (50, 200)), {"h": h})
     sentences = narrative.sentences(result)
-    prose = fitted_prose((TEMPLATE / "index.qmd").read_text("utf-8"), sentences, ())
-    assert set(re.findall(r"var evaluation\.(\w+)", prose)) == set(sentences)
-    assert "embed" not in prose
-    assert "BART" not in sentences["methods_1"]
+    prose = narrative.document(result, ())
+    assert not sentences["missing"] and "{{<" not in prose
+    assert set(sentences) <= set(re.findall(r"\w+", (TEMPLATE / "index.qmd").read_text("utf-8")))
+    assert "BART" not in sentences["methods"][0]
     assert tables.overlap(result).empty and tables.cross_check(result).empty
     assert list(cohort_tables.record(result)["Item"]) == ["Measures", "Software"]
 

@@ -56,7 +56,7 @@ def test_every_count_is_withheld_or_rounded(evaluate):
         "site = Lima",
     }
     assert result.predictors["band"].calibration.h.tolist() == [0.1, 0.2]
-    words = " ".join([done.stdout, done.stderr, *narrative.sentences(result).values()])
+    words = " ".join([done.stdout, done.stderr, str(narrative.sentences(result))])
     assert not re.search(r"Tuvalu|0\.4321\b|(?<![.\d])597\b|\b[1-9] (rows?|of 600)", words + stored)
     assert "rows dropped as incomplete: fewer than 10" in words
 
@@ -64,7 +64,7 @@ def test_every_count_is_withheld_or_rounded(evaluate):
 def test_otherwise_the_report_says_where_they_are_and_no_mean_is_one_patient_s(evaluate):
     evaluate(f"{FLAGS} --imputations 2")
     result = tbpreport.load("out")
-    notice = narrative.sentences(result)["disclosure_1"]
+    notice = narrative.sentences(result)["disclosure"]
     for place in ("the table of the cohort", "rows left out", "the warnings", "along the curve"):
         assert place in notice
     assert (
@@ -83,7 +83,7 @@ def test_otherwise_the_report_says_where_they_are_and_no_mean_is_one_patient_s(e
 def test_a_result_without_small_counts_has_no_notice():
     h = np.repeat([0.1, 0.2], 100)
     result = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h})
-    assert "disclosure_1" not in narrative.sentences(result)
+    assert not narrative.sentences(result)["disclosure"]
 
 
 def test_an_arm_that_could_not_be_shown_is_refused_before_sampling(evaluate, patients):

@@ -15,11 +15,11 @@ from scipy import linalg, optimize, special
 from tbpreport.bart.protocol import PersonPeriods
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.estimation.measures.correction import Correction, inverse_probability_weights
-from tbpreport.estimation.measures.ranking import Floats
-from tbpreport.estimation.outcomes.survival.completion import Completion
+from tbpreport.estimation.estimand import Estimand, Population
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.scores import Correction, inverse_probability_weights
 from tbpreport.parallel import gather
-from tbpreport.resampling import Fold
+from tbpreport.resampling import Floats, Fold
 
 FOLDS = 5
 LEAST_PER_ARM = 10
@@ -55,7 +55,7 @@ def aipw_scores(
 
     The benefit may vary linearly with the (predictor, patient) predictions.
     """
-    a, y, rng = cohort.treatment, cohort.outcome, np.random.default_rng([seed, 3])
+    a, outcome, rng = cohort.treatment, outcome_of(cohort), np.random.default_rng([seed, 3])
     splines = bool(min(a.sum(), (~a).sum()) >= 200)
     matrix = encode(cohort.covariates)[0]
     modifiers = _design(_columns(predictions.T, splines=False), len(a), len(predictions))
@@ -65,44 +65,38 @@ def aipw_scores(
         matrix.shape[1] + len(predictions),
     )
     del matrix
-    periods = cohort.times.timing.intervals if cohort.times else 1
-    most = max(TRAINING_VALUES // x.shape[1] // periods, 10 * x.shape[1])
-    propensity, arms = np.empty(len(a)), np.empty((2, len(a)))
-    folds = list(cohort.resampling.folds(a, rng, FOLDS, most))
+    most = max(TRAINING_VALUES // x.shape[1] // outcome.periods, 10 * x.shape[1])
+    folds, propensity = list(cohort.resampling.folds(a, rng, FOLDS, most)), np.empty(len(a))
 
-    def means(rows: NDArray, y: NDArray, binary: bool, held: NDArray, period: NDArray) -> Floats:
-        """(period, arm, held patient). Each period after the first has its own level by arm."""
-        later = np.eye(period.max() + 1, dtype=np.float32)[:, 1:]
-        base, effect = (np.column_stack([each[rows], later[period]]) for each in (x, modifiers))
-        found = _regress(np.column_stack([base, effect * a[rows, None]]), y, binary)
+    def regress(rows: PersonPeriods, binary: bool, fold: Fold) -> Floats:
+        """Each period after the first has its own level by arm."""
+        later = np.eye(rows.period.max() + 1, dtype=np.float32)[:, 1:]
         base, effect = (
-            _times(each, held, part[: each.shape[1]]) + (later @ part[each.shape[1] :])[:, None]
-            for each, part in zip((x, modifiers), np.split(found, [base.shape[1]]), strict=True)
+            np.column_stack([design[rows.patient], later[rows.period]]) for design in (x, modifiers)
+        )
+        both = np.column_stack([base, effect * a[rows.patient, None]])
+        coefficients = np.split(_regress(both, rows.outcome, binary), [base.shape[1]])
+        base, effect = (
+            _times(design, fold.held, beta[: design.shape[1]])
+            + (later @ beta[design.shape[1] :])[:, None]
+            for design, beta in zip((x, modifiers), coefficients, strict=True)
         )
         linear = np.stack([base, base + effect], axis=1)
+        linear = linear[np.arange(rows.periods).clip(0, len(linear) - 1)]
         return special.expit(linear) if binary else linear
 
-    def learn(name: str, rows: PersonPeriods, fold: Fold, number: int) -> Floats:
-        found = means(rows.patient, rows.outcome, True, fold.held, rows.period)
-        return found[np.arange(rows.periods).clip(0, len(found) - 1)]
-
-    def learn_fold(fold: Fold) -> Iterator[None]:
-        held, rows = fold.held, fold.training
-        propensity[held] = special.expit(
-            _times(x, held, _regress(x[rows], a[rows], True)) - fold.log_odds
-        )
+    def learn_propensity(fold: Fold) -> Iterator[None]:
+        log_odds = _times(x, fold.held, _regress(x[fold.training], a[fold.training], True))
+        propensity[fold.held] = special.expit(log_odds - fold.log_odds)
         yield None
-        if not cohort.times:
-            arms[:, held] = means(rows, y[rows], cohort.binary, held, 0 * rows)[0]
 
-    gather(list(map(learn_fold, folds)), threads)
-    if cohort.times:
-        completion = Completion.fit(cohort.times, a, cohort.resampling.mass, folds, learn, threads)
-        y, arms = completion.pseudo_outcomes(), completion.means()
+    gather(list(map(learn_propensity, folds)), threads)
+    y, means = outcome.cross_fitted_by(regress, folds, cohort.resampling.mass, threads)
     weights = inverse_probability_weights(
         propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights
     )
-    return Correction(sign, y, a, weights.values)(arms), weights.truncated
+    contrast = Estimand.benefit(outcome, sign, Population()).contrast
+    return Correction(contrast, y, a, weights.values)(means), weights.truncated
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,16 +133,12 @@ class Comparer:
 
 
 def cross_check_cautions(check: CrossCheck) -> Iterator[Caution]:
-    places = {"the mean benefit": check.mean_benefit}
+    places: list[dict[str, object]] = [{"group": None}] if check.mean_benefit.disagrees else []
     for name, groups in check.groups.items():
-        places |= {f"group {k + 1} of {name!r}": each for k, each in enumerate(groups)}
-    gaps = [at for at, each in places.items() if each.disagrees]
-    if gaps:
-        yield Caution(
-            "aipw_disagrees",
-            f"BART and the AIPW cross-check disagree on {', '.join(gaps[:3])}. One of the models "
-            "fits badly, or overlap is poor. Report both, and check overlap.",
-        )
+        apart = [number for number, group in enumerate(groups, 1) if group.disagrees]
+        places += [{"group": number, "predictor": name} for number in apart]
+    if places:
+        yield Caution("aipw_disagrees", {"places": places[:3]})
 
 
 def _design(columns: Iterable[NDArray], rows: int, variables: int) -> NDArray[np.float32]:
@@ -174,14 +164,14 @@ def _columns(matrix: Floats, splines: bool) -> Iterator[NDArray]:
         scaled[missing] = 0
         knots = np.quantile(scaled, [0.25, 0.5, 0.75] if splines and distinct > 10 else [])
         extra = [np.maximum(scaled - knot, 0) for knot in np.unique(knots)]
-        yield from (each for each in (scaled, *extra, missing) if each.any())
+        yield from (term for term in (scaled, *extra, missing) if term.any())
 
 
 def _times(design: NDArray[np.float32], held: NDArray[np.bool_], beta: Floats) -> Floats:
     """``design[held] @ beta``, without a copy of those rows."""
     rows = np.flatnonzero(held)
     return sum(
-        (each[rows] * b for each, b in zip(design.T, beta, strict=True)), np.zeros(len(rows))
+        (column[rows] * b for column, b in zip(design.T, beta, strict=True)), np.zeros(len(rows))
     )
 
 

@@ -25,14 +25,14 @@ def tipping_point(
     verdict_with: Callable[[float], str], reach: float, in_the_large: float, scale: float
 ) -> Sensitivity:
     """Search biases up to ± `reach`. `scale` is S = sqrt(E[(Y - μ)²] E[w²])."""
-    found = verdict_with(0.0)
+    present = verdict_with(0.0)
     for size in np.linspace(0, reach, 201)[1:]:
-        changes = [_bisect(verdict_with, b) for b in (-size, size) if verdict_with(b) != found]
+        changes = [_bisect(verdict_with, b) for b in (-size, size) if verdict_with(b) != present]
         if changes:
             bias = min(changes, key=abs)
             value = robustness_value(bias, scale)
             return Sensitivity(bias, verdict_with(bias), value, in_the_large)
-    return Sensitivity(np.nan, found, np.nan, in_the_large)
+    return Sensitivity(np.nan, present, np.nan, in_the_large)
 
 
 def robustness_value(bias: float, scale: float) -> float:
@@ -46,8 +46,8 @@ def robustness_value(bias: float, scale: float) -> float:
 
 
 def _bisect(verdict_with: Callable[[float], str], outer: float) -> float:
-    inner, found = 0.0, verdict_with(0.0)
+    inner, present = 0.0, verdict_with(0.0)
     for _ in range(30):
         middle = (inner + outer) / 2
-        inner, outer = (middle, outer) if verdict_with(middle) == found else (inner, middle)
+        inner, outer = (middle, outer) if verdict_with(middle) == present else (inner, middle)
     return float(outer)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 MANY_MISSING = 0.1  # of the patients
 CORRELATED = 0.1  # with the arm, and with the outcome within arms, to count as a confounder
@@ -17,30 +17,17 @@ _ROWS = 20_000  # are enough for a regression
 def gap_cautions(cohort: Cohort, missing: str, imputations: int) -> Iterator[Caution]:
     """`missing` is what the fit did about them."""
     gaps = cohort.covariates.isna()
-    seen = (
-        f"{gaps.any(axis=1).sum():,} of {len(gaps):,} patients lack a value of "
-        f"{', '.join(map(repr, gaps.columns[gaps.any()]))}."
-    )
+    columns = list(gaps.columns[gaps.any()])
+    counts = {"incomplete": gaps.any(axis=1).sum(), "patients": len(gaps)}
     if missing == "impute":
         yield Caution(
-            "covariates_imputed",
-            f"{seen} These were imputed {imputations} times and the draws pooled, which "
-            "assumes that they are missing at random.",
+            "covariates_imputed", {"columns": columns, "imputations": imputations}, counts
         )
     elif missing == "learn":
-        yield Caution(
-            "covariates_missing",
-            f"{seen} The trees learned which way such patients go, which assumes that a value "
-            "that was not recorded did not influence treatment.",
-        )
+        yield Caution("covariates_missing", {"columns": columns}, counts)
         often = gaps.columns[gaps.mean() >= MANY_MISSING]
-        if names := [repr(name) for name in often if _confounds(cohort, name)]:
-            yield Caution(
-                "confounder_missing",
-                f"Where it is recorded, {' or '.join(names)} confounds, and it is often missing. "
-                "If the prescriber knew the missing values, the estimates are biased. Impute them "
-                "instead (missing: impute).",
-            )
+        if confounders := [name for name in often if _confounds(cohort, name)]:
+            yield Caution("confounder_missing", {"columns": confounders})
 
 
 def prediction_cautions(name: str, h: Floats, cohort: Cohort, filled: Cohort) -> Iterator[Caution]:
@@ -64,12 +51,7 @@ def prediction_cautions(name: str, h: Floats, cohort: Cohort, filled: Cohort) ->
         return
     gappy, complete = unexplained(incomplete), unexplained(~incomplete)
     if gappy > 2 * complete and incomplete.mean() * (gappy - complete) > UNSEEN_SHARE * h.var():
-        yield Caution(
-            "predictor_not_imputed",
-            f"{name!r} seems to rest on values that are missing from the table, and imputations "
-            "that ignore them flatten its curve. If it was computed from the true values, list it "
-            "among the covariates. If from imputed ones, give it as a function of the table.",
-        )
+        yield Caution("predictor_not_imputed", {"column": name})
 
 
 def _confounds(cohort: Cohort, name: str) -> bool:

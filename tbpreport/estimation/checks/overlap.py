@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Decimal
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import show
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.errors import InputError
-from tbpreport.estimation.measures.correction import Weights
+from tbpreport.estimation.estimand import Population, Trait
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.scores import Weights
 from tbpreport.files import OPTIONAL
-from tbpreport.resampling import effective_size
+from tbpreport.resampling import Floats, effective_size
+from tbpreport.wording import passage
 
 ODDS_RATIO = 50  # a propensity is extreme when its odds are this far from the cohort's
 MOST_EXTREME = 0.1  # the share of such patients that makes overlap poor
@@ -26,17 +28,38 @@ LEAST_SHARE = 0.02  # of the cohort, for such an absence to make overlap poor
 MOST_LEVELS = 12  # a numeric covariate with more values is checked at its two ends instead
 BALANCE_LIMIT = 0.25  # standardized difference
 _BINS = 30
+_WITHHELD = {"below": "very low", "above": "very high"}
 
 
 @dataclass(frozen=True)
 class Absence:
     """Patients among whom one arm never occurs."""
 
-    covariate: str
-    level: str  # as it reads after the covariate's name: "= 0", or "above 80"
+    trait: Trait
     arm: str  # the absent one: "treated" or "untreated"
     patients: int
     expected: float  # of that arm, had treatment been random
+
+    @property
+    def covariate(self) -> str:
+        return str(self.trait.covariate)
+
+    @property
+    def level(self) -> str:
+        """As it is stored: "= 0", "above 80" or, with the bound withheld, "very high"."""
+        relation, value = self.trait.relation, self.trait.value
+        return _WITHHELD[relation] if value is None else f"{relation} {value}"
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("covariate", "level", "arm", "patients", "expected")
+        return {key: getattr(self, key) for key in keys}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Absence":
+        withheld = {level: (relation, None) for relation, level in _WITHHELD.items()}
+        relation, value = withheld.get(stored["level"]) or stored["level"].split(" ", 1)
+        trait = Trait(stored["covariate"], relation, value)
+        return cls(trait, stored["arm"], stored["patients"], stored["expected"])
 
 
 @dataclass(frozen=True)
@@ -101,63 +124,75 @@ def assess_overlap(cohort: Cohort, propensity: Floats, weights: Weights) -> Over
     )
 
 
-def overlapping_population(cohort: Cohort, propensity: Floats) -> tuple[NDArray[np.bool_], str]:
-    """The patients who could have been in either arm, and a phrase that names them."""
-    keep, left_out = np.ones(len(propensity), bool), []
+def overlapping(cohort: Cohort, propensity: Floats) -> Population:
+    """The patients who could have been in either arm."""
+    keep, exclusions = np.ones(len(propensity), bool), []
     for absence, rows in _absences(cohort):
         if absence.expected >= EXPECTED and (rows & keep).any():
             keep &= ~rows
-            left_out.append(f"{absence.covariate} {absence.level}")
+            exclusions.append(absence.trait)
     if keep.any():
         low, high = _bounds(cohort.treatment[keep], cohort.resampling.mass[keep])
         extreme = keep & ((propensity < low) | (propensity > high))
         if extreme.any():
             keep &= ~extreme
-            left_out.append(f"a propensity score outside {low:.2g} to {high:.3g}")
+            exclusions.append(Trait(None, "outside", [float(f"{low:.2g}"), float(f"{high:.3g}")]))
     if len(np.unique(cohort.treatment[keep])) < 2:
         raise InputError(
             "No patients overlap: the covariates decide the treatment. Check for a covariate "
             "that records the treatment, or follows from it, and leave it out."
         )
-    exceptions = f" except those with {', or with '.join(left_out)}" if left_out else ""
-    return keep, f"all patients{exceptions}"
+    return Population(keep, tuple(exclusions))
+
+
+def overlapping_population(cohort: Cohort, propensity: Floats) -> tuple[NDArray[np.bool_], str]:
+    """Whom ``population="overlap"`` keeps.
+
+    It leaves out each level or tail of a covariate that lacks an arm where chance would put 10 of
+    it, and then those whose odds of treatment are 50 times the rest's, or a fiftieth.
+
+    Parameters
+    ----------
+    cohort
+        A fit's.
+    propensity
+        Each patient's probability of treatment.
+
+    Returns
+    -------
+    A flag for each patient who is kept, and a phrase that names them.
+
+    Examples
+    --------
+    >>> from tbpreport.cohort.cohort import build_cohort
+    >>> frame = pd.DataFrame({"y": range(90), "a": [0, 1, 0] * 30, "frail": [0, 0, 1] * 30})
+    >>> cohort = build_cohort(frame, "y", "a", ["frail"])  # synthetic
+    >>> overlapping_population(cohort, np.full(90, 1 / 3))[1]
+    'all patients except those with frail = 1'
+    """
+    population = overlapping(cohort, propensity)
+    return np.asarray(population.rows), passage("population", exclusions=population.exclusions)
 
 
 def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
     n = overlap.treated.patients + overlap.untreated.patients
-    findings = [
-        f"None of the {each.patients:,} patients with {each.covariate} {each.level} "
-        f"({each.patients / n:.0%} of the cohort) is {each.arm}."
-        for each in overlap.absent
-        if each.expected >= EXPECTED and each.patients >= LEAST_SHARE * n
-    ][:3]
-    if overlap.share_extreme > MOST_EXTREME:
-        findings.append(
-            f"{overlap.share_extreme:.0%} of patients have an extreme propensity score."
-        )
-    if findings:
-        remedy = (
-            "Narrow the cohort's eligibility."
-            if restricted
-            else "Restrict the analysis to the overlapping population (population: overlap)."
-        )
-        reason = "Their benefit is extrapolated by the model, not measured."
-        yield Caution("poor_overlap", " ".join(["Overlap is poor.", *findings, reason, remedy]))
+    absences = [
+        vars(absence.trait)
+        | {"arm": absence.arm, "patients": absence.patients, "share": absence.patients / n}
+        for absence in overlap.absent
+        if absence.expected >= EXPECTED and absence.patients >= LEAST_SHARE * n
+    ]
+    extreme = overlap.share_extreme if overlap.share_extreme > MOST_EXTREME else None
+    if absences or extreme:
+        seen = {"absences": absences[:3], "share_extreme": extreme}
+        yield Caution("poor_overlap", {"restricted": restricted}, values=seen)
     noise = np.sqrt(1 / overlap.treated.effective_size + 1 / overlap.untreated.effective_size)
-    uneven = [each for each in overlap.balance if abs(each.after) > max(BALANCE_LIMIT, 3 * noise)]
-    if uneven:
-        worst = max(uneven, key=lambda each: abs(each.after))
-        yield Caution(
-            "imbalance",
-            f"After weighting, the arms still differ by {worst.after:.2f} standard deviations in "
-            f"{worst.covariate}. The estimates rest on the outcome model there; check overlap.",
-        )
+    if uneven := [row for row in overlap.balance if abs(row.after) > max(BALANCE_LIMIT, 3 * noise)]:
+        worst = max(uneven, key=lambda row: abs(row.after))
+        yield Caution("imbalance", values={"covariate": worst.covariate, "difference": worst.after})
     if overlap.truncated_weights:
-        yield Caution(
-            "weights_truncated",
-            f"{overlap.truncated_weights:,} of {n:,} inverse probability weights were truncated. "
-            "That trades a little bias for stability; if many were, restrict to overlap.",
-        )
+        counts = {"truncated": overlap.truncated_weights, "patients": n}
+        yield Caution("weights_truncated", counts=counts)
 
 
 def _bounds(treated: NDArray[np.bool_], mass: Floats) -> Floats:
@@ -188,33 +223,31 @@ def _balance(cohort: Cohort, weights: Floats) -> Iterator[Balance]:
 
 def _absences(cohort: Cohort) -> list[tuple[Absence, NDArray[np.bool_]]]:
     """Largest first."""
-    found = []
+    absences = []
     for name, column in cohort.covariates.items():
         many = column.dtype == float and column.head(1000).nunique() > MOST_LEVELS  # spares a count
         levels = (column.head(1000) if many else column).dropna().unique()
         for label, arm in (("treated", cohort.treatment), ("untreated", ~cohort.treatment)):
-            for level, rows, least in _candidates(column, levels, arm):
+            for trait, rows, least in _candidates(str(name), column, levels, arm):
                 expected = float(rows.sum() * arm.mean())
                 if expected > least:
-                    found.append(
-                        (Absence(str(name), level, label, int(rows.sum()), expected), rows)
-                    )
-    return sorted(found, key=lambda pair: -pair[0].expected)
+                    absences.append((Absence(trait, label, int(rows.sum()), expected), rows))
+    return sorted(absences, key=lambda pair: -pair[0].expected)
 
 
 def _candidates(
-    column: pd.Series, levels: Collection, arm: NDArray[np.bool_]
-) -> Iterator[tuple[str, NDArray[np.bool_], float]]:
+    name: str, column: pd.Series, levels: Collection, arm: NDArray[np.bool_]
+) -> Iterator[tuple[Trait, NDArray[np.bool_], float]]:
     """Sets of patients that lack the arm, each with the expected count worth reporting."""
     present = column[arm].dropna()
     if isinstance(column.dtype, pd.CategoricalDtype) or len(levels) <= MOST_LEVELS:
         for level in sorted(set(levels) - set(present.unique()), key=str):
-            yield f"= {show(level)}", (column == level).to_numpy(), 0
+            yield Trait(name, "=", show(level)), (column == level).to_numpy(), 0
     elif len(present):
-        for word, sign in (("below", 1), ("above", -1)):
+        for relation, sign in (("below", 1), ("above", -1)):
             values = sign * column.to_numpy()
             bound = _coarse_bound(values, float((sign * present).min()), float(arm.mean()))
-            yield f"{word} {sign * bound:z.15g}", values < bound, EXPECTED
+            yield Trait(name, relation, f"{sign * bound:z.15g}"), values < bound, EXPECTED
 
 
 def _coarse_bound(values: Floats, least: float, share: float) -> float:
@@ -228,7 +261,7 @@ def _coarse_bound(values: Floats, least: float, share: float) -> float:
         return least  # too short to be reported
     needed = [int(EXPECTED / share) + 1, int(np.ceil(LEAST_SHARE * len(values)))]
     spare = min(len(tail) // 4, int(LEAST_SHARE / 2 * len(values)))
-    kept = max([len(tail) - spare, *(each for each in needed if each <= len(tail))])
+    kept = max([len(tail) - spare, *(size for size in needed if size <= len(tail))])
     return _roundest(float(tail[kept - 1]), least)
 
 
@@ -238,4 +271,4 @@ def _roundest(low: float, high: float) -> float:
     powers = count(Decimal(max(abs(low), abs(high))).adjusted(), -1)
     steps = (Decimal(digit).scaleb(power) for power in powers for digit in (5, 2, 1))
     floors = (float((top / step).to_integral_value(ROUND_FLOOR) * step) for step in steps)
-    return next(each for each in floors if each > low)
+    return next(floor for floor in floors if floor > low)

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tbpreport.bart import get_engine
 from tbpreport.bart.protocol import LIMITS, Prior, Settings
 from tbpreport.cohort.alignment import require_aligned
 from tbpreport.cohort.cohort import Cohort, build_cohort
 from tbpreport.cohort.design import design_of
-from tbpreport.cohort.event_times import INTERVALS, Timing, timing_of
+from tbpreport.cohort.event_times import INTERVALS, timing_of
 from tbpreport.cohort.imputation.by_arm import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
@@ -22,9 +21,8 @@ from tbpreport.estimation.fitting.fitted import Fit as Fit
 from tbpreport.estimation.fitting.fitted import fit_propensities, regression_for, sample_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
 from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
+from tbpreport.estimation.outcomes import outcome_of, require_engine
 from tbpreport.parallel import available_cores, gather
-
-LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
 
 
 def fit(
@@ -125,6 +123,11 @@ def fit(
     progress
         By default a bar appears on a terminal. True also writes lines to a log; False is silent.
 
+    Returns
+    -------
+    Fit
+        The posterior, for `evaluate`. It holds the table, and so patient-level data.
+
     Examples
     --------
     >>> import tbpreport
@@ -152,11 +155,8 @@ def fit(
     require_engine(engine, timing)
     design = design_of(cluster, weights)
     cohort = build_cohort(frame, outcome, treatment, covariates, id, design, timing)
-    if not timing and abs(cohort.outcome.mean()) > LARGEST_OFFSET * cohort.outcome.std():
-        raise InputError(
-            f"Outcome {outcome!r} varies too little beside its mean of {cohort.outcome.mean():.6g} "
-            "for the draws' precision. Subtract a constant from it: no benefit will change."
-        )
+    observed = outcome_of(cohort)
+    observed.require_resolved(outcome)
     require_choice("missing", missing, ("impute", "learn", "refuse"))
     require_whole("imputations", imputations, *LIMITS["imputations"])
     gaps = [str(name) for name, column in cohort.covariates.items() if column.isna().any()]
@@ -173,7 +173,7 @@ def fit(
         incomplete=len(gaps),
         chains=running,
         imputations=datasets,
-        periods=intervals if timing else 1,
+        periods=observed.periods,
     )
     require_room_for_draws(datasets * chains * settings.draws, trees + effect_trees)
     completed: tuple[Cohort, ...] = (cohort,)
@@ -183,7 +183,7 @@ def fit(
         propensities = fit_propensities(completed, settings)
     propensities *= len(completed) // max(len(propensities), 1)
     scores = propensities if propensity_covariate else ()
-    regressions = [regression_for(each, settings, k, scores) for k, each in enumerate(completed)]
+    regressions = [regression_for(one, settings, k, scores) for k, one in enumerate(completed)]
     fitted = Fit(
         cohort,
         higher_is,
@@ -210,15 +210,10 @@ def _mixing(fitted: Fit) -> Mixing:
         for at in range(0, draws, 4):
             yield fitted.benefit(fitted.posterior.arms(chain, at, at + 1)).mean(dtype=float)
 
-    found = np.array(gather([means(chain) for chain in range(chains)], fitted.settings.threads))
-    return Mixing.worst(UNCORRECTED, diagnose(found, len(fitted.completed)))
-
-
-def require_engine(engine: str, timing: Timing | None) -> None:
-    """Raise unless the engine is installed, and suits the kind of outcome."""
-    if timing and engine == "pymc-bart":
-        raise InputError("The pymc-bart engine cannot fit a time to an event. Use gibbs.")
-    get_engine(engine)
+    chain_means = np.array(
+        gather([means(chain) for chain in range(chains)], fitted.settings.threads)
+    )
+    return Mixing.worst(UNCORRECTED, diagnose(chain_means, len(fitted.completed)))
 
 
 def _check_propensity(given: ArrayLike, index: pd.Index) -> NDArray[np.float64]:

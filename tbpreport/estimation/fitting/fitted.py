@@ -13,7 +13,7 @@ from tbpreport.bart.protocol import Pooled, Posterior, Settings
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.errors import InputError
 from tbpreport.estimation.measures.convergence import LEAST_ESS, Mixing
-from tbpreport.estimation.measures.stream import chunks
+from tbpreport.estimation.measures.sums import chunks
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome, Regression
 from tbpreport.parallel import gather
@@ -84,19 +84,21 @@ class Fit:
         """For each imputation, cross-fitted (arm, patient) means. They are fitted on first use."""
         if not self._held_out:
             pairs = zip(self.outcomes(), self._regressions(), strict=True)
-            self._held_out[:] = [each.held_out_means(regression) for each, regression in pairs]
+            self._held_out[:] = [
+                outcome.held_out_means(regression) for outcome, regression in pairs
+            ]
         return self._held_out
 
     def _regressions(self) -> list[Regression]:
         scores = self.propensities() if self.propensity_covariate else ()
         return [regression_for(c, self.settings, k, scores) for k, c in enumerate(self.completed)]
 
-    def should_lengthen(self, found: Iterable[Mixing]) -> bool:
-        """Whether no length was given, and chains twice as long could mend what was `found`.
+    def should_lengthen(self, diagnostics: Iterable[Mixing]) -> bool:
+        """Whether no length was given, and chains twice as long could mend what fails.
 
         Effective draws grow at best with the length, once the start has been forgotten.
         """
-        thin, least = self.settings.thin, [each.ess for each in found if each.fails]
+        thin, least = self.settings.thin, [mixing.ess for mixing in diagnostics if mixing.fails]
         room = np.clip(THINNED_PATIENTS / self.shape[2], *THINNING) / thin
         if not (self.settings.automatic and least and room >= 2):
             return False
@@ -112,7 +114,7 @@ class Fit:
             parts = self.posterior.parts if isinstance(self.posterior, Pooled) else [self.posterior]
             pairs = zip(longer._regressions(), parts, strict=True)
             self._longer[2 * now.thin] = sample_chains(
-                [replace(each, earlier=part) for each, part in pairs],
+                [replace(regression, earlier=part) for regression, part in pairs],
                 self.engine,
                 now.iterations,
                 progress,
@@ -170,7 +172,10 @@ def sample_chains(
         f"Sampling on to {settings.iterations:,} iterations, to converge" if done else "Sampling"
     )
     with track(label, steps, progress) as advance:
-        parts = [outcome_of(each.cohort).posterior(each, engine, advance) for each in regressions]
+        parts = [
+            outcome_of(regression.cohort).posterior(regression, engine, advance)
+            for regression in regressions
+        ]
     return parts[0] if len(parts) == 1 else Pooled(tuple(parts), settings.chains)
 
 
@@ -188,4 +193,4 @@ def fit_propensities(cohorts: Sequence[Cohort], settings: Settings) -> list[NDAr
             encode(cohort.covariates)[0], cohort.treatment, settings.seed, cohort.resampling
         )
 
-    return [each for (each,) in gather([task(cohort) for cohort in cohorts], settings.threads)]
+    return [scores for (scores,) in gather([task(cohort) for cohort in cohorts], settings.threads)]

@@ -1,5 +1,5 @@
-"""Measures of a predictor, from draws of the benefit. NumPy only: no BART, files or plots.
+"""Measures of a predictor of any estimand. NumPy only: no BART, files or plots.
 
-Every measure is a function of a `Population`: for each draw, the share of patients at each distinct
-prediction, and the benefit that they bring.
+H is the prediction, and G the estimand's score: for the benefit, the paper's B. Every measure is a
+function of their `Joint` distribution in each draw.
 """

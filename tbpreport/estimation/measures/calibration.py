@@ -1,4 +1,4 @@
-"""The moderate calibration curve E[B | H = h], its bandwidth and its band."""
+"""The moderate calibration curve E[G | H = h], its bandwidth and its band."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 KSMOOTH = 0.3706506  # R's ksmooth gives its Gaussian kernel this SD per unit of bandwidth
 REACH = 2  # a point's patients are those within this many bandwidths of it
@@ -21,7 +21,7 @@ def paper_bandwidth(h: Predictions, standard_error: float) -> float:
 
 
 def balanced_bandwidth(h: Predictions, standard_error: float) -> float:
-    """The geometric mean of the SD of H and the mean benefit's standard error; at most that SD.
+    """The geometric mean of the SD of H and the estimate's standard error; at most that SD.
 
     It shrinks as n ** -1/4, a little faster than the rate with the least squared error, so that
     smoothing bias stays small beside the interval. With weak data the curve is nearly a line.
@@ -42,6 +42,7 @@ class Smoothing:
     judged: bool  # the default bandwidth is one to measure the user's against
 
 
+SPARSE = 30  # patients at or near a point
 LEAST_PER_ARM = 20  # near a point of a local line; with fewer, bootstrap intervals are too narrow
 LOCAL_LINE = Smoothing(
     linear=True,
@@ -63,17 +64,17 @@ def count_near(predictions: Floats, h: Floats, bandwidth: float | None) -> NDArr
 
 
 class Strata:
-    """The mean benefit at each of the predictions `h` (the paper's equation 7)."""
+    """The mean score at each of the predictions `h` (the paper's equation 7)."""
 
     def __init__(self, levels: Floats, h: Floats) -> None:
         self._level = np.minimum(np.searchsorted(levels, h), len(levels) - 1)
         self._present = levels[self._level] == h
 
-    def __call__(self, mass: Floats, benefit: Floats) -> Floats:
-        return np.where(self._present, (benefit / mass)[..., self._level], np.nan)
+    def __call__(self, mass: Floats, score: Floats) -> Floats:
+        return np.where(self._present, (score / mass)[..., self._level], np.nan)
 
     def standard_error(self, mass: Floats, variance: Floats) -> Floats:
-        """Of the curve, if each level's benefit had independent noise of this variance."""
+        """Of the curve, if each level's score had independent noise of this variance."""
         return self(mass, np.sqrt(variance))
 
 
@@ -98,9 +99,9 @@ class Smoother:
         kernel = np.where(np.abs(distance) < 9, np.exp(-0.5 * distance**2), 0)
         self._moments = np.array([kernel * distance**power for power in range(3 if linear else 1)])
 
-    def __call__(self, mass: Floats, benefit: Floats) -> Floats:
+    def __call__(self, mass: Floats, score: Floats) -> Floats:
         s = self._at_nodes(mass) @ self._moments
-        t = self._at_nodes(benefit) @ self._moments[:2]
+        t = self._at_nodes(score) @ self._moments[:2]
         with np.errstate(divide="ignore", invalid="ignore"):
             if len(s) == 1:
                 return t[0] / s[0]
@@ -108,7 +109,7 @@ class Smoother:
             return level * t[0] + tilt * t[1]
 
     def standard_error(self, mass: Floats, variance: Floats) -> Floats:
-        """Of the local line, if each level's benefit had independent noise of this variance."""
+        """Of the local line, if each level's score had independent noise of this variance."""
         v = self._at_nodes(variance) @ (self._moments[0] * self._moments)
         with np.errstate(divide="ignore", invalid="ignore"):
             level, tilt = _local_line(self._at_nodes(mass) @ self._moments)

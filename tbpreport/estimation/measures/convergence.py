@@ -5,18 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 RHAT_LIMIT, LEAST_ESS = 1.05, 100
 # The one-step estimate is centred by cross-fitting, so the chains' own mean of τ need only agree
 # roughly. With little noise they settle in neighbouring modes, and no length brings it to 1.05.
 UNCORRECTED, UNCORRECTED_RHAT_LIMIT = "uncorrected_mean_benefit", 1.2
-DIAGNOSED = {
-    "mean_benefit": "mean benefit",
-    UNCORRECTED: "mean benefit before correction",
-    "cb": "concentration of benefit",
-    "calibration": "calibration curve, at its worst point",
-}
 LEAST_DRAWS = 8  # fewer leave no two halves to compare
 
 
@@ -51,14 +45,16 @@ def diagnose(draws: Floats, imputations: int = 1) -> Floats:
     """
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # what is undefined is NaN
-        found = np.array([_diagnose(each) for each in np.split(np.atleast_3d(draws), imputations)])
-    return np.array([found[:, 0].max(axis=0), found[:, 1].sum(axis=0)])
+        diagnostics = np.array(
+            [_diagnose(block) for block in np.split(np.atleast_3d(draws), imputations)]
+        )
+    return np.array([diagnostics[:, 0].max(axis=0), diagnostics[:, 1].sum(axis=0)])
 
 
 def _diagnose(draws: Floats) -> Floats:
     from arviz_stats.base import array_stats
 
-    found = np.full((2, draws.shape[2]), np.nan)
+    diagnostics = np.full((2, draws.shape[2]), np.nan)
     varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws).max(
         initial=0, where=np.isfinite(draws)
     )
@@ -66,5 +62,5 @@ def _diagnose(draws: Floats) -> Floats:
     if draws.shape[1] >= LEAST_DRAWS and varies.any():
         half = draws.shape[1] // 2
         chains = usable if len(draws) > 1 else usable[:, 0, : 2 * half].reshape(-1, 2, half)
-        found[:, varies] = array_stats.rhat(chains), array_stats.ess(usable)
-    return found
+        diagnostics[:, varies] = array_stats.rhat(chains), array_stats.ess(usable)
+    return diagnostics

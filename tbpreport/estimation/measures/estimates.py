@@ -1,13 +1,9 @@
-"""Posterior summaries of one number and of one curve, each with its draws."""
+"""Posterior summaries, each with its draws. A field that is named as a measure is computed."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import dataclass, field, fields
 
 from tbpreport.files import OPTIONAL
-
-Floats = NDArray[np.float64]
+from tbpreport.resampling import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +50,7 @@ class BandedCurve(Curve):
 
 @dataclass(frozen=True, eq=False)
 class Groups(Curve):
-    """The mean benefit in fifths of the predictions. `h` is each one's mean prediction."""
+    """The estimand in fifths of the predictions. `h` is each one's mean prediction."""
 
     count: Floats
     count_smaller_arm: Floats
@@ -91,27 +87,51 @@ class Recalibration:
     improvement: Estimate
 
 
-@dataclass(frozen=True, eq=False)
-class PredictorResult:
-    """The measures of one predictor."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration:
+    """How one predictor agrees with any estimand."""
 
     mean_prediction: float
-    cb: Concentration
-    qini: Estimate
-    autoc: Estimate
     calibration_in_the_large: Estimate
     calibration_slope: Estimate
-    mean_absolute_error: Estimate
     calibration: BandedCurve
-    toc: Curve  # its `h` is the share treated, highest predictions first
-    net_benefit: Curve  # its `h` is the threshold
     discrete: bool
     bandwidth: float | None  # the kernel's standard deviation
     count: Floats  # patients at, or within two bandwidths of, each point of the calibration curve
     count_smaller_arm: Floats
-    gap: Estimate | None = field(default=None, metadata=OPTIONAL)
     histogram: Histogram | None = field(default=None, metadata=OPTIONAL)  # unless `discrete`
     groups: Groups | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArmPerformance(Calibration):
+    """The measures of the predictions for one arm. Its counts are of that arm's patients."""
+
+    observed_over_expected: Estimate | None = field(default=None, metadata=OPTIONAL)  # of risks
+    auc: Estimate | None = field(default=None, metadata=OPTIONAL)
+    brier_score: Estimate | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True, eq=False)
+class ArmResult:
+    """The risk or mean outcome had everyone been in this arm, which `n` patients were."""
+
+    n: int
+    mean_outcome: Estimate
+    predictors: dict[str, ArmPerformance]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PredictorResult(Calibration):
+    """The measures of one predictor of benefit."""
+
+    cb: Concentration
+    qini: Estimate
+    autoc: Estimate
+    mean_absolute_error: Estimate
+    toc: Curve  # its `h` is the share treated, highest predictions first
+    net_benefit: Curve  # its `h` is the threshold
+    gap: Estimate | None = field(default=None, metadata=OPTIONAL)
     decision: Decision | None = field(default=None, metadata=OPTIONAL)
     recalibration: Recalibration | None = field(default=None, metadata=OPTIONAL)
 
@@ -171,3 +191,8 @@ class Subgroup:
     mean_benefit: Estimate
     predictors: dict[str, SubgroupPerformance]
     difference: Contrast | None  # None for the reference
+
+
+def names_in(summary: type) -> tuple[str, ...]:
+    """The fields of one of these classes."""
+    return tuple(member.name for member in fields(summary))

@@ -10,9 +10,9 @@ from tbpreport.errors import InputError
 from tbpreport.estimation.measures.agreement import reaching
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, Smoothing, count_near
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.measures.ranking import Floats
-from tbpreport.estimation.measures.stream import TOP_SHARES, Plan
+from tbpreport.resampling import Floats
 
+TOP_SHARES = np.arange(1, 21) / 20  # where the TOC curve is computed
 MOST_DISCRETE_LEVELS = 20
 GRID_POINTS, MAX_POINTS = 101, 10_000
 MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
@@ -24,13 +24,34 @@ class Choices:
     """What all predictors share, and what the user may set. None leaves it to the data."""
 
     smoothing: Smoothing
-    standard_error: float  # of the mean benefit, roughly
+    standard_error: float  # of the estimand, roughly
     thresholds: Floats
     bandwidth: float | None = None
     discrete: bool | None = None
     grid: Floats | None = None
     min_per_arm: int = 0
     threshold: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where and how a predictor's curves are computed. All imputations share it."""
+
+    h: Floats  # the calibration curve's points
+    defined: NDArray[np.bool_]  # those with enough patients nearby
+    count: Floats  # patients at or near each, in the arms that inform the estimand
+    count_smaller_arm: Floats
+    covers: bool  # the points stand for all of the central predictions
+    bandwidth: float | None  # None for stratum means
+    smoothing: Smoothing
+    thresholds: Floats
+    defined_thresholds: NDArray[np.bool_]  # those that single out no handful of patients
+    defined_shares: NDArray[np.bool_]  # the same, of TOP_SHARES
+    group_edges: Floats
+    group_counts: Floats  # (arm, group), in the first imputation
+    threshold: float  # the decision's
+    smaller_side: int  # the patients of either arm on either side of it, at the fewest
+    defined_decision: bool  # those are enough
 
 
 def default_thresholds(predictors: Sequence[Predictions]) -> Floats:
@@ -40,26 +61,30 @@ def default_thresholds(predictors: Sequence[Predictions]) -> Floats:
     return np.unique(np.linspace(0, high, 21) if high > 0 else np.linspace(low, 0, 21))
 
 
-def plan_curves(h: Predictions, treated: NDArray[np.bool_] | None, choices: Choices) -> Plan:
-    """The points of each curve, and those that have enough patients behind them."""
+def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Choices) -> Layout:
+    """The points of each curve, and those that have enough patients behind them.
+
+    `informing` has the patients of each arm whose outcomes bear on the estimand. It is empty for
+    draws from another model.
+    """
     (points, bandwidth), fewest = _points(h, choices), choices.min_per_arm
-    arms = [np.ones(h.values.shape[1], bool)] if treated is None else [treated, ~treated]
+    arms = list(informing) or [np.ones(h.values.shape[1], bool)]
     near = np.array(
-        [[count_near(each[arm], points, bandwidth) for each in h.values] for arm in arms]
+        [[count_near(values[arm], points, bandwidth) for values in h.values] for arm in arms]
     )
     count, scarce = near.sum(axis=0).min(axis=0), near.min(axis=(0, 1))
     needed = 0 if bandwidth is None else choices.smoothing.per_arm
-    needed = min(needed, 2) if treated is None else max(needed, fewest)
-    ceiling = _ceiling([np.sort(each[arm]) for each in h.values for arm in arms], fewest)
+    needed = max(needed, fewest) if informing else min(needed, 2)
+    ceiling = _ceiling([np.sort(values[arm]) for values in h.values for arm in arms], fewest)
     cuts = reaching(choices.thresholds)
-    left = np.array([np.searchsorted(np.sort(each), cuts) for each in h.values])
+    left = np.array([np.searchsorted(np.sort(values), cuts) for values in h.values])
     supported = (cuts <= ceiling) | (cuts > h.values.max())
     threshold = _mean_threshold(h) if choices.threshold is None else float(choices.threshold)
     chosen = h.values >= reaching(threshold)
     sides = [side for side in (~chosen, chosen) if side.any()]
     smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
     edges = _group_edges(Predictions(h.values[:1], h.weights), arms, fewest)
-    return Plan(
+    return Layout(
         h=points,
         defined=(count > 0) & (scarce >= needed),
         count=count.astype(float),
@@ -85,7 +110,7 @@ def _mean_threshold(h: Predictions) -> float:
     """
     mean = max(h.mean, 0)
     rounded = [float(f"{mean:.{digits}g}") for digits in range(2, 7)]
-    *shares, exact = (np.mean(h.values >= reaching(each)) for each in (*rounded, mean))
+    *shares, exact = (np.mean(h.values >= reaching(cut)) for cut in (*rounded, mean))
     close = np.abs(np.array(shares) - exact) <= 0.1 * min(exact, 1 - exact)
     return rounded[close.argmax()] if close.any() else mean
 
@@ -112,13 +137,13 @@ def _points(h: Predictions, choices: Choices) -> tuple[Floats, float | None]:
 def _covers(points: Floats, bandwidth: float | None, h: Predictions) -> bool:
     """Whether each of the central 95% of predictions is within reach of a point among them."""
     low, high = h.central
-    central = [each[(low <= each) & (each <= high)] for each in (points, h.values)]
+    central = [values[(low <= values) & (values <= high)] for values in (points, h.values)]
     return bandwidth is None or bool(count_near(central[0], central[1], bandwidth).all())
 
 
 def _ceiling(ordered: list[Floats], patients: int) -> float:
     """The highest value that so many `patients` reach in each sorted set of predictions."""
-    return min(each[-patients] for each in ordered) if patients else np.inf
+    return min(values[-patients] for values in ordered) if patients else np.inf
 
 
 def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> NDArray[np.bool_]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tbpreport.estimation.measures.estimates import Histogram
-from tbpreport.estimation.measures.ranking import Floats, Population, Ranking
-from tbpreport.resampling import effective_size
+from tbpreport.estimation.measures.ranking import Joint
+from tbpreport.resampling import Floats, effective_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +42,10 @@ class Predictions:
         return float(np.average(self._sorted[0], weights=self._sorted[1]))
 
     @cached_property
-    def if_right(self) -> Population:
-        """The population in which each patient gains just what is predicted."""
+    def if_right(self) -> Joint:
+        """The distribution in which each patient's score is just what is predicted."""
         values, weights = self._sorted
-        ranking = Ranking.of(values)
-        mass = ranking.totals(np.ones(len(values)) if weights is None else weights)[None]
-        return Population.of(ranking.levels, mass, mass * ranking.levels)
+        return Joint.of_patients(values, values, weights)
 
     def histogram(self, bins: int) -> Histogram:
         """Between round edges, since the quantiles may be patients' own predictions."""

@@ -1,12 +1,14 @@
-"""Patients sorted once by their prediction, with ties gathered into levels."""
+"""The joint distribution of prediction and score, on patients sorted once and gathered by ties."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from tbpreport.resampling import Floats
+
 MOST_LEVELS, CELLS = 5000, 1024  # more distinct predictions than the first are pooled, by rank
 
 
@@ -22,7 +24,7 @@ def pooled(predictions: Floats, mass: Floats, cuts: Floats, width: float) -> tup
     share = np.bincount(level, mass) / mass.sum()
     rank = np.arccos(np.clip(1 - 2 * np.cumsum(share) + share, -1, 1)) * CELLS // np.pi
     keys = rank, (levels - levels[0]) // width, np.sort(cuts).searchsorted(levels, "right")
-    first = np.r_[True, np.any([np.diff(each) != 0 for each in keys], axis=0)]
+    first = np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)]
     cell, low, high = np.cumsum(first) - 1, levels[first], levels[np.roll(first, -1)]
     above = np.bincount(cell, share * (levels - low[cell])) / np.bincount(cell, share)
     return np.minimum(low + above, high)[cell[level]], rank[first]
@@ -51,24 +53,36 @@ class Ranking:
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    """Draws of the joint distribution of the prediction H and the benefit B."""
+class Joint:
+    """Draws of the joint distribution of the prediction H and the score G."""
 
     levels: Floats  # (level,)
     mass: Floats  # (draw, level): P(H = level); each row adds up to 1
-    benefit: Floats  # (draw, level): E[B 1(H = level)]
+    score: Floats  # (draw, level): E[G 1(H = level)]
+    untied: float = 1.0  # the chance that two of the cohort's patients differ in H
 
     @classmethod
-    def of(cls, levels: Floats, mass: NDArray, benefit: NDArray) -> "Population":
-        """From each level's total of relative weights, and of those times the benefit."""
+    def of(cls, levels: Floats, mass: NDArray, score: NDArray, untied: float = 1.0) -> "Joint":
+        """From each level's total of relative weights, and of those times the score."""
         scale = 1 / mass.sum(axis=-1, keepdims=True, dtype=float)
-        return cls(levels, mass * scale, benefit * scale)
+        return cls(levels, mass * scale, score * scale, untied)
 
-    def merged(self, classes: Ranking) -> "Population":
+    @classmethod
+    def of_patients(
+        cls, predictions: ArrayLike, scores: ArrayLike, weights: Floats | None = None
+    ) -> "Joint":
+        """One draw, from each patient's prediction, score and any weight."""
+        ranking = Ranking.of(np.asarray(predictions, float))
+        weights = np.ones(ranking.count.sum()) if weights is None else weights
+        mass, score = ranking.totals(np.array([[weights], [weights * np.asarray(scores)]]))
+        return cls.of(ranking.levels, mass, score, share_untied(mass[0] / mass.sum()))
+
+    def merged(self, classes: Ranking) -> "Joint":
         """With the levels of each class as one."""
         if len(classes.levels) == len(self.levels):
             return self
-        return Population(classes.levels, classes.totals(self.mass), classes.totals(self.benefit))
+        mass, score = classes.totals(self.mass), classes.totals(self.score)
+        return replace(self, levels=classes.levels, mass=mass, score=score)
 
     @cached_property
     def mass_below(self) -> Floats:
@@ -76,17 +90,51 @@ class Population:
         return _running_total(self.mass)
 
     @cached_property
-    def benefit_below(self) -> Floats:
-        return _running_total(self.benefit)
+    def score_below(self) -> Floats:
+        return _running_total(self.score)
 
     @property
-    def mean_benefit(self) -> Floats:
-        return self.benefit_below[:, -1]
+    def mean(self) -> Floats:
+        """E[G]."""
+        return self.score_below[:, -1]
+
+    @cached_property
+    def mean_prediction(self) -> Floats:
+        """E[H]."""
+        return self.mass @ self.levels
 
     def between(self, edges: Floats) -> tuple[Floats, Floats]:
-        """Mass and benefit of the predictions in each interval [edges[k], edges[k + 1])."""
-        at = np.searchsorted(self.levels, edges)
-        return np.diff(self.mass_below[:, at]), np.diff(self.benefit_below[:, at])
+        """Mass and score of the predictions in each interval [edges[k], edges[k + 1])."""
+        first = np.searchsorted(self.levels, edges)
+        return np.diff(self.mass_below[:, first]), np.diff(self.score_below[:, first])
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number for each draw.
+
+    Attributes
+    ----------
+    formula
+        From the joint distribution.
+    weights
+        If the measure is linear in the scores, each level's weight in it, from the cohort's own
+        distribution. They give its least standard error where events are few.
+    derived
+        For a ratio, which cannot be widened itself: the same from other measures' draws, by name.
+    unitless
+        Or else it is in the outcome's units.
+    """
+
+    formula: Callable[[Joint], Floats]
+    weights: Callable[[Joint], Floats] | None = None
+    derived: Callable[[Mapping[str, Floats]], Floats] | None = None
+    unitless: bool = False
+
+
+def share_untied(mass: Floats) -> float:
+    """1 - Σ P(H = level)²."""
+    return 1 - float(mass @ mass) if len(mass) > 1 else 0.0
 
 
 def _running_total(values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 FOLDS = 5
 
@@ -29,7 +29,7 @@ class Recalibrator:
         errors = scores.take(self._order, 1).astype(np.float32, copy=False)
         errors -= self._predictions
         errors *= weights
-        folds = (np.split(each, self._ends, axis=1) for each in (weights, errors))
+        folds = (np.split(terms, self._ends, axis=1) for terms in (weights, errors))
         totals = [
             [np.vecdot(values, row) for values, rows in ((w, h), (e, h[:2])) for row in rows]
             for h, w, e in zip(self._powers, *folds, strict=True)

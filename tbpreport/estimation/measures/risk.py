@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
 from tbpreport.errors import InputError
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ All take (chain, draw) or (chain, draw, point) draws, and keep their mean.
 import numpy as np
 from numpy.random import Generator
 
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 
 
 def to_standard_error(draws: Floats, standard_error: Floats | float) -> Floats:

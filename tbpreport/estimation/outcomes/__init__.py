@@ -1,6 +1,9 @@
-"""The kinds of outcome. Each gives what the fit, the estimators, the checks and `power` need."""
+"""The kinds of outcome. Each gives what the rest needs, which never asks for the kind."""
 
+from tbpreport.bart import get_engine
 from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.event_times import Timing
+from tbpreport.errors import InputError
 from tbpreport.estimation.outcomes.basic import Binary, Outcome
 from tbpreport.estimation.outcomes.censored import Censored
 
@@ -10,3 +13,10 @@ def outcome_of(cohort: Cohort) -> Outcome:
     if cohort.times is not None:
         return Censored(cohort.outcome, cohort.treatment, cohort.times)
     return (Binary if cohort.binary else Outcome)(cohort.outcome, cohort.treatment)
+
+
+def require_engine(engine: str, timing: Timing | None) -> None:
+    """Raise unless the engine is installed, and suits the kind of outcome."""
+    if timing and engine == "pymc-bart":
+        raise InputError("The pymc-bart engine cannot fit a time to an event. Use gibbs.")
+    get_engine(engine)

@@ -1,6 +1,6 @@
 """Continuous and binary outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,12 +10,20 @@ from numpy.typing import NDArray
 
 from tbpreport.bart import get_engine
 from tbpreport.bart.cross_fitting import held_out_means
-from tbpreport.bart.protocol import Posterior, Problem, Settings
+from tbpreport.bart.protocol import PersonPeriods, Posterior, Problem, Settings
+from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.cohort.event_times import Timing
 from tbpreport.errors import InputError
-from tbpreport.estimation.measures.correction import Correction
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.parallel import gather
 from tbpreport.progress import Advance
+from tbpreport.resampling import Floats, Fold, Resampling
+
+LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
+NEGLIGIBLE = 0.1  # standard deviations, as for a standardized difference
+TOLERANCE_SHARE = 0.25  # of a predicted benefit or risk, unless the user gives a tolerance
+Regressor = Callable[[PersonPeriods, bool, Fold], Floats]
+"""From rows, whether their outcome is 0 or 1, and a fold, to (period, arm, held patient) means."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,10 @@ class Outcome:
         return np.inf
 
     @property
+    def least_mean(self) -> float:
+        return 0.0 if np.isfinite(self.largest_benefit) else -np.inf
+
+    @property
     def range(self) -> tuple[float, float]:
         """What no arm's mean can lie beyond."""
         if np.isfinite(self.largest_benefit):
@@ -52,9 +64,47 @@ class Outcome:
         return float(self.values.min()), float(self.values.max())
 
     @property
-    def is_time(self) -> bool:
-        """Whether a benefit is a length of time."""
-        return False
+    def scale(self) -> str:
+        """What an arm's mean is: in the outcome's "units", a "risk" or a "time"."""
+        return "units"
+
+    @property
+    def arm_measures(self) -> tuple[str, ...]:
+        """Those of an arm's predictions that need this scale."""
+        return ()
+
+    @property
+    def timing(self) -> Timing | None:
+        return None
+
+    @property
+    def periods(self) -> int:
+        """The most rows that a patient has in a regression."""
+        return 1
+
+    def settings(self) -> dict[str, Any]:
+        """What a result records of it."""
+        return {"binary": self.scale == "risk"}
+
+    def equals(self, other: "Outcome") -> bool:
+        same = np.array_equal(self.values, other.values) and type(self) is type(other)
+        return same and np.array_equal(self.treated, other.treated)
+
+    def explain_limit(self, beyond: float) -> str:
+        """A clause on why no mean or benefit can be so large, with the remedy."""
+        return "that is impossible."
+
+    def require_resolved(self, name: str) -> None:
+        """Raise if single precision could not hold the draws."""
+        if abs(self.values.mean()) > LARGEST_OFFSET * self.values.std():
+            raise InputError(
+                f"Outcome {name!r} varies too little beside its mean of {self.values.mean():.6g} "
+                "for the draws' precision. Subtract a constant from it: no benefit will change."
+            )
+
+    def arm_tolerance(self, mean_prediction: float) -> float:
+        """The error in an arm's mean that matters by default: a tenth of the outcome's SD."""
+        return NEGLIGIBLE * float(self.values.std())
 
     def subset(self, rows: Any) -> Self:
         return replace(self, values=self.values[rows], treated=self.treated[rows])
@@ -76,9 +126,35 @@ class Outcome:
         """The outcome less its mean in the arm received, from (arm, ..., patient) means."""
         return self.values - np.where(self.treated, arms[1], arms[0])
 
-    def correction(self, sign: int, weights: Floats) -> Correction:
-        """From draws of both arms' means to the benefit plus each patient's residual term."""
-        return Correction(sign, self.values, self.treated, weights)
+    def cross_fitted_by(
+        self, regress: Regressor, folds: Sequence[Fold], mass: Floats, threads: int | None
+    ) -> tuple[Floats, Floats]:
+        """A value for every patient, and held-out (arm, patient) means, by another regression."""
+        means = np.empty((2, len(self.values)))
+
+        def learn(fold: Fold) -> Iterator[None]:
+            rows = PersonPeriods(fold.training, 0 * fold.training, self.values[fold.training], 1)
+            means[:, fold.held] = regress(rows, self.scale == "risk", fold)[0]
+            yield None
+
+        gather(list(map(learn, folds)), threads)
+        return self.values, means
+
+    def cautions(self, mass: Floats) -> Iterator[Caution]:
+        """About what filling in the values had to assume."""
+        return iter(())
+
+    def follow_up(
+        self,
+        imputations: Sequence[Self],
+        weights: Callable[[], Sequence[Floats]],
+        resampling: Resampling,
+    ) -> Any:
+        """How patients were followed, from each imputation's outcome, if they were.
+
+        `weights` gives each one's inverse probability weights, which may take a model to find.
+        """
+        return None
 
     def variance(self, arms: NDArray) -> Floats:
         """What (arm, draw, patient) means alone imply of each outcome's variance."""
@@ -109,6 +185,29 @@ class Binary(Outcome):
     @property
     def largest_benefit(self) -> float:
         return 1.0
+
+    @property
+    def scale(self) -> str:
+        return "risk"
+
+    @property
+    def arm_measures(self) -> tuple[str, ...]:
+        return ("observed_over_expected", "auc", "brier_score") if self.scale == "risk" else ()
+
+    def explain_limit(self, beyond: float) -> str:
+        return (
+            "a risk lies between 0 and 1, and a risk difference between -1 and 1. If it is in "
+            f"percent, divide it by 100: for {beyond:g} percentage points, give {beyond / 100:g}."
+        )
+
+    def require_resolved(self, name: str) -> None:
+        """Any risk is."""
+
+    def arm_tolerance(self, mean_prediction: float) -> float:
+        """The SD is the one that is predicted. A rare event may be off by a quarter at most."""
+        risk = mean_prediction / self.largest_benefit
+        share = min(NEGLIGIBLE * np.sqrt(risk * (1 - risk)), TOLERANCE_SHARE * min(risk, 1 - risk))
+        return float(share * self.largest_benefit)
 
     def variance(self, arms: NDArray) -> Floats:
         risk = np.where(self.treated, arms[1], arms[0]).astype(float)

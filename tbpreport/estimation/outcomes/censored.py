@@ -1,7 +1,8 @@
 """A time to an event. Once `completed`, it is treated like an outcome that was seen for all."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -9,14 +10,21 @@ from numpy.typing import NDArray
 
 from tbpreport.bart.cross_fitting import folds_of
 from tbpreport.bart.protocol import Posterior
-from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Floats
+from tbpreport.cautions import Caution
+from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Timing
 from tbpreport.errors import InputError
-from tbpreport.estimation.outcomes.basic import Binary, Regression
+from tbpreport.estimation.outcomes.basic import Binary, Outcome, Regression, Regressor
 from tbpreport.estimation.outcomes.survival.completion import Completion
+from tbpreport.estimation.outcomes.survival.follow_up import (
+    FollowUp,
+    describe_follow_up,
+    follow_up_cautions,
+)
 from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
 from tbpreport.estimation.outcomes.survival.grid import Grid, quantiles
 from tbpreport.estimation.outcomes.survival.product_limit import incidence_steps
 from tbpreport.progress import Advance
+from tbpreport.resampling import Floats, Fold, Resampling
 
 _RATIOS = np.r_[0, np.geomspace(1e-6, 1e6, 4001)]  # of hazards, to look a mean up in
 _SIMULATED_TIMES = 200
@@ -33,14 +41,42 @@ class Censored(Binary):
         return float(self.times.worth(np.zeros(1))[0])
 
     @property
-    def is_time(self) -> bool:
-        return self.times.timing.target == "rmst"
+    def scale(self) -> str:
+        return "time" if self.timing.target == "rmst" else "risk"
+
+    @property
+    def timing(self) -> Timing:
+        return self.times.timing
+
+    @property
+    def periods(self) -> int:
+        return self.timing.intervals
+
+    def settings(self) -> dict[str, Any]:
+        timing = self.timing
+        return asdict(timing) | {
+            "time": str(timing.time),
+            "entry": None if timing.entry is None else str(timing.entry),
+            "competing": bool((self.times.status == COMPETING).any()),
+            **super().settings(),
+        }
+
+    def equals(self, other: Outcome) -> bool:
+        return super().equals(other) and self.times == getattr(other, "times", None)
+
+    def explain_limit(self, beyond: float) -> str:
+        if self.scale == "risk":
+            return super().explain_limit(beyond)
+        return (
+            f"no time that is lost or gained can exceed the horizon of {self.largest_benefit:g}. "
+            "Give it in the same unit."
+        )
 
     @property
     def rarer_share(self) -> float:
         """Only outcomes that were seen count, and every time of an event tells of the time lost."""
         event = self.times.cause == EVENT
-        other = event if self.is_time else ~(event | self.times.lost)
+        other = event if self.scale == "time" else ~(event | self.times.lost)
         return float(min(event.mean(), other.mean()))
 
     def posterior(self, regression: Regression, engine: str, advance: Advance) -> Posterior:
@@ -51,7 +87,7 @@ class Censored(Binary):
 
     def completed(self, regression: Regression) -> "Completed":
         resampling, settings = regression.cohort.resampling, regression.settings
-        found = Completion.fit(
+        completion = Completion.fit(
             self.times,
             self.treated,
             resampling.mass,
@@ -59,7 +95,22 @@ class Censored(Binary):
             learner(regression.problem(), settings),
             settings.threads,
         )
-        return Completed(found.pseudo_outcomes(), self.treated, self.times, found, resampling.mass)
+        return Completed(
+            completion.pseudo_outcomes(), self.treated, self.times, completion, resampling.mass
+        )
+
+    def cross_fitted_by(
+        self, regress: Regressor, folds: Sequence[Fold], mass: Floats, threads: int | None
+    ) -> tuple[Floats, Floats]:
+        completion = Completion.fit(
+            self.times,
+            self.treated,
+            mass,
+            folds,
+            lambda name, rows, fold, number: regress(rows, True, fold),
+            threads,
+        )
+        return completion.pseudo_outcomes(), completion.means()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +130,21 @@ class Completed(Censored):
     def variance(self, arms: NDArray) -> Floats:
         return self.completion.variance()[self.rows]
 
+    def cautions(self, mass: Floats) -> Iterator[Caution]:
+        return follow_up_cautions(self.completion, self.rows, mass)
+
+    def follow_up(
+        self,
+        imputations: Sequence[Self],
+        weights: Callable[[], Sequence[Floats]],
+        resampling: Resampling,
+    ) -> FollowUp:
+        completions = [outcome.completion for outcome in imputations]
+        return describe_follow_up(completions, self.rows, weights(), resampling)
+
     def room_for(self, baseline: Floats, effect: Floats) -> Floats:
-        most = self._family()[-1][-1]
+        *_, means = self._family()
+        most = means[-1]
         if np.abs(effect).max() > most:
             raise InputError(
                 f"With these times no benefit can exceed {most:.3g}. Lower the factor."

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from tbpreport.estimation.measures.estimates import BandedCurve, Curve, Floats, Groups
+from tbpreport.estimation.measures.estimates import BandedCurve, Curve, Groups
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tbpreport.estimation.measures.estimates import Estimate, Floats
+from tbpreport.estimation.measures.estimates import Estimate
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 
 BINS = 30

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from tbpreport.estimation.checks.follow_up import FollowUp
+from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
 from tbpreport.results.figures import style
 
 _COLORS = {"untreated": style.GREY, "treated": style.VERMILION}

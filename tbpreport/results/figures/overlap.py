@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from scipy.special import expit, logit
 
 from tbpreport.estimation.checks.overlap import BALANCE_LIMIT, Overlap
-from tbpreport.estimation.measures.estimates import Floats
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 from tbpreport.results.figures.distributions import draw_histogram
 

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from tbpreport.estimation.checks.aipw import Comparison
 from tbpreport.estimation.checks.overlap import Overlap
-from tbpreport.estimation.measures.estimates import Estimate, Floats, PredictorResult
+from tbpreport.estimation.measures.estimates import Estimate, PredictorResult
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 from tbpreport.results.figures.calibration import draw_calibration, draw_tolerance
 from tbpreport.results.figures.cb import draw_cb

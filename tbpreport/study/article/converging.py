@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.errors import InputError, require_whole
-from tbpreport.estimation.evaluation.sources import Prediction
 from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.inputs import Prediction
 from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing
 from tbpreport.evaluation import evaluate
 from tbpreport.results.figures.wording import number

@@ -99,12 +99,8 @@ def litres_caution(fev1: Floats) -> Caution | None:
     count = int(np.sum(fev1 < MOST_LITRES))
     if not count:
         return None
-    return Caution(
-        "fev1_in_litres",
-        f"{count:,} of {len(fev1):,} values of FEV1 are below {MOST_LITRES} and look like litres. "
-        "ACCEPT reads them as percent of predicted, which overstates the risk. Convert them to "
-        "percent of predicted (45 for 45%).",
-    )
+    counts = {"in_litres": count, "observed": len(fev1)}
+    return Caution("fev1_in_litres", {"limit": MOST_LITRES}, counts)
 
 
 def numbers(frame: pd.DataFrame, name: str, complete: bool = True) -> Floats:

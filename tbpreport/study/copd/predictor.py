@@ -91,9 +91,8 @@ def input_cautions(patients: pd.DataFrame, shift_mrc: bool = False) -> list[Caut
     return ([litres] if litres else []) + [
         Caution(
             "input_out_of_range",
-            f"{row.outside:,} of {row.observed:,} values of {row.input} lie outside ACCEPT's "
-            f"intended range of {row.lower} to {row.upper}. They are used as they stand, so those "
-            "predictions are extrapolations. Check the values and their units.",
+            {"input": row.input, "lower": row.lower, "upper": row.upper},
+            {"outside": row.outside, "observed": row.observed},
         )
         for row in input_ranges(patients, shift_mrc).itertuples()
         if row.outside

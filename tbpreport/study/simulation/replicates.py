@@ -11,9 +11,9 @@ from tbpreport.errors import InputError, require_choice
 from tbpreport.estimation.fitting import Fit, fit
 from tbpreport.estimation.measures.calibration import KSMOOTH
 from tbpreport.estimation.measures.estimates import PredictorResult
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.estimation.verdict import Verdict
 from tbpreport.evaluation import evaluate
-from tbpreport.results.verdict import Verdict
+from tbpreport.resampling import Floats
 from tbpreport.study.populations import (
     BinaryPopulation,
     ComplexPopulation,

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.fitting import Fit
-from tbpreport.estimation.measures.estimates import Estimate, Floats
+from tbpreport.estimation.measures.estimates import Estimate
 from tbpreport.evaluation import evaluate
+from tbpreport.resampling import Floats
 
 Row = dict[str, Any]
 _SAMPLES, _SIZE, _FIRST_SEED = 100, 2000, 10**9  # many samples, since each has its own clusters

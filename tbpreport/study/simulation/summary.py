@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tbpreport.estimation.verdict import MISCALIBRATED
 from tbpreport.power_analysis import share_error, treated_needed
-from tbpreport.results.verdict import MISCALIBRATED
 from tbpreport.study.simulation.operating import performance
 
 KEYS = ("estimator", "measure", "bandwidth")

@@ -151,6 +151,9 @@ warnings:
       The tolerance is {{ ratio | unpadded(2) }} times the average size of {{ column | column }}, so a
       treatment without effect could pass as calibrated. Check that the tolerance is in the outcome's
       units.
+    protected: >-
+      The tolerance exceeds the average size of the predictions, so a treatment without effect could
+      pass as calibrated. Check that it is in the outcome's units.
 
   # The measures
 
@@ -235,6 +238,19 @@ warnings:
       {% endif %}
       {% if cross_fitted %}Cross-fitting centres the estimates, so the doubt is about their spread.{% endif %}
       {% endif %}
+
+  # The inputs of ACCEPT, in the COPD study
+
+  fev1_in_litres:
+    text: >-
+      {{ in_litres | number(0) }} of {{ observed | number(0) }} values of FEV1 are below {{ limit }} and
+      look like litres. ACCEPT reads them as percent of predicted, which overstates the risk. Convert
+      them to percent of predicted (45 for 45%).
+  input_out_of_range:
+    text: >-
+      {{ outside | number(0) }} of {{ observed | number(0) }} values of {{ input }} lie outside ACCEPT's
+      intended range of {{ lower }} to {{ upper }}. They are used as they stand, so those predictions are
+      extrapolations. Check the values and their units.
 
   # Failures
 

@@ -152,9 +152,9 @@ def test_a_check_that_fails_is_a_warning_and_changes_no_estimate(fitted, monkeyp
     whole = tbpreport.evaluate(fitted, {"h": RIGHT})
     for target in (
         "estimation.checks.aipw.aipw_scores",
-        "estimation.evaluation.checking.assess_overlap",
-        "results.summaries.diagnose",
-        "results.verdict.tipping_point",
+        "estimation.checks.running.assess_overlap",
+        "estimation.summaries.diagnose",
+        "estimation.verdict.tipping_point",
     ):
         monkeypatch.setattr(f"tbpreport.{target}", lambda *_: 1 / 0)
     result = tbpreport.evaluate(fitted, {"h": RIGHT})

@@ -4,7 +4,7 @@ import pytest
 
 import tbpreport
 from tbpreport import InputError
-from tbpreport.validation import methods
+from tbpreport.validation import narrative
 
 RNG = np.random.default_rng(0)
 X, A = RNG.random(200), RNG.random(200) < 0.5
@@ -49,5 +49,5 @@ def test_a_bare_series_needs_a_name():
 
 def test_the_methods_of_a_trial_claim_no_propensity_model():
     result = tbpreport.evaluate(fit(covariates=(), propensity=0.5), {"h": X}, checks=())
-    text = " ".join(methods.paragraphs(result))
+    text = " ".join(narrative.sentences(result)["methods"])
     assert "that we supplied" in text and "no covariates" in text and "a second" not in text

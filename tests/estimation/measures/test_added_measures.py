@@ -8,9 +8,9 @@ from scipy import integrate, stats
 
 from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import Smoother, Strata, simultaneous_band
-from tbpreport.estimation.measures.correction import Correction, inverse_probability_weights
-from tbpreport.estimation.measures.ranking import Population, Ranking
+from tbpreport.estimation.measures.ranking import Joint, Ranking
 from tbpreport.estimation.measures.widening import to_standard_error
+from tbpreport.estimation.scores import Correction, inverse_probability_weights
 from tbpreport.resampling import effective_size
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)
@@ -23,7 +23,7 @@ def cohort(seed, n, levels):
     h = np.r_[0, 1, rng.integers(levels, size=n - 2)] / levels
     tau, w = h + rng.normal(0.5, 0.3, n), rng.dirichlet(np.ones(n))
     ranking = Ranking.of(h)
-    return h, tau, w, Population.of(ranking.levels, *ranking.totals(np.array([[w], [w * tau]])))
+    return h, tau, w, Joint.of(ranking.levels, *ranking.totals(np.array([[w], [w * tau]])))
 
 
 def toc_by_hand(h, tau, w, q):
@@ -58,7 +58,7 @@ def test_toc_autoc_and_qini_are_the_curve_and_its_integrals(seed, n, levels):
 def test_cb_follows_from_qini(seed, n, levels):
     population = cohort(seed, n, levels)[-1]
     twice = 2 * discrimination.qini(population)
-    expected = twice / (population.mean_benefit + twice)
+    expected = twice / (population.mean + twice)
     np.testing.assert_allclose(discrimination.concentration_of_benefit(population), expected)
 
 
@@ -70,7 +70,7 @@ def test_calibration_summaries_and_net_benefit(seed, n, levels):
     slope = np.polyfit(h, tau, 1, w=np.sqrt(w))[0]
     assert agreement.calibration_slope(population)[0] == pytest.approx(slope)
     means = np.array([np.average(tau[h == each], weights=w[h == each]) for each in h])
-    curve = population.benefit / population.mass
+    curve = population.score / population.mass
     error = agreement.mean_absolute_error(population, population.levels, curve)
     assert error[0] == pytest.approx(w @ np.abs(means - h))
     thresholds = np.array([-1, h[3], 0.4, 2])
@@ -83,7 +83,7 @@ def test_calibration_summaries_and_net_benefit(seed, n, levels):
 def test_known_truths_when_h_is_uniform_and_the_benefit_is_its_square():
     n = 10_000  # a midpoint rule, whose errors are of order 1/n at worst
     h = (np.arange(n) + 0.5) / n
-    population = Population.of(h, np.ones((1, n)), h[None] ** 2)
+    population = Joint.of(h, np.ones((1, n)), h[None] ** 2)
     grid, half = np.linspace(0, 1, 101), np.array([0.5])
     found = [
         discrimination.qini(population),
@@ -107,9 +107,7 @@ def test_the_local_line_is_weighted_least_squares(levels, tolerance):
     lines = [
         np.polyfit(h - at, tau, 1, w=np.sqrt(w * k))[1] for at, k in zip(grid, kernels, strict=True)
     ]
-    curve = Smoother(population.levels, grid, 0.05, linear=True)(
-        population.mass, population.benefit
-    )
+    curve = Smoother(population.levels, grid, 0.05, linear=True)(population.mass, population.score)
     np.testing.assert_allclose(curve[0], lines, atol=tolerance)
 
 
@@ -148,7 +146,7 @@ def test_the_correction_is_the_one_step_formula(sign):
     e, y, arms = rng.uniform(0.1, 0.9, 50), rng.normal(size=50), rng.normal(size=(2, 3, 50))
     a = rng.random(50) < e
     residual = (a - e) * (y - np.where(a, arms[1], arms[0])) / (e * (1 - e))
-    corrected = Correction(sign, y, a, 1 / np.where(a, e, 1 - e))(arms)
+    corrected = Correction((-sign, sign), y, a, 1 / np.where(a, e, 1 - e))(arms)
     np.testing.assert_allclose(
         corrected, sign * (arms[1] - arms[0] + residual), atol=1e-5
     )  # float32

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from tbpreport.estimation.measures.calibration import Smoother, Strata, count_near
 from tbpreport.estimation.measures.discrimination import concentration_of_benefit, share_outside
-from tbpreport.estimation.measures.ranking import Population, Ranking
-from tbpreport.estimation.measures.stream import chunks
+from tbpreport.estimation.measures.ranking import Joint, Ranking
+from tbpreport.estimation.measures.sums import chunks
 from tbpreport.resampling import dirichlet_weights
 from tbpreport.study.populations import BinaryPopulation
 
@@ -27,12 +27,12 @@ def population(h, tau, weights):
         weights / weights.sum(axis=-1, keepdims=True), np.atleast_2d(tau).shape
     )
     ranking = Ranking.of(h)
-    return Population.of(ranking.levels, ranking.totals(weights), ranking.totals(weights * tau))
+    return Joint.of(ranking.levels, ranking.totals(weights), ranking.totals(weights * tau))
 
 
 def totals(h, tau, weights):
     found = population(h, tau, weights)
-    return found.mass, found.benefit
+    return found.mass, found.score
 
 
 @quick
@@ -94,7 +94,7 @@ def test_exact_values_of_the_binary_population():
     x1, x2, z = np.array([[int(bit) for bit in f"{cell:03b}"] for cell in range(7, -1, -1)]).T
     tau = -0.2942 + 0.1604 * x1 + 0.1456 * x2 + 0.3717 * z
     coarse = population((x1 + x2) / 2, tau, p)
-    mass, benefit = coarse.mass[0], coarse.benefit[0]
+    mass, benefit = coarse.mass[0], coarse.score[0]
     assert benefit.sum() == pytest.approx(0.0490795, abs=5e-8)
     assert concentration_of_benefit(coarse) == pytest.approx(0.609856, abs=5e-7)
     assert benefit / mass == pytest.approx([-0.1307, 0.0325, 0.2512], abs=5e-5)
@@ -107,7 +107,7 @@ def test_exact_values_of_the_continuous_population():
     x1, x2 = np.indices((800, 800)).reshape(2, -1) + 0.5  # a midpoint rule: errors of order 1/800²
     h, tau = (x1 + x2) / 800, np.maximum(x1, x2) / 800
     whole = population(h, tau, np.ones(len(h)))
-    mass, benefit = whole.mass[0], whole.benefit[0]
+    mass, benefit = whole.mass[0], whole.score[0]
     assert benefit.sum() == pytest.approx(2 / 3, abs=2e-6)
     assert concentration_of_benefit(whole) == pytest.approx(7 / 47, abs=2e-6)
     levels = np.unique(h)

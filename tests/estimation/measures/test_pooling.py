@@ -6,9 +6,10 @@ import pytest
 import tbpreport
 from tbpreport.estimation.measures import ranking
 from tbpreport.estimation.measures.calibration import LOCAL_LINE
-from tbpreport.estimation.measures.planning import Choices, default_thresholds, plan_curves
+from tbpreport.estimation.measures.planning import Choices, default_thresholds, lay_out
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.measures.stream import Measurer
+from tbpreport.estimation.measures.sums import Measurer
+from tbpreport.estimation.subject import OF_BENEFIT
 from tbpreport.resampling import dirichlet_weights
 
 N = 30_000
@@ -29,12 +30,12 @@ def test_pooling_moves_no_measure_by_its_monte_carlo_error(shape, weighted, monk
     mass = rng.gamma(2, 0.5, N) if weighted else np.ones(N)
     predictions = Predictions(h[None], mass)
     choices = Choices(LOCAL_LINE, 3 / np.sqrt(N), default_thresholds([predictions]))
-    plan = plan_curves(predictions, None, choices)
+    plan = lay_out(predictions, [], choices)
     scores = (2 + h + rng.normal(0, 3, (40, N))).astype(np.float32)
     weights = dirichlet_weights(rng, 40, N) * mass
 
     def measured():
-        measurer = Measurer(h, mass, plan)
+        measurer = Measurer(h, mass, plan, OF_BENEFIT)
         sums = measurer.sums(scores, weights)
         return sums.shape[-1], measurer(sums)
 

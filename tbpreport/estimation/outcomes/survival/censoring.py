@@ -19,7 +19,7 @@ _HEAVY_TIE = 0.02  # of those at risk; below it, the hazard is near enough to th
 
 
 @dataclass(frozen=True, eq=False)
-class _Arm:
+class _ArmCensoring:
     members: NDArray[np.bool_]
     relative: Floats  # (interval, member)
     times: Floats  # of censoring
@@ -30,7 +30,7 @@ class _Arm:
     @classmethod
     def of(
         cls, process: Process, chance: NDArray, members: NDArray[np.bool_], mass: Floats
-    ) -> "_Arm":
+    ) -> "_ArmCensoring":
         relative = -np.log1p(-chance[:, members].astype(float).clip(1e-6, 0.999))
         order = np.argsort(process.leaving[members])
         rows = np.flatnonzero(members)[order]
@@ -69,7 +69,7 @@ class _Arm:
 class Uncensored:
     """In the arm that each patient was in. Times are shares of the horizon."""
 
-    arms: tuple[_Arm, ...]
+    arms: tuple[_ArmCensoring, ...]
 
     @classmethod
     def of(
@@ -77,7 +77,9 @@ class Uncensored:
     ) -> "Uncensored":
         """`chance` is that of being censored, as (interval, arm, patient)."""
         arms = enumerate((~treated, treated))
-        return cls(tuple(_Arm.of(process, chance[:, a], members, mass) for a, members in arms))
+        return cls(
+            tuple(_ArmCensoring.of(process, chance[:, a], members, mass) for a, members in arms)
+        )
 
     def before(self, time: Floats | float) -> Floats:
         """G just before one time, or before each patient's own."""

@@ -52,8 +52,8 @@ class Completion:
 
     def pseudo_outcomes(self) -> Floats:
         """Of the target."""
-        for each in self._running(self.grid.worth, self.observed.worth(self.observed.exit)):
-            last = each
+        for so_far in self._running(self.grid.worth, self.observed.worth(self.observed.exit)):
+            last = so_far
         return last
 
     def running_risks(self) -> Iterator[Floats]:

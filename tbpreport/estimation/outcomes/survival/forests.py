@@ -48,8 +48,10 @@ class Incidence:
         return cls(event, cause, grid)
 
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
-        cause = (each.arms(chain, start, stop) for each in self.cause) if self.cause else None
-        return expected((each.arms(chain, start, stop) for each in self.event), cause, self.grid)
+        cause = (period.arms(chain, start, stop) for period in self.cause) if self.cause else None
+        return expected(
+            (period.arms(chain, start, stop) for period in self.event), cause, self.grid
+        )
 
 
 def learner(problem: Problem, settings: Settings) -> Learner:
@@ -58,7 +60,7 @@ def learner(problem: Problem, settings: Settings) -> Learner:
 
     def learn(name: str, rows: PersonPeriods, fold: Fold, number: int) -> NDArray:
         posteriors = _sample(name, problem, binned, rows, short, 1 + number)
-        return np.array([sum(averaged(each, short.draws, fold.held)) for each in posteriors])
+        return np.array([sum(averaged(period, short.draws, fold.held)) for period in posteriors])
 
     return learn
 

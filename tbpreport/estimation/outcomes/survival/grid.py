@@ -44,7 +44,7 @@ class Process:
         """
         last = np.searchsorted(self.ends, self.leaving)
         seen = [self.leaving[self.happened & (last == k)] for k in range(len(self.ends))]
-        middle = np.array([quantiles(each, 2)[0] for each in seen])
+        middle = np.array([quantiles(times, 2)[0] for times in seen])
         count = (last + (self.happened | (self.leaving >= middle[last])))[patients]
         patient = np.repeat(patients, count)
         period = np.arange(len(patient)) - np.repeat(count.cumsum() - count, count)
@@ -72,11 +72,11 @@ class Grid:
         interval = np.searchsorted(events.ends, times)
         distinct, added = incidence_steps(exit, observed.cause, mass)
         step = np.searchsorted(times, distinct)
-        risk = np.array([np.bincount(step, each, len(times)) for each in added])
+        risk = np.array([np.bincount(step, cause, len(times)) for cause in added])
         gained = np.bincount(step, added[0] * observed.worth(distinct), len(times))
         worth = np.divide(gained, risk[0], out=observed.worth(times), where=risk[0] > 0)
         risk += 1e-12 * risk.sum(axis=0) + 1e-30  # for an interval that lacks one cause, or both
-        share = np.array([each / np.bincount(interval, each)[interval] for each in risk])
+        share = np.array([cause / np.bincount(interval, cause)[interval] for cause in risk])
         return cls(events, censoring, times, interval, share, worth)
 
     @property

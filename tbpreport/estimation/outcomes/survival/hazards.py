@@ -63,9 +63,9 @@ class Hazards:
         threads: int | None,
     ) -> "Hazards":
         processes = {"event": grid.events, "cause": grid.events, "censoring": grid.censoring}
-        found = {
-            name: np.zeros((len(each.ends), 2, len(each.leaving)), np.float32)
-            for name, each in processes.items()
+        chances = {
+            name: np.zeros((len(process.ends), 2, len(process.leaving)), np.float32)
+            for name, process in processes.items()
         }
 
         def fill(fold: Fold, number: int) -> Iterator[None]:
@@ -74,11 +74,11 @@ class Hazards:
                     continue
                 varies = rows.outcome.any() and not rows.outcome.all()
                 chance = learn(name, rows, fold, number) if varies else rows.outcome.any()
-                found[name][..., fold.held] = chance
+                chances[name][..., fold.held] = chance
                 yield None
 
         gather([fill(fold, number) for number, fold in enumerate(folds)], threads)
-        return cls(found["event"].clip(0, LARGEST_HAZARD), found["cause"], found["censoring"])
+        return cls(chances["event"].clip(0, LARGEST_HAZARD), chances["cause"], chances["censoring"])
 
     def means(self, grid: Grid) -> NDArray[np.float64]:
         """The target, as (arm, patient)."""
@@ -88,7 +88,7 @@ class Hazards:
         """For each step, the (cause, patient) chances of an event in it, in the given arm."""
         free = 1.0
         for k, both in enumerate(zip(self.event, self.cause, strict=True)):
-            hazard, own = (np.where(treated, each[1], each[0]).astype(float) for each in both)
+            hazard, own = (np.where(treated, arms[1], arms[0]).astype(float) for arms in both)
             ending = free * hazard * np.array([own, 1 - own])
             for share in grid.share.T[grid.interval == k]:
                 yield share[:, None] * ending

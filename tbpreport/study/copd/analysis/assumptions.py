@@ -14,8 +14,8 @@ from tbpreport.estimation.checks.overlap import EXPECTED, MOST_EXTREME, Arm, Ove
 from tbpreport.estimation.fitting import Fit
 from tbpreport.results import sentences
 from tbpreport.results.disclosure import UNIT, Disclosure
+from tbpreport.results.protection import protected_warnings
 from tbpreport.results.result import Result
-from tbpreport.results.rewording import without_counts
 from tbpreport.study.copd.analysis.inputs import Study
 from tbpreport.study.copd.variables import INCOMPLETE, VARIABLES
 
@@ -31,7 +31,7 @@ def checks(study: Study, result: Result) -> dict[str, str]:
     incomplete = int(study.patients[list(INCOMPLETE)].isna().any(axis=1).sum())
     size = min(overlap.treated.effective_size, overlap.untreated.effective_size)
     small = f"Weighting leaves the smaller arm an effective sample size of {rules.worded(size)}"
-    texts = {each.code: each.message for each in without_counts(verdict.qualifications, ())} | {
+    texts = {each.code: each.message for each in protected_warnings(verdict.qualifications)} | {
         "too_few_patients": f"{small}: too few for any verdict. A larger cohort is needed.",
         "few_patients": f"{small}, so only a large error could be detected.",
         "poor_overlap": f"Overlap is poor. {gaps} Their benefit is extrapolated, not measured.",

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from tbpreport.bart.protocol import Pooled, Posterior
 from tbpreport.errors import InputError, require_whole
 from tbpreport.estimation.fitting import Fit, fit
-from tbpreport.estimation.measures.ranking import Floats
 from tbpreport.evaluation import evaluate
 from tbpreport.parallel import gather
+from tbpreport.resampling import Floats
 from tbpreport.results.result import Result
 from tbpreport.study.copd.variables import INCOMPLETE
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.cohort.describe import ARMS
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import HIDDEN
 from tbpreport.results.figures.wording import number, span
 from tbpreport.study.copd import published

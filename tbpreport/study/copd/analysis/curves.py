@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from tbpreport.errors import InputError
-from tbpreport.estimation.measures.calibration import REACH, Smoother
+from tbpreport.estimation.measures.calibration import REACH, SPARSE, Smoother
 from tbpreport.estimation.measures.estimates import Curve
-from tbpreport.estimation.measures.ranking import Floats, Ranking
-from tbpreport.results.cautions import SPARSE
+from tbpreport.estimation.measures.ranking import Ranking
+from tbpreport.resampling import Floats
 from tbpreport.study.copd.analysis.inputs import Study
 
 CENTRAL = (0.025, 0.975)  # the predictions over which a curve is judged, and shown

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from tbpreport.estimation.measures.estimates import Curve, Estimate
-from tbpreport.estimation.measures.ranking import Floats
 from tbpreport.estimation.measures.risk import RiskBins
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 from tbpreport.results.figures.calibration import draw_calibration, draw_diagonal, draw_tolerance
 from tbpreport.results.figures.distributions import BOX_LEVELS, draw_boxes, draw_histogram

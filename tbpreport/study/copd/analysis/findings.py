@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tbpreport.estimation.measures.estimates import Curve, Estimate
-from tbpreport.estimation.measures.ranking import Floats
 from tbpreport.estimation.measures.risk import RiskBins
+from tbpreport.resampling import Floats
 from tbpreport.results.figures import wording
 from tbpreport.results.figures.wording import number
 from tbpreport.study.copd.analysis.curves import CENTRAL, central

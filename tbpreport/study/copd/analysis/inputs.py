@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from tbpreport import copd
 from tbpreport.cohort.imputation import impute
 from tbpreport.errors import InputError, suggest
-from tbpreport.estimation.measures.ranking import Floats
+from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import Disclosure
+from tbpreport.study import copd
 from tbpreport.study.copd import published
 from tbpreport.study.copd.variables import COLUMNS, VARIABLES
 from tbpreport.study.copd.windows import Windows

@@ -4,7 +4,7 @@ import pytest
 import tbpreport
 from tbpreport.errors import InputError
 from tbpreport.estimation.fitting import pool_imputations
-from tbpreport.results.summaries import Summarizer
+from tbpreport.estimation.summaries import Summarizer
 from tbpreport.study.copd.analysis import chains, curves, findings, inputs
 from tbpreport.study.copd.windows import Windows
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +10,8 @@ from scipy import special
 
 from tbpreport.cautions import Caution
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Floats
-from tbpreport.estimation.measures.correction import Weights
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
-from tbpreport.estimation.outcomes.censored import Completed
+from tbpreport.estimation.outcomes.survival.completion import Completion
 from tbpreport.estimation.outcomes.survival.grid import SHOWN
 from tbpreport.estimation.outcomes.survival.product_limit import incidence, incidence_steps
 from tbpreport.resampling import Resampling
@@ -46,12 +46,15 @@ class FollowUp:
 
 
 def describe_follow_up(
-    outcomes: Sequence[Completed], weights: Sequence[Weights], resampling: Resampling
+    completions: Sequence[Completion], rows: Any, weights: Sequence[Floats], resampling: Resampling
 ) -> FollowUp:
-    """From each imputation's outcome and inverse probability weights."""
-    times, treated = outcomes[0].times, outcomes[0].treated
+    """From each imputation's models, and the inverse probability weights of the cohort's `rows`."""
+    times, treated = completions[0].observed.subset(rows), completions[0].treated[rows]
     curves = np.array(
-        [list(_adjusted(*both, resampling)) for both in zip(outcomes, weights, strict=True)]
+        [
+            list(_adjusted(completion, rows, own, resampling))
+            for completion, own in zip(completions, weights, strict=True)
+        ]
     )  # (imputation, time, arm, estimate or error)
     count, clusters = len(curves), resampling.effective_clusters(treated)
     estimates, errors = np.pad(curves, [(0, 0), (1, 0), (0, 0), (0, 0)]).transpose(3, 0, 2, 1)
@@ -84,28 +87,28 @@ def describe_follow_up(
 
 
 def _adjusted(
-    outcome: Completed, weights: Weights, resampling: Resampling
+    completion: Completion, rows: Any, weights: Floats, resampling: Resampling
 ) -> Iterator[list[tuple[float, float]]]:
     """At each time shown, each arm's doubly robust cumulative incidence and standard error."""
-    found, rows = outcome.completion, outcome.rows
-    own, risks = weights.values * [~outcome.treated, outcome.treated], 0.0
-    steps = [found.hazards.steps(found.grid, arm) for arm in (False, True)]
-    for time, seen, *added in zip(found.grid.times, found.running_risks(), *steps, strict=True):
-        risks = risks + np.array([each[0, rows] for each in added])
+    treated, grid = completion.treated[rows], completion.grid
+    own, risks = weights * [~treated, treated], 0.0
+    steps = [completion.hazards.steps(grid, arm) for arm in (False, True)]
+    for time, seen, *added in zip(grid.times, completion.running_risks(), *steps, strict=True):
+        risks = risks + np.array([chances[0, rows] for chances in added])
         if time in SHOWN:
             yield [resampling.mean(scores) for scores in risks + own * (seen[rows] - risks)]
 
 
-def follow_up_cautions(outcome: Completed, mass: Floats) -> Iterator[Caution]:
+def follow_up_cautions(completion: Completion, rows: Any, mass: Floats) -> Iterator[Caution]:
     """Where few stay uncensored, those few stand for the others, or the model does."""
-
-    times, uncensored = outcome.times, outcome.completion.uncensored
-    order = np.argsort(uncensored.before(1.0)[outcome.rows])
+    times, treated = completion.observed.subset(rows), completion.treated[rows]
+    uncensored = completion.uncensored
+    order = np.argsort(uncensored.before(1.0)[rows])
 
     def too_few(time: float) -> bool:
         """The model shrinks a chance of 0, so those whom it ranks lowest are also counted."""
-        small = uncensored.before(time)[outcome.rows] < SMALL_CHANCE
-        for arm in (order[outcome.treated[order]], order[~outcome.treated[order]]):
+        small = uncensored.before(time)[rows] < SMALL_CHANCE
+        for arm in (order[treated[order]], order[~treated[order]]):
             gone = arm[np.logical_and.accumulate(times.exit[arm] < time)]
             counted = mass[gone].sum() * (times.lost[gone].sum() >= MANY_LOST)
             if max(mass[arm] @ small[arm], counted) > TOLERATED * mass[arm].sum():
@@ -116,10 +119,5 @@ def follow_up_cautions(outcome: Completed, mass: Floats) -> Iterator[Caution]:
         return
     timing = times.timing
     shorter = next((time for time in SHOWN[::-1] if not too_few(time)), 0) * timing.horizon
-    yield Caution(
-        "heavy_censoring",
-        f"Over {TOLERATED:.0%} of an arm had less than a {SMALL_CHANCE:.0%} chance of remaining "
-        f"uncensored to the horizon of {timing.span}, so their late risk is largely extrapolated. "
-        f"Choose a shorter horizon{f', such as {shorter:.5g}' * bool(shorter)}, with predictions "
-        "for that horizon.",
-    )
+    limits = {"share": TOLERATED, "chance": SMALL_CHANCE}
+    yield Caution("heavy_censoring", limits | {"horizon": timing.span, "shorter": shorter})

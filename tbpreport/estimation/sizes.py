@@ -14,7 +14,7 @@ from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
 from tbpreport.estimation.measures.estimates import Decision, Estimate
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.results.steps import LEVEL, Errors, Steps
+from tbpreport.estimation.steps import LEVEL, Errors, Steps
 
 _Z = ndtri((1 + LEVEL) / 2)
 TO_SHOW = 1 + ndtri(0.8) / ndtri(0.975)  # half-widths between 0 and an effect that is shown
@@ -50,8 +50,7 @@ def for_calibration(
 
 def for_ranking(n: int, gap: Estimate, h: Predictions) -> Size | None:
     """To show the gap in benefit that the predictions claim."""
-    claimed = discrimination.qini(h.if_right).item() * discrimination.gap_factor(h.if_right.mass[0])
-    return _size(n, _shown(gap), claimed)
+    return _size(n, _shown(gap), discrimination.gap(h.if_right).item())
 
 
 def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
@@ -62,11 +61,11 @@ def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
         for key in ("over_all", "over_none")
         if claimed[key].item() > 0
     ]
-    found = _size(n, *max(gains, key=lambda pair: pair[0] / pair[1])) if len(gains) == 2 else None
+    size = _size(n, *max(gains, key=lambda pair: pair[0] / pair[1])) if len(gains) == 2 else None
     # A verdict needs LEAST_PER_ARM on each side. An exact ratio would give the count away.
     smaller = decision.count_smaller_arm or 0
     least = n * (1 if smaller >= LEAST_PER_ARM else 2 if 2 * smaller >= LEAST_PER_ARM else 4)
-    return found and Size(max(found.patients, _round(least)), found.effect)
+    return size and Size(max(size.patients, _round(least)), size.effect)
 
 
 def _shown(estimate: Estimate) -> float:

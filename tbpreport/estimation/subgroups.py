@@ -14,6 +14,7 @@ from tbpreport.cohort.coding import is_category, show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
+from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.resampling import Resampling
 
 Subgroups: TypeAlias = Sequence[str] | Mapping[str, ArrayLike]
@@ -31,18 +32,20 @@ class Split:
     @classmethod
     def of(cls, columns: Sequence[pd.Series], rows: Any, resampling: Resampling) -> "Split":
         """From each imputation's column, for the `rows` that are evaluated."""
-        values = pd.concat([each.iloc[rows] for each in columns], ignore_index=True)
+        values = pd.concat([column.iloc[rows] for column in columns], ignore_index=True)
         if pd.api.types.infer_dtype(values).startswith("mixed"):  # they have no order
             values = values.map(show, na_action="ignore")
         codes, levels = pd.factorize(values, sort=True)
         names = [*map(show, levels.tolist()), MISSING]
         texts, names = pd.Index(names).factorize()  # 1 and "1" are one level
         codes = texts[codes].reshape(len(columns), -1)
-        found = {name: codes == at for at, name in enumerate(names) if (codes == at).any()}
+        members = {name: codes == at for at, name in enumerate(names) if (codes == at).any()}
         cluster = resampling.cluster
-        if cluster is not None and not any(np.ptp(cluster[e.any(axis=0)]) for e in found.values()):
+        if cluster is not None and not any(
+            np.ptp(cluster[rows.any(axis=0)]) for rows in members.values()
+        ):
             resampling = replace(resampling, cluster=None)
-        return cls(found, resampling)
+        return cls(members, resampling)
 
     def smaller_arm(self, level: str, treated: NDArray[np.bool_] | None) -> int:
         """The fewest patients that the level has in either arm of any imputation."""
@@ -70,7 +73,7 @@ def columns_of(
     subgroups: Subgroups, frames: Sequence[pd.DataFrame], cohort: Cohort | None
 ) -> dict[str, list[pd.Series]]:
     """Each variable's checked column, in each of the completed `frames`."""
-    found, index = {}, frames[0].index
+    columns, index = {}, frames[0].index
     single = isinstance(subgroups, str) or not isinstance(subgroups, Iterable)
     for name in [subgroups] if single else subgroups:
         if not isinstance(name, str):
@@ -83,16 +86,16 @@ def columns_of(
                     "patients. Give one value per patient, in the cohort's order."
                 )
             require_aligned(f"Subgroup {name!r}", given, index)
-            found[name] = [pd.Series(given)] * len(frames)
+            columns[name] = [pd.Series(given)] * len(frames)
         else:
             _require_baseline(name, frames[0], cohort)
-            found[name] = [frame[name] for frame in frames]
-        if (levels := found[name][0].nunique()) > MOST_LEVELS:
+            columns[name] = [frame[name] for frame in frames]
+        if (levels := columns[name][0].nunique()) > MOST_LEVELS:
             raise InputError(
                 f"Subgroup {name!r} has {levels:,} values, and the limit is {MOST_LEVELS}. Make a "
                 "column of bands, or merge its levels."
             )
-    return found
+    return columns
 
 
 def _require_baseline(name: str, frame: pd.DataFrame, cohort: Cohort | None) -> None:
@@ -100,8 +103,8 @@ def _require_baseline(name: str, frame: pd.DataFrame, cohort: Cohort | None) -> 
         raise InputError("Draws have no columns. Give the values, as in subgroups={'sex': sex}.")
     if list(frame.columns).count(name) != 1:
         raise InputError(f"There is no single column {name!r}. {suggest(name, frame.columns)}")
-    later = [cohort.outcome_name, cohort.treatment_name]
-    if fold(name) in map(fold, later + ([cohort.times.timing.time] if cohort.times else [])):
+    time = outcome_of(cohort).settings().get("time", cohort.outcome_name)
+    if fold(name) in map(fold, [cohort.outcome_name, cohort.treatment_name, time]):
         raise InputError(
             f"Subgroup {name!r} is the treatment or part of the outcome. Choose a column that was "
             "known before treatment."
@@ -113,11 +116,7 @@ def adjustment_cautions(splits: Mapping[str, Split], covariates: pd.DataFrame) -
     for name, split in splits.items():
         level = np.argmax([rows[0] for rows in split.levels.values()], axis=0)
         if name not in covariates and not any(_gives(c, level) for _, c in covariates.items()):
-            yield Caution(
-                "subgroup_not_adjusted",
-                f"The models were not given {name!r}. If it affects who is treated, the estimates "
-                "are confounded, above all in its subgroups. List it among the covariates.",
-            )
+            yield Caution("subgroup_not_adjusted", {"column": name})
 
 
 def _gives(covariate: pd.Series, level: NDArray[np.intp]) -> bool:

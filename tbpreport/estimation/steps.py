@@ -1,12 +1,14 @@
 """Calibration in steps: the mean, the slope and the curve (Van Calster et al., 2016)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneous_band
-from tbpreport.estimation.measures.estimates import Floats, PredictorResult
+from tbpreport.estimation.measures.estimates import Calibration
 from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.files import OPTIONAL
+from tbpreport.resampling import Floats
 
 LEVEL = 1 - 0.05 / 3  # of each step's interval, so that the three hold 95% together
 SIDES = {-1: "overstates", 1: "understates"}
@@ -19,6 +21,7 @@ class Level:
 
     verdict: str
     largest_error: float  # that its interval allows, in the outcome's units; NaN if it is unknown
+    inexact: bool | None = field(default=None, metadata=OPTIONAL)  # its interval excludes 0
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,15 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Benefit minus prediction, with intervals, at one or more points. NaN where unknown."""
+    """Estimate minus prediction, with intervals, at one or more points. NaN where unknown."""
 
     centre: Floats
     lower: Floats
     upper: Floats
 
     @classmethod
-    def of(cls, draws: Floats) -> "Errors":
-        return cls(*np.quantile(draws, [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2])[:, None])
+    def of(cls, draws: Floats, level: float) -> "Errors":
+        return cls(*np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2])[:, None])
 
     def less(self, bias: float) -> "Errors":
         return Errors(self.centre - bias, self.lower - bias, self.upper - bias)
@@ -58,8 +61,10 @@ class Errors:
     def level(self, tolerance: float) -> Level:
         largest = float(np.abs([self.lower, self.upper]).max())
         if self.shown(tolerance).any():
-            return Level("miscalibrated", largest)
-        return Level("calibrated" if largest <= tolerance else "inconclusive", largest)
+            return Level("miscalibrated", largest, self.inexact)
+        return Level(
+            "calibrated" if largest <= tolerance else "inconclusive", largest, self.inexact
+        )
 
 
 UNKNOWN = Errors(*np.full((3, 1), np.nan))
@@ -75,7 +80,9 @@ class Steps:
     h: Floats
 
     @classmethod
-    def of(cls, measures: PredictorResult, predictions: Predictions, covered: bool) -> "Steps":
+    def of(
+        cls, measures: Calibration, predictions: Predictions, covered: bool, level: float = LEVEL
+    ) -> "Steps":
         """`covered` is false if the curve's points leave out some of the central predictions."""
         curve, (low, high) = measures.calibration, predictions.central
         central = (low <= curve.h) & (curve.h <= high)
@@ -87,9 +94,9 @@ class Steps:
         constant = np.ptp(predictions.values) == 0
         slope = np.zeros(1) if constant else (measures.calibration_slope.draws - 1) * predictions.sd
         return cls(
-            Errors.of(measures.calibration_in_the_large.draws),
-            UNKNOWN if predictions.behind_spread < LEAST_BEHIND_SLOPE else Errors.of(slope),
-            Errors(errors.mean(axis=0), *simultaneous_band(errors, LEVEL)),
+            Errors.of(measures.calibration_in_the_large.draws, level),
+            UNKNOWN if predictions.behind_spread < LEAST_BEHIND_SLOPE else Errors.of(slope, level),
+            Errors(errors.mean(axis=0), *simultaneous_band(errors, level)),
             h,
         )
 
@@ -105,9 +112,9 @@ class Steps:
         shown = self.curve.shown(tolerance)
         runs = np.split(np.arange(len(shown)), np.flatnonzero(np.diff(shown)) + 1)
         return tuple(
-            Stretch(SIDES[shown[at[0]]], *(float(f"{each:.3g}") for each in self.h[at[[0, -1]]]))
-            for at in runs
-            if shown[at[0]]
+            Stretch(SIDES[shown[run[0]]], *(float(f"{end:.3g}") for end in self.h[run[[0, -1]]]))
+            for run in runs
+            if shown[run[0]]
         )
 
     def label(self, tolerance: float) -> str:
@@ -115,7 +122,7 @@ class Steps:
         side = self.mean.shown(tolerance)[0]
         if side and not (self.curve.shown(tolerance) == -side).any():
             return SIDES[side]
-        verdicts = {each.verdict for each in self.levels(tolerance).values()}
+        verdicts = {step.verdict for step in self.levels(tolerance).values()}
         if "miscalibrated" in verdicts:
             return "miscalibrated"
         return "calibrated" if verdicts == {"calibrated"} else "inconclusive"

@@ -1,0 +1,230 @@
+"""What `evaluate` is given, checked: its options, predictions, and draws from another model."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from tbpreport.cohort.alignment import require_aligned
+from tbpreport.cohort.describe import ARMS
+from tbpreport.errors import InputError, require_choice, require_positive, require_whole
+from tbpreport.estimation.measures.planning import MAX_POINTS
+from tbpreport.estimation.outcomes.basic import Outcome
+from tbpreport.estimation.scores import Estimator
+from tbpreport.estimation.subgroups import Subgroups
+from tbpreport.resampling import Floats
+
+CHECKS = ("convergence", "overlap", "cross_check")
+ROUNDING = 1e-13  # relative to the largest prediction
+MAX_PREDICTORS = 200
+PerPatient: TypeAlias = ArrayLike | Callable[[pd.DataFrame], Any]
+Prediction: TypeAlias = PerPatient | Mapping[str, PerPatient]  # of the benefit, or for each arm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Asked:
+    """The options of `tbpreport.evaluate`, which describes them."""
+
+    estimator: Estimator
+    population: str
+    tolerance: float | None
+    arm_tolerance: float | None
+    bandwidth: float | None
+    discrete: bool | None
+    grid: Floats | None
+    thresholds: Floats | None
+    threshold: float | None
+    subgroups: Subgroups
+    checks: Collection[str]
+    min_per_arm: int
+    seed: int
+    threads: int | None
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        require_choice("population", self.population, ("all", "overlap"))
+        for check in self.checks:
+            require_choice("A check", check, CHECKS)
+        for name in ("tolerance", "arm_tolerance", "bandwidth"):
+            if getattr(self, name) is not None:
+                require_positive(name, getattr(self, name))
+        given = 0 if self.threshold is None else self.threshold
+        if isinstance(given, bool) or not isinstance(given, Real) or not np.isfinite(given):
+            raise InputError(f"threshold is {given!r}. Give one number, in the outcome's units.")
+        require_whole("min_per_arm", self.min_per_arm, 0)
+        require_whole("seed", self.seed, 0)
+
+    def require_possible(self, outcome: Outcome) -> None:
+        amounts = ("tolerance", "arm_tolerance", "threshold")
+        require_possible(outcome, **{name: getattr(self, name) for name in amounts})
+
+    def on_another_scale(self) -> "Asked":
+        """Without what the user said of the benefit's curves."""
+        return replace(self, bandwidth=None, discrete=None, grid=None)
+
+
+def require_possible(outcome: Outcome, **amounts: float | None) -> None:
+    """A tolerance that no error could exceed would find every predictor calibrated."""
+    for name, amount in amounts.items():
+        if amount is not None and abs(amount) >= outcome.largest_benefit:
+            raise InputError(f"The {name} is {amount:g}, but {outcome.explain_limit(amount)}")
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """(imputation, patient) values, by predictor."""
+
+    benefit: dict[str, Floats]
+    arms: dict[str, dict[str, Floats]]  # by arm, for those predictors that have them
+
+
+def predict(
+    predictions: Mapping[str, Prediction],
+    tables: Iterable[pd.DataFrame],
+    outcome: Outcome | None = None,
+    sign: int = 1,
+) -> Predicted:
+    """A finite number for each patient that suits the outcome. A function gets each table.
+
+    The benefit of a predictor with values for each arm is `sign` times the treated less the
+    untreated.
+    """
+    if not isinstance(predictions, Mapping | pd.DataFrame) or not len(predictions.keys()):
+        raise InputError("Give the predictions by name, as in {'my model': frame['h']}.")
+    check_names(list(predictions))
+    benefit: dict[str, list[Floats]] = {name: [] for name in predictions}
+    arms: dict[str, dict[str, list[Floats]]] = {}
+    for table in tables:
+        for name, given in predictions.items():
+            given = given(table) if callable(given) and outcome else given
+            if isinstance(given, Mapping | pd.DataFrame):
+                untreated, treated = by_arm = _by_arm(name, given, table, outcome)
+                for arm, values in zip(ARMS, by_arm, strict=True):
+                    arms.setdefault(arm, {}).setdefault(name, []).append(values)
+                # Rounding error would split one difference, such as 0.1, into ranked values.
+                digits = 14 - int(np.ceil(np.log10(np.abs(by_arm).max(initial=1))))
+                given = (sign * (treated - untreated)).round(digits)
+            benefit[name].append(_checked(f"Prediction {name!r}", given, table.index, outcome))
+
+    def stacked(by_name: dict[str, list[Floats]]) -> dict[str, Floats]:
+        return {name: merge_rounding(np.array(values)) for name, values in by_name.items()}
+
+    return Predicted(stacked(benefit), {arm: stacked(by_name) for arm, by_name in arms.items()})
+
+
+def _by_arm(name: str, given: Any, table: pd.DataFrame, outcome: Outcome | None) -> list[Floats]:
+    if outcome is None:
+        raise InputError(
+            f"{name!r} has predictions for each arm, but draws of the benefit say nothing of the "
+            "arms. Give a fit, or the predicted benefit."
+        )
+    if sorted(map(str, given)) != sorted(ARMS):
+        raise InputError(
+            f"{name!r} has predictions for {list(given)}. Give those for 'untreated' and for "
+            "'treated', or the predicted benefit alone."
+        )
+    checked = []
+    for arm in ARMS:
+        what, values = f"Prediction {name!r} for the {arm}", given[arm]
+        values = _checked(what, values(table) if callable(values) else values, table.index, outcome)
+        if values.min() < outcome.least_mean:
+            raise InputError(
+                f"{what} falls to {values.min():g}, and cannot be negative. Give the mean "
+                "outcome in that arm, and not its log odds or a difference."
+            )
+        checked.append(values)
+    return checked
+
+
+def _checked(what: str, given: Any, index: pd.Index, outcome: Outcome | None) -> Floats:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not numeric. Give a number per patient.") from None
+    if values.shape != (len(index),):
+        raise InputError(
+            f"{what} has shape {values.shape}, but there are {len(index):,} patients. "
+            "Give one number per patient, in the cohort's order."
+        )
+    require_aligned(what, given, index)
+    if bad := int((~np.isfinite(values)).sum()):
+        raise InputError(
+            f"{what} is missing or infinite for {bad:,} patients. Compute it for them, or remove "
+            "them from the cohort before fitting."
+        )
+    largest = values[np.abs(values).argmax()]
+    if outcome and abs(largest) > outcome.largest_benefit:
+        raise InputError(f"{what} reaches {largest:g}, but {outcome.explain_limit(largest)}")
+    return values
+
+
+def merge_rounding(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Tie predictions that differ by rounding error alone, as 0.3 and 0.1 + 0.2 do."""
+    levels = np.unique(values)
+    starts = np.r_[True, np.diff(levels) > ROUNDING * np.abs(levels).max()]
+    if starts.all():
+        return values
+    return levels[starts][np.searchsorted(levels[starts], values, "right") - 1]
+
+
+def require_arms(treated: NDArray[np.bool_], min_per_arm: int) -> None:
+    """Raise if an arm is so small that even the mean benefit would tell of its outcomes."""
+    for name, arm in (("treated", treated), ("untreated", ~treated)):
+        if arm.sum() < min_per_arm:
+            raise InputError(
+                f"Fewer than {min_per_arm} patients are {name}. They can support no verdict, and "
+                "any estimate would show their outcomes. Find a larger cohort."
+            )
+
+
+def check_names(names: Collection[str]) -> None:
+    """Predictors and their differences are looked up by name, so no two may share one."""
+    for name in names:
+        if not isinstance(name, str) or not name or re.search(r"[\0\ud800-\udfff]", name):
+            raise InputError(f"A predictor's name must be text, and {name!r} is not. Rename it.")
+    if len(names) > MAX_PREDICTORS:
+        raise InputError(
+            f"There are {len(names):,} predictors, and the limit is {MAX_PREDICTORS}, since every "
+            "pair is compared. Evaluate them in batches."
+        )
+    labels = Counter([*names, *map(" - ".join, combinations(names, 2))])
+    for label in (label for label, times in labels.items() if times > 1):
+        raise InputError(
+            f"{label!r} would name two things, since a difference between predictors is called "
+            "'first - second'. Rename the predictors that have ' - ' in their names."
+        )
+
+
+def check_draws(draws: ArrayLike) -> NDArray[np.floating]:
+    """Draws of τ as (chain, draw, patient)."""
+    tau = np.asarray(draws)
+    if tau.dtype.kind not in "fiu" or tau.ndim not in (2, 3) or tau.size == 0:
+        raise InputError(
+            "Give the result of tbpreport.fit, or numeric draws of the benefit with shape "
+            "(chain, draw, patient) or (draw, patient)."
+        )
+    if not np.isfinite([tau.min(), tau.max()]).all():
+        raise InputError("Some draws of the benefit are missing or infinite. Check their model.")
+    return tau[None] if tau.ndim == 2 else tau
+
+
+def check_points(name: str, given: ArrayLike | None) -> NDArray[np.float64] | None:
+    """Points on the scale of the benefit, in increasing order."""
+    if given is None:
+        return None
+    points = np.atleast_1d(given)
+    if points.size > MAX_POINTS:
+        raise InputError(
+            f"{name} has {points.size:,} points, and the limit is {MAX_POINTS:,}. Give fewer."
+        )
+    numeric = points.dtype.kind in "fiu" and points.ndim == 1 and np.isfinite(points).all()
+    if not numeric or len(points) == 0 or (np.diff(points) <= 0).any():
+        raise InputError(f"{name} is {given!r}. Give a list of numbers in increasing order.")
+    return points.astype(float)

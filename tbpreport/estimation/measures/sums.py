@@ -1,0 +1,170 @@
+"""Every measure of a predictor, from sums over its levels that take one pass over the draws."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.estimation.measures import agreement, discrimination
+from tbpreport.estimation.measures.agreement import reaching
+from tbpreport.estimation.measures.calibration import Smoother, Strata
+from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
+from tbpreport.estimation.measures.ranking import Joint, Ranking, pooled, share_untied
+from tbpreport.resampling import Floats
+
+CHUNK_VALUES = 2**17  # draws × patients in a chunk, so that its arrays stay in cache
+CELLS_PER_BANDWIDTH = 16
+STEADY = "steady_"  # before the name of a measure that is taken without the bootstrap
+MEASURES = agreement.MEASURES | discrimination.MEASURES
+Draws = dict[str, Floats]  # by measure, as (chain, draw) or (chain, draw, point)
+
+
+def chunks(draws: int, patients: int) -> Iterator[tuple[int, int]]:
+    """Ranges of draws that together cover a chain."""
+    # glibc hands freed memory back to the system, and faults it in again for the next chunk, until
+    # it has once freed a block as large as this. That more than doubled the measures' time.
+    np.empty(30 * 2**20, np.uint8)
+    size = max(1, CHUNK_VALUES // patients)
+    for start in range(0, draws, size):
+        yield start, min(start + size, draws)
+
+
+class Scalars:
+    """Computes a predictor's single numbers from (draw, patient) scores and bootstrap weights.
+
+    `mass` is each patient's sampling weight, which the bootstrap's include. `wanted` names the
+    measures, besides the mean and the Qini coefficient.
+    """
+
+    def __init__(
+        self, predictions: Floats, mass: Floats, layout: Layout, wanted: Collection[str]
+    ) -> None:
+        self._untied = share_untied(Ranking.of(predictions).totals(mass / mass.sum()))
+        if layout.bandwidth is None:
+            classes = np.unique(predictions)
+        else:
+            thresholds = reaching(np.r_[layout.thresholds, layout.threshold])
+            cuts = np.r_[thresholds, layout.group_edges, (layout.h[1:] + layout.h[:-1]) / 2]
+            predictions, classes = pooled(
+                predictions, mass, cuts, layout.bandwidth / CELLS_PER_BANDWIDTH
+            )
+        self._layout, self._ranking = layout, Ranking.of(predictions)
+        self._wanted = {"mean", "qini", *wanted}
+        self._classes = Ranking.of(classes)  # so that predictors that rank alike score alike
+        self._share = mass[None] / mass.sum()
+        self._fixed_mass = self._ranking.totals(self._share)
+
+    def standard_errors(self, variance: Floats) -> dict[str, Floats]:
+        """Of the main measures, if each patient's score had independent noise of this variance."""
+        return self._errors(self._ranking.totals(self._share**2 * variance)[0])
+
+    def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
+        """All that the measures need of these draws, as (kind of sum, draw, level)."""
+        weights = weights.astype(np.result_type(scores, weights), copy=False)
+        return np.array([self._ranking.totals(terms) for terms in self._terms(scores, weights)])
+
+    def __call__(self, sums: NDArray) -> Draws:
+        return self._scalars(Joint.of(self._ranking.levels, sums[0], sums[1], self._untied))
+
+    def _scalars(self, joint: Joint) -> Draws:
+        ranked = joint.merged(self._classes)
+        return {
+            name: measure.formula(ranked if name in discrimination.MEASURES else joint)
+            for name, measure in MEASURES.items()
+            if name in self._wanted
+        }
+
+    def _terms(self, scores: NDArray, weights: NDArray) -> list[NDArray]:
+        return [weights, weights * scores]
+
+    def _without_bootstrap(self, score: Floats) -> Joint:
+        return Joint(self._ranking.levels, self._fixed_mass, score, self._untied)
+
+    def _errors(self, noise: Floats) -> dict[str, Floats]:
+        return {name: np.sqrt(weights**2 @ noise) for name, weights in self._weights().items()}
+
+    def _weights(self) -> dict[str, Floats]:
+        """Of each level's score, in the measures that are linear in those."""
+        cohort = self._without_bootstrap(np.zeros_like(self._fixed_mass))
+        return {
+            name: measure.weights(cohort)
+            for name, measure in MEASURES.items()
+            if measure.weights and name in self._wanted
+        }
+
+
+class Measurer(Scalars):
+    """Adds the calibration curve and the groups and, if a "decision" is wanted, what bears on it.
+
+    If `steady`, the main measures also come without the bootstrap, whose noise could hide chains
+    that disagree.
+    """
+
+    def __init__(
+        self,
+        predictions: Floats,
+        mass: Floats,
+        layout: Layout,
+        wanted: Collection[str],
+        steady: bool = False,
+    ) -> None:
+        super().__init__(predictions, mass, layout, wanted)
+        self._steady, levels = steady or not layout.smoothing.resampled, self._ranking.levels
+        self._curve: Strata | Smoother = (
+            Strata(levels, layout.h)
+            if layout.bandwidth is None
+            else Smoother(levels, layout.h, layout.bandwidth, layout.smoothing.linear)
+        )
+
+    def __call__(self, sums: NDArray) -> Draws:
+        joint = Joint.of(self._ranking.levels, sums[0], sums[1], self._untied)
+        draws, layout = self._scalars(joint), self._layout
+        if self._steady:
+            fixed = self._without_bootstrap(sums[2])
+            draws[f"{STEADY}mean"] = fixed.mean.copy()
+            ranked = fixed.merged(self._classes)
+            draws[f"{STEADY}cb"] = discrimination.concentration_of_benefit(ranked)
+            draws[f"{STEADY}calibration"] = self._calibration(fixed)
+        if layout.smoothing.resampled:
+            draws["calibration"] = self._calibration(joint)
+        else:
+            draws["calibration"] = draws.pop(f"{STEADY}calibration")
+        group_mass, group_score = joint.between(layout.group_edges)
+        draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
+        if "mean_absolute_error" in self._wanted:
+            error = agreement.mean_absolute_error(joint, layout.h, draws["calibration"])
+            draws["mean_absolute_error"] = error
+        return draws | self._decision(joint) if "decision" in self._wanted else draws
+
+    def _decision(self, joint: Joint) -> Draws:
+        layout = self._layout
+        toc = discrimination.targeting_curve(joint, TOP_SHARES)
+        net_benefit = agreement.net_benefit(joint, layout.thresholds)
+        gains = agreement.decision(joint, layout.threshold)
+        return {
+            "toc": np.where(layout.defined_shares, toc, np.nan),
+            "net_benefit": np.where(layout.defined_thresholds, net_benefit, np.nan),
+            **{key: np.where(layout.defined_decision, gain, np.nan) for key, gain in gains.items()},
+        }
+
+    def _terms(self, scores: NDArray, weights: NDArray) -> list[NDArray]:
+        return super()._terms(scores, weights) + ([self._share * scores] if self._steady else [])
+
+    def _errors(self, noise: Floats) -> dict[str, Floats]:
+        curve = self._curve.standard_error(self._fixed_mass, noise[None])[0]
+        return super()._errors(noise) | {"calibration": curve}
+
+    def _weights(self) -> dict[str, Floats]:
+        mass, levels, edges = self._fixed_mass[0], self._ranking.levels, self._layout.group_edges
+        groups = (edges[:-1, None] <= levels) & (levels < edges[1:, None])
+        treat = 1.0 * (levels >= reaching(self._layout.threshold))
+        return super()._weights() | {
+            "groups": groups / np.maximum(groups @ mass, np.finfo(float).tiny)[:, None],
+            "benefit_of_treated": treat / (treat @ mass or np.inf),
+            "over_none": treat,
+            "over_all": 1 - treat,
+            "over_random": treat - treat @ mass if np.ptp(treat) else 0 * treat,
+        }
+
+    def _calibration(self, joint: Joint) -> Floats:
+        return np.where(self._layout.defined, self._curve(joint.mass, joint.score), np.nan)

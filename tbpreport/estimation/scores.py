@@ -1,0 +1,236 @@
+"""Each patient's score in each draw. Every measure is a weighted mean of scores, or made of those.
+
+The plug-in score of arm k is the model's μ[k]. The one-step score adds the patient's residual:
+
+    G[k] = μ[k] + 1(A = k) · w · (y - μ[k]),  with w = 1 / P(A = a | x, z).
+
+An estimand's score is its contrast of the G[k].
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.cautions import Caution
+from tbpreport.cohort.cohort import Cohort
+from tbpreport.estimation.estimand import Estimand, Population
+from tbpreport.estimation.fitting import Fit
+from tbpreport.estimation.measures.calibration import LOCAL_LINE, LOCAL_MEAN, Smoothing
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.outcomes.basic import Outcome
+from tbpreport.resampling import Floats
+
+PILOT_DRAWS = 4  # to set the scale of things
+AVERAGED = 200  # draws, for a posterior mean
+MOST_MODEL_ERROR = 0.25  # as a share of the scores' variance
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Inverse probability weights that add up to the number of patients in each arm."""
+
+    values: Floats  # (patient,)
+    truncated: int
+
+
+def inverse_probability_weights(
+    propensity: Floats, treated: NDArray[np.bool_], sampling: Floats | None = None
+) -> Weights:
+    """1 / P(the arm received), capped at the arm's mean weight times the root of its size.
+
+    The cap (Ionides, 2008) is relative, so it suits a rare treatment as well as a common one.
+    Means and totals follow the `sampling` weights, which have mean 1.
+    """
+    weights, truncated = 1 / np.where(treated, propensity, 1 - propensity), 0
+    for arm in (treated, ~treated):
+        mass = np.ones(arm.sum()) if sampling is None else sampling[arm]
+        mean = min(np.average(weights[arm], weights=mass), len(arm) / mass.sum())
+        cap = mean * np.sqrt(arm.sum())
+        truncated += int((weights[arm] > cap).sum())
+        capped = np.minimum(weights[arm], cap)
+        weights[arm] = capped * len(arm) / (capped * mass).sum()
+    return Weights(weights, truncated)
+
+
+class Correction:
+    """Turns draws of μ into draws of Σ contrast[k] · G[k].
+
+    A weighted mean of this is doubly robust, and the Bayesian bootstrap gives it the efficient
+    variance (Yiu, Fong, Holmes and Rousseau, 2025). The contrast is folded into a coefficient for
+    each μ[k], so no G[k] is ever stored.
+    """
+
+    def __init__(self, contrast: Sequence[int], y: Floats, arm: NDArray, w: Floats) -> None:
+        self.outcome_weights = np.choose(arm, contrast) * w  # of each patient's y in their score
+        self._constant = (self.outcome_weights * y).astype(np.float32)
+        self._coefficients = [
+            (coefficient * (1 - w * (arm == k))).astype(np.float32)
+            for k, coefficient in enumerate(contrast)
+        ]
+
+    def recentre(self, present: Floats, wanted: Floats) -> Floats:
+        """Shift the scores as if μ had the `wanted` (arm, patient) mean. Return the shifts."""
+        shifts = self._linear_part(wanted - present)
+        self._constant += shifts
+        return shifts
+
+    def __call__(self, means: NDArray) -> NDArray:
+        """From (arm, draw, patient) to (draw, patient)."""
+        scores = self._linear_part(means)
+        scores += self._constant
+        return scores
+
+    def _linear_part(self, means: NDArray) -> NDArray:
+        total = self._coefficients[0] * means[0]
+        for coefficient, mean in zip(self._coefficients[1:], means[1:], strict=True):
+            total += coefficient * mean
+        return total
+
+
+def spread_draws(draws: int, count: int = PILOT_DRAWS) -> list[int]:
+    """A few positions along a chain."""
+    return np.unique(np.linspace(0, draws - 1, count).astype(int)).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A fit, seen from one population. All its estimands share what is worked out here."""
+
+    fit: Fit
+    population: Population
+    _means: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> NDArray[np.bool_] | slice:
+        return self.population.rows
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        return self.fit.cohort.subset(self.rows)
+
+    @cached_property
+    def observed(self) -> Outcome:
+        return outcome_of(self.cohort)
+
+    @cached_property
+    def completed(self) -> list[Outcome]:
+        """Each imputation's outcome, with a value for every patient."""
+        return [outcome.subset(self.rows) for outcome in self.fit.outcomes()]
+
+    @property
+    def propensities(self) -> Floats:
+        """(imputation, patient)."""
+        return self.fit.propensities()[:, self.rows]
+
+    @cached_property
+    def weights(self) -> list[Weights]:
+        """Each imputation's inverse probability weights."""
+        treated, sampling = self.cohort.treatment, self.cohort.resampling.weights
+        return [inverse_probability_weights(e, treated, sampling) for e in self.propensities]
+
+    def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
+        """Draws of μ, as (arm, draw, patient)."""
+        return self.fit.posterior.arms(chain, start, stop)[..., self.rows]
+
+    def mean_arms(self, imputation: int) -> Floats:
+        """The posterior mean of μ, as (arm, patient), from draws spread over that one's chains."""
+        if imputation not in self._means:
+            count = self.fit.settings.chains
+            chains = range(imputation * count, (imputation + 1) * count)
+            spread = spread_draws(self.fit.settings.draws, -(-AVERAGED // count))
+            total = np.zeros((2, len(self.cohort.outcome)))
+            for chain, draw in product(chains, spread):
+                total += self.arms(chain, draw, draw + 1)[:, 0]
+            self._means[imputation] = total / (count * len(spread))
+        return self._means[imputation]
+
+    @cached_property
+    def pilot(self) -> NDArray[np.float32]:
+        """A few of the first chain's draws of μ."""
+        spread = spread_draws(self.fit.settings.draws)
+        return np.concatenate([self.arms(0, draw, draw + 1) for draw in spread], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """How draws become one estimand's scores, and what else their measures must know."""
+
+    of: Callable[[NDArray, int], NDArray]  # from draws and their imputation to (draw, patient)
+    pilot: NDArray  # a few draws of them
+    variance: Floats | None = None  # the least that each has, whatever its draws show
+    imputations: int = 1  # to be combined by Rubin's rules, and not just pooled
+    weights: Floats | float = 1.0  # of each patient's outcome in their score
+    uncorrected: Callable[[NDArray], NDArray] | None = None  # the plug-in scores, if not these
+    cautions: tuple[Caution, ...] = (Caution("uncorrected"),)
+
+
+class Estimator(Protocol):
+    name: ClassVar[str]
+    smoothing: ClassVar[Smoothing]
+    checks: ClassVar[tuple[str, ...]]  # those that it cannot do without
+
+    def scores(self, sample: Sample, estimand: Estimand) -> Scores: ...
+
+
+class PlugIn:
+    """The paper's: the score is the contrast of the model's μ."""
+
+    name: ClassVar[str] = "paper"
+    smoothing: ClassVar[Smoothing] = LOCAL_MEAN
+    checks: ClassVar[tuple[str, ...]] = ()
+
+    def scores(self, sample: Sample, estimand: Estimand) -> Scores:
+        return Scores(lambda means, _: estimand.of(means), estimand.of(sample.pilot))
+
+
+class OneStep:
+    """The score is the contrast of the G[k].
+
+    Each patient's draws are then centred on their score by a model that has not seen them, so the
+    estimate is the cross-fitted one, and the posterior adds to its spread.
+    """
+
+    name: ClassVar[str] = "robust"
+    smoothing: ClassVar[Smoothing] = LOCAL_LINE
+    checks: ClassVar[tuple[str, ...]] = ("overlap",)
+
+    def scores(self, sample: Sample, estimand: Estimand) -> Scores:
+        corrections = [
+            Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
+            for outcome, weights in zip(sample.completed, sample.weights, strict=True)
+        ]
+        held_out = [means[:, sample.rows] for means in sample.fit.held_out_arms()]
+        first, cross_fitted = corrections[0], corrections[0](held_out[0])
+        shifts = [
+            correction.recentre(sample.mean_arms(imputation), held_out[imputation])
+            for imputation, correction in enumerate(corrections)
+        ]
+        variance = first.outcome_weights**2 * sample.completed[0].variance(sample.pilot)
+        leans = _leans_on_model(shifts[0], cross_fitted, sample.cohort.resampling.mass)
+        return Scores(
+            of=lambda means, imputation: corrections[imputation](means),
+            pilot=first(sample.pilot),
+            variance=variance if variance.any() else None,
+            imputations=len(corrections),
+            weights=np.abs(first.outcome_weights),
+            uncorrected=estimand.of,
+            cautions=(Caution("model_dependent"),) if leans else (),
+        )
+
+
+def _leans_on_model(shifts: Floats, scores: Floats, mass: Floats) -> bool:
+    """From the `shifts` by which cross-fitting made the `scores`, and the sampling weights.
+
+    What bias the correction leaves grows with the outcome model's error, and the intervals grow
+    with the scores' spread. Where the first makes up much of the second, they may not hold.
+    """
+    moved, spread = (np.cov(values, aweights=mass, ddof=0) for values in (shifts, scores))
+    return bool(moved > MOST_MODEL_ERROR * spread > 0)
+
+
+ESTIMATORS: dict[str, Estimator] = {"robust": OneStep(), "paper": PlugIn()}

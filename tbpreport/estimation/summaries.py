@@ -1,0 +1,212 @@
+"""From the draws of the measures to their medians, intervals and diagnostics."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.cohort.describe import ARMS
+from tbpreport.estimation.inputs import Asked
+from tbpreport.estimation.measures.agreement import reaching
+from tbpreport.estimation.measures.calibration import SPARSE, simultaneous_band
+from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
+from tbpreport.estimation.measures.discrimination import share_outside
+from tbpreport.estimation.measures.estimates import (
+    ArmPerformance,
+    ArmResult,
+    BandedCurve,
+    Concentration,
+    Curve,
+    Decision,
+    Difference,
+    Estimate,
+    Groups,
+    PredictorResult,
+    Recalibration,
+    names_in,
+)
+from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
+from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.estimation.measures.sums import STEADY, Draws
+from tbpreport.estimation.measuring import Measured
+from tbpreport.estimation.subject import BENEFIT, Subject
+from tbpreport.resampling import Floats
+
+_BINS = 25
+
+
+@dataclass(frozen=True)
+class Summarizer:
+    """Pools all chains. Imputations differ by design, so chains are compared within each."""
+
+    imputations: int = 1
+    diagnose: bool = True
+    failures: list[Caution] = field(default_factory=list)  # gains a warning if a diagnosis fails
+
+    def estimate(self, draws: Floats) -> Estimate:
+        statistics = self._statistics(draws[..., None])
+        return Estimate(**{key: float(value[0]) for key, value in statistics.items()}, draws=draws)
+
+    def estimates(self, summary: type, draws: Draws) -> dict[str, Any]:
+        """Of each single number among the `draws` that is a field of the class `summary`."""
+        names = [name for name in names_in(summary) if name in draws and draws[name].ndim == 2]
+        return {name: self.estimate(draws[name]) for name in names}
+
+    def curve(self, h: Floats, draws: Floats) -> Curve:
+        return Curve(h=h, **self._statistics(draws), draws=draws)
+
+    def arm(self, draws: Draws, layout: Layout, h: Predictions) -> ArmPerformance:
+        estimates = self.estimates(ArmPerformance, draws)
+        return ArmPerformance(**self._calibration(draws, layout, h), **estimates)
+
+    def predictor(
+        self, draws: Draws, layout: Layout, h: Predictions, given: bool
+    ) -> PredictorResult:
+        """`given` is whether the user set the decision's threshold."""
+        estimates = self.estimates(PredictorResult, draws)
+        cb = Concentration(**vars(estimates.pop("cb")), share_outside=share_outside(draws["cb"]))
+        sides, _ = h.if_right.between(np.r_[-np.inf, reaching(layout.threshold), np.inf])
+        [(spared, treated)] = sides
+        return PredictorResult(
+            **self._calibration(draws, layout, h),
+            **estimates,
+            cb=cb,
+            toc=self.curve(TOP_SHARES, draws["toc"]),
+            net_benefit=self.curve(layout.thresholds, draws["net_benefit"]),
+            decision=Decision(
+                threshold=layout.threshold,
+                given=given,
+                share_treated=float(treated / (spared + treated)),
+                count_smaller_arm=layout.smaller_side,
+                **self.estimates(Decision, draws),
+            ),
+            recalibration=Recalibration(
+                slope=estimates["calibration_slope"], **self.estimates(Recalibration, draws)
+            ),
+        )
+
+    def difference(
+        self, first: str, second: str, draws: dict[str, Draws], thresholds: Floats
+    ) -> Difference:
+        shared = [name for name in names_in(Difference) if name in draws[first]]
+        less = {name: draws[first][name] - draws[second][name] for name in shared}
+        return Difference(
+            first=first,
+            second=second,
+            net_benefit=self.curve(thresholds, less["net_benefit"]),
+            **self.estimates(Difference, less),
+        )
+
+    def diagnostics(self, draws: Floats) -> Floats:
+        """R-hat and effective sample size, as (2, point). NaN if not asked for, or on failure."""
+        if self.diagnose:
+            with warning_on_failure("convergence", self.failures):
+                return diagnose(draws, self.imputations)
+        return np.full((2, np.atleast_3d(draws).shape[2]), np.nan)
+
+    def _calibration(self, draws: Draws, layout: Layout, h: Predictions) -> dict[str, Any]:
+        """The fields of a `Calibration`, besides its single numbers."""
+        curve = draws["calibration"]
+        lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
+        [mass], [predicted] = h.if_right.between(layout.group_edges)
+        return {
+            "mean_prediction": h.mean,
+            "calibration": BandedCurve(
+                **vars(self.curve(layout.h, curve)), band_lower=lower, band_upper=upper
+            ),
+            "discrete": layout.bandwidth is None,
+            "bandwidth": layout.bandwidth,
+            "count": layout.count,
+            "count_smaller_arm": layout.count_smaller_arm,
+            "histogram": None if layout.bandwidth is None else h.histogram(_BINS),
+            "groups": Groups(
+                **vars(self.curve(predicted / mass, draws["groups"])),
+                count=layout.group_counts.sum(axis=0),
+                count_smaller_arm=layout.group_counts.min(axis=0),
+            ),
+        }
+
+    def _statistics(self, draws: Floats) -> dict[str, Any]:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # undefined summaries are NaN, and are reported as such
+            lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
+            rhat, ess = self.diagnostics(draws)
+            return {
+                "median": median,
+                "mean": draws.mean(axis=(0, 1)),
+                "lower": lower,
+                "upper": upper,
+                "rhat": rhat,
+                "ess": ess,
+            }
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """Of the whole population."""
+
+    mean_benefit: Estimate
+    predictors: dict[str, PredictorResult]
+    differences: dict[str, Difference]
+    arms: dict[str, ArmResult]
+    convergence: tuple[Mixing, ...]
+    failures: list[Caution]
+
+
+def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
+    """The measures' medians and intervals, and how well the chains mix in the main ones."""
+    summary = Summarizer(subject.imputations, "convergence" in asked.checks)
+    draws, benefit, given = measured.of(BENEFIT), subject.benefit, asked.threshold is not None
+    mean = summary.estimate(next(iter(draws.values()))["mean"])
+    predictors = {
+        name: summary.predictor(draws[name], benefit.layouts[name], h, given)
+        for name, h in benefit.predictions.items()
+    }
+    differences = {
+        f"{first} - {second}": summary.difference(
+            first, second, draws, benefit.layouts[first].thresholds
+        )
+        for first, second in combinations(predictors, 2)
+    }
+    arms = {arm: _arm(summary, subject, measured, arm) for arm in ARMS if arm in subject.targets}
+    convergence = tuple(_convergence(summary, measured, mean, predictors))
+    return Summaries(mean, predictors, differences, arms, convergence, summary.failures)
+
+
+def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) -> ArmResult:
+    target, draws = subject.targets[arm], measured.of(arm)
+    return ArmResult(
+        n=int(np.sum(subject.treated == ARMS.index(arm))),
+        mean_outcome=summary.estimate(next(iter(draws.values()))["mean"]),
+        predictors={
+            name: summary.arm(draws[name], target.layouts[name], h)
+            for name, h in target.predictions.items()
+        },
+    )
+
+
+def _convergence(
+    summary: Summarizer, measured: Measured, mean: Estimate, predictors: dict[str, PredictorResult]
+) -> Iterator[Mixing]:
+    draws = measured.of(BENEFIT)
+
+    def both(
+        reported: Estimate | Curve, steady: Floats | None, points: Any = slice(None)
+    ) -> Floats:
+        """Of the draws as reported and, if there are any, of those without the bootstrap."""
+        diagnostics = [np.vstack([reported.rhat, reported.ess])]
+        if steady is not None:
+            diagnostics.append(summary.diagnostics(steady))
+        return np.hstack([pair[:, points] for pair in diagnostics])
+
+    yield Mixing.worst("mean_benefit", both(mean, next(iter(draws.values())).get(f"{STEADY}mean")))
+    if measured.uncorrected is not None:
+        yield Mixing.worst(UNCORRECTED, summary.diagnostics(measured.uncorrected))
+    for name, own in predictors.items():
+        yield Mixing.worst("cb", both(own.cb, draws[name].get(f"{STEADY}cb")), name)
+        curve = both(own.calibration, draws[name].get(f"{STEADY}calibration"), own.count >= SPARSE)
+        yield Mixing.worst("calibration", curve, name)

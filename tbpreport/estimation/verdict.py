@@ -1,0 +1,168 @@
+"""The verdict on each predictor, and the rule behind it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.estimation import sizes
+from tbpreport.estimation.checks.confounding import Sensitivity, tipping_point
+from tbpreport.estimation.checks.running import Checks
+from tbpreport.estimation.inputs import Asked
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
+from tbpreport.estimation.measures.estimates import Decision, Estimate, PredictorResult
+from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.estimation.outcomes.basic import TOLERANCE_SHARE
+from tbpreport.estimation.sizes import Size
+from tbpreport.estimation.steps import LEAST_BEHIND_SLOPE, LEVEL, NO_STEPS, Level, Steps, Stretch
+from tbpreport.estimation.subject import Subject
+from tbpreport.estimation.summaries import Summaries
+from tbpreport.files import OPTIONAL
+
+MISCALIBRATED = ("overstates", "understates", "miscalibrated")
+LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
+QUALIFYING = (  # the warnings that qualify a verdict, the gravest first
+    "outcome_leak", "censoring", "immortal_time", "late_entry", "events_piled", "prediction_scale",
+    "heavy_weight", "status_coding", "repeated_patients", "suspect_values", "risk_reversed",
+    "many_dropped", "confounder_missing", "predictor_not_imputed", "subgroup_not_adjusted",
+    "too_few_patients", "few_patients", "few_clusters", "heavy_censoring", "model_dependent",
+    "propensity_covariate", "extreme_predictions", "wide_tolerance", "poor_overlap",
+    "population_not_restricted", "check_failed", "poor_convergence", "aipw_disagrees",
+    "coarse_curve", "uncorrected",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ArmVerdict:
+    """On the predictions for one arm. They overstate if they are too high."""
+
+    calibration: str
+    tolerance: float
+    levels: dict[str, Level]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the cohort says of one predictor."""
+
+    calibration: str  # calibrated, overstates, understates, miscalibrated or inconclusive
+    discrimination: str  # better_than_chance, worse_than_chance, none or inconclusive
+    tolerance: float
+    calibration_text: str  # these two are worded last, from the rest
+    discrimination_text: str
+    qualifications: tuple[Caution, ...]
+    sensitivity: Sensitivity
+    levels: dict[str, Level] | None = field(default=None, metadata=OPTIONAL)  # mean, slope, curve
+    stretches: tuple[Stretch, ...] | None = field(default=None, metadata=OPTIONAL)
+    # better or worse than treating all or none; treats_all, treats_none or inconclusive
+    decision: str | None = field(default=None, metadata=OPTIONAL)
+    sizes: dict[str, Size] | None = field(default=None, metadata=OPTIONAL)  # for what is open
+    arms: dict[str, ArmVerdict] | None = field(default=None, metadata=OPTIONAL)
+
+    def __str__(self) -> str:
+        parts = [self.calibration_text, self.discrimination_text]
+        return " ".join(parts + [caution.message for caution in self.qualifications])
+
+
+def judge(
+    name: str, subject: Subject, summaries: Summaries, checks: Checks, asked: Asked
+) -> Verdict:
+    """Apply the rule to one predictor. `checks` gains a warning if the sensitivity fails."""
+    h, measures = subject.benefit.predictions[name], summaries.predictors[name]
+    tolerance = TOLERANCE_SHARE * h.size if asked.tolerance is None else asked.tolerance
+    raised = dict.fromkeys([*checks.cautions, *_own_cautions(name, h, tolerance)])
+    qualifications = tuple(
+        caution for code in QUALIFYING for caution in raised if caution.code == code
+    )
+    trusted = all(caution.code != "too_few_patients" for caution in qualifications)
+    trusted &= summaries.mean_benefit.draws.size >= LEAST_DRAWS
+    seen = Steps.of(measures, h, subject.benefit.layouts[name].covers)
+    steps = seen if trusted else NO_STEPS
+    assert measures.gap and measures.decision  # only a stored result lacks them
+    calibration = steps.label(tolerance)
+    discrimination = _discrimination(measures.gap, tolerance, trusted)
+    decision = _decision(measures.decision, trusted)
+    n, needed = subject.resampling.patients, dict[str, Size | None]()
+    if calibration == "inconclusive":
+        needed |= sizes.for_calibration(n, seen, tolerance, not measures.discrete)
+    if discrimination == "inconclusive":
+        needed["discrimination"] = sizes.for_ranking(n, measures.gap, h)
+    if decision == "inconclusive":
+        needed["decision"] = sizes.for_decision(n, measures.decision, h)
+    return Verdict(
+        calibration=calibration,
+        discrimination=discrimination,
+        tolerance=tolerance,
+        calibration_text="",
+        discrimination_text="",
+        qualifications=qualifications,
+        sensitivity=_sensitivity(steps, tolerance, measures, checks),
+        levels=steps.levels(tolerance),
+        stretches=steps.stretches(tolerance),
+        decision=decision,
+        sizes={key: size for key, size in needed.items() if size},
+        arms=_arms(name, subject, summaries, asked.arm_tolerance, trusted),
+    )
+
+
+def _arms(
+    name: str, subject: Subject, summaries: Summaries, tolerance: float | None, trusted: bool
+) -> dict[str, ArmVerdict] | None:
+    """The same three steps for each arm. All of them together hold 95%."""
+    arms = {
+        arm: own.predictors[name] for arm, own in summaries.arms.items() if name in own.predictors
+    }
+    if not arms or subject.sample is None:
+        return None
+    if tolerance is None:  # one digit, which tells nothing of any patient's outcome
+        predicted = float(np.mean([measures.mean_prediction for measures in arms.values()]))
+        tolerance = float(f"{subject.sample.observed.arm_tolerance(predicted):.1g}")
+    verdicts, level = {}, 1 - (1 - LEVEL) / len(arms)
+    for arm, measures in arms.items():
+        h = subject.targets[arm].predictions[name]
+        steps = Steps.of(measures, h, True, level) if trusted else NO_STEPS
+        verdicts[arm] = ArmVerdict(steps.label(tolerance), tolerance, steps.levels(tolerance))
+    return verdicts
+
+
+def _sensitivity(
+    steps: Steps, tolerance: float, measures: PredictorResult, checks: Checks
+) -> Sensitivity:
+    ends = [end for step in (steps.mean, steps.curve) for end in (*step.lower, *step.upper)]
+    reach = np.nanmax(np.abs([0, *ends])) + 2 * tolerance
+    in_the_large = measures.calibration_in_the_large.median
+    with warning_on_failure("sensitivity", checks.cautions, "sensitivity_failed"):
+        return tipping_point(
+            lambda bias: steps.less(bias).label(tolerance), reach, in_the_large, checks.bias_scale
+        )
+    return Sensitivity(np.nan, steps.label(tolerance), np.nan, in_the_large)
+
+
+def _own_cautions(name: str, predictions: Predictions, tolerance: float) -> Iterator[Caution]:
+    if predictions.behind_spread < LEAST_BEHIND_SLOPE:
+        yield Caution("extreme_predictions", {"column": name})
+    if tolerance > (size := predictions.size) > 0:
+        yield Caution("wide_tolerance", {"column": name}, values={"ratio": tolerance / size})
+
+
+def _discrimination(gap: Estimate, tolerance: float, trusted: bool) -> str:
+    if gap.lower == gap.upper == 0:
+        return "none"
+    if trusted and gap.lower > 0:
+        return "better_than_chance"
+    if trusted and gap.upper < 0:
+        return "worse_than_chance"
+    return "none" if trusted and max(-gap.lower, gap.upper) <= tolerance else "inconclusive"
+
+
+def _decision(decision: Decision, trusted: bool) -> str:
+    if decision.share_treated in (0, 1):
+        return "treats_all" if decision.share_treated else "treats_none"
+    gains = decision.over_all, decision.over_none
+    if trusted and (decision.count_smaller_arm or 0) >= LEAST_PER_ARM:
+        if all(gain.lower > 0 for gain in gains):
+            return "better"
+        if any(gain.upper < 0 for gain in gains):
+            return "worse"
+    return "inconclusive"

@@ -1,0 +1,343 @@
+# The passages of the validation report, which validation/template/index.qmd places.
+# One that comes out empty is left out.
+
+passages:
+  subtitle: >-
+    {% include "opening.subject" %}
+  benefit: >-
+    {% include "opening.benefit" %}
+  population: >-
+    {% include "opening.population" %}
+  confounding: >-
+    All assume that the covariates remove all confounding, which the data cannot confirm.
+    {% if only and only.calibration in ("overstates", "understates") %}
+    A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
+    {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
+    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the first answer in doubt.
+    {% endif %}
+    {% if qualified %}The checks found the following.
+    {% else %}No {{ "other" if any_wrong_arm else "" }} check raised a concern.{% endif %}
+  coding: >-
+    {% if not codes %}This result holds no description of its cohort.
+    {% else %}
+    {% if file %}
+    The file has {{ file.rows_read | worded("count") }} rows; rows dropped as incomplete:
+    {{ file.rows_dropped | worded("count") }}.
+    {% endif %}
+    Patients with “{{ labels.level(settings.treatment, codes.treated) }}” count as treated, and those with
+    “{{ labels.level(settings.treatment, codes.untreated) }}” as untreated.
+    {% if file.get("rows_in_other_arms") %}
+    In other arms, {{ file.rows_in_other_arms | worded("count") }} were left out.
+    {% endif %}
+    {% endif %}
+  disclosure: >-
+    {% if protected %}{% include "small_counts.note" %}
+    {% elif small_counts %}
+    There are counts from 1 to 4 in {{ small_counts | listing }}. Before sharing these outputs, check your
+    data custodian's rules: the option --protect-small-counts withholds them.
+    {% endif %}
+  imputed_subgroups: >-
+    {% for name in imputed_subgroups %}
+    Where {{ labels.quoted(name) }} is missing it was imputed, so its subgroups' sizes are averages over
+    the imputations.
+    {% endfor %}
+  subgroup_differences: >-
+    {% if not result.subgroups %}No subgroups were examined. The option --subgroup names them.
+    {% elif comparisons %}
+    There are {{ comparisons | length }} comparisons with a reference subgroup. By chance alone, about one
+    95% interval in twenty would exclude 0. Allowing for their number,
+    {% set firm = comparisons | selectattr("firm") | map("worded", "subgroup_comparison") | list %}
+    {% if firm %}these differ from the reference: {{ firm | listing }}.{% else %}none is firm.{% endif %}
+    Unless the subgroups were chosen in advance, take any finding as a hypothesis.
+    {% endif %}
+  follow_up: >-
+    {% if settings.time %}
+    It starts when the treatment is chosen. Among patients with the same arm and covariates, those who
+    were censored before {% include "horizon" %} had the same prognosis as those who stayed, and all
+    could have stayed that long. The data cannot confirm the first, and the sensitivity analysis does not
+    explore it.
+    {% else %}
+    The outcome covers the period that the predictions refer to, for everyone.
+    {% endif %}
+  convergence: >-
+    {% if "poor_convergence" in warned %}{{ warned.poor_convergence.message }}
+    {% elif result.mean_benefit.rhat is unknown %}Convergence was not assessed.
+    {% else %}
+    R-hat is at most {{ limits.rhat }}, with {{ limits.ess }} or more effective draws, for the mean benefit,
+    Cb and the calibration curve.
+    {% if corrected %}Before the correction, which forgives more, {{ limits.uncorrected_rhat }} is allowed.{% endif %}
+    {% endif %}
+  overlap: >-
+    {% set overlap = result.overlap %}
+    {% if not overlap %}Overlap was not assessed.
+    {% else %}
+    {{ "Overlap is poor." if "poor_overlap" in warned else "The checks found no serious lack of overlap." }}
+    {% if overlap.share_extreme is unknown %}Fewer than {{ least_shown }} patients have an extreme propensity score.
+    {% else %}The share of patients with an extreme propensity score is {{ overlap.share_extreme | percent }}.{% endif %}
+    {% if protected and not overlap.balance %}The balance of the covariates is withheld.
+    {% else %}
+    After weighting, the standardized difference exceeds {{ limits.balance }} in {{ uneven or "none" }} of the
+    {{ overlap.balance | length | number(0) }} encoded covariates{{ " that can be shown" if protected else "" }}.
+    {% endif %}
+    Weights truncated: {{ overlap.truncated_weights | worded("count") }}.
+    {% if not overlap.absent and not protected %}Both arms occur at every recorded covariate level.{% endif %}
+    {% endif %}
+  cross_check: >-
+    {% set apart = cross_checks | selectattr("disagrees") | list | length %}
+    {% if not cross_checks %}It is missing: it failed, was turned off, or had no fit with 10 patients an arm.
+    {% elif apart %}The two disagree in {{ apart }} of {{ cross_checks | length }} comparisons. Report both.
+    {% else %}The two agree, within their uncertainty, in all {{ cross_checks | length }} comparisons.{% endif %}
+
+subgroup_comparison: >-
+  the {{ {"mean_benefit": "mean benefit", "calibration_in_the_large": "mean error",
+  "calibration_slope": "slope", "gap": "gap in benefit"}[item.measure] }}
+  {% if item.predictor and predictors[1:] %}of {{ labels.quoted(item.predictor) }}{% endif %}
+  in “{{ item.subgroup }}”
+
+# These are written for each predictor, under its label if there are several.
+
+by_predictor:
+  curve: >-
+    {% if verdict.stretches is none %}
+    The verdict as it was saved, {{ "with risks as proportions" if labels.risk else "in " ~ labels.unit }}:
+    {{ verdict.calibration_text }}
+    {% else %}
+    The tolerance is {{ labels.amount(verdict.tolerance) }}.
+    {% if stretches %}The curve shows that the predictor {{ stretches | worded("stretches") }}.{% endif %}
+    {{ to_confirm | map("worded", "size_to_confirm") | join(" ") }}
+    {% endif %}
+  recalibration: >-
+    {% set line = measures.recalibration %}
+    {% if not line %}This result was saved without a recalibration.
+    {% elif line.slope.median is unknown %}
+    A constant prediction has no slope. Adding {{ measures.calibration_in_the_large | worded("estimate") }}
+    would make it right on average.
+    {% elif "too_few_patients" in warned %}There are too few patients to recalibrate the predictor.
+    {% elif on_extremes %}The line rests on a few extreme predictions. Do not use it until those are checked.
+    {% elif line.improvement.lower <= 0 %}
+    In patients who were not used to fit it, the line is not shown to improve the predictions, so this
+    cohort does not justify replacing them with it.
+    {% else %}
+    {% set times = plain.parts(line.slope).centre %}
+    The corrected prediction is {{ labels.parts(line.intercept).centre }} {{ labels.unit }}
+    {{ "minus" if times.negative else "plus" }} {{ times.size }} times the present one. In patients who
+    were not used to fit it, that improves the predictions by as much as removing an error of
+    {{ labels.amount(line.improvement.median ** 0.5) }} from each.
+    {% if line.slope.lower <= 0 <= line.slope.upper %}
+    The slope may be 0, so most of that could come from giving everyone the mean benefit.
+    {% endif %}
+    Check the line in another cohort before relying on it.
+    {% endif %}
+  arms: >-
+    {% if arms %}
+    {% if wrong_arms %}
+    {{ none | worded("wrong_arms") | opening }}.
+    {% if not rejected %}Do not quote them to patients, even if their difference is right.{% endif %}
+    {% endif %}
+    {% include "answers.calibration.of_arms" %}
+    {% endif %}
+  cb: >-
+    Cb is {{ plain.interval(measures.cb) }}.
+    {% if measures.cb.share_outside %}
+    Of its draws, {{ measures.cb.share_outside | percent }} lie outside [0, 1) and are kept.
+    {% endif %}
+  decision: >-
+    {% if decision and decision.benefit_of_treated.median is not unknown and decision.share_treated != 1 %}
+    At a threshold of {{ labels.threshold(decision.threshold) }}, those who are treated gain
+    {{ decision.benefit_of_treated | worded("estimate") }}{{ decision.benefit_of_treated | worded("needed_to_treat") }}.
+    Against treating as many at random, the net gain per patient is
+    {{ decision.over_random | worded("estimate") }}.
+    {% endif %}
+  thresholds: >-
+    {% if "too_few_patients" in warned %}
+    There are too few patients to say at which thresholds treating by prediction helps.
+    {% else %}
+    Allowing for the many thresholds that were examined, treating by prediction
+    {% if useful_thresholds %}
+    beats both treating all and treating none at
+    {{ useful_thresholds | map("join", " to ") | listing }} {{ labels.unit }}.
+    {% else %}is not shown to beat both treating all and treating none at any.{% endif %}
+    {% endif %}
+  subgroups: >-
+    {% if subgroup_verdicts %}
+    {% set open = subgroup_verdicts.count("inconclusive") %}
+    Allowing for the number of subgroups ({{ subgroup_verdicts | length }}), the predictions are
+    {% if wrong_subgroups | length == subgroup_verdicts | length %}wrong in every one.
+    {% elif wrong_subgroups %}wrong in {{ wrong_subgroups | map("worded", "in_quotes") | listing }}.
+    {% else %}not shown to be wrong in any.{% endif %}
+    {% if open %}
+    In {{ "each" if open == subgroup_verdicts | length else open ~ " of them" }} the cohort cannot tell,
+    which is not to say that they are right.
+    {% endif %}
+    {% endif %}
+  sensitivity: >-
+    {% set tipping = verdict.sensitivity %}
+    {% if tipping.bias is not unknown %}
+    If confounding had {{ "raised" if tipping.bias > 0 else "lowered" }} every estimate of benefit by
+    {{ labels.amount(tipping.bias | abs) }}, the calibration verdict should instead be “{{ tipping.verdict }}”.
+    {% elif "sensitivity_failed" in warned %}The sensitivity analysis is missing.
+    {% else %}There is no calibration verdict for confounding to change.{% endif %}
+
+# Where the command line's predictors came from.
+
+origin: >-
+  {% set predicted = options.get("predicted") %}
+  {% if item in options.prediction %}a column of predicted benefits
+  {% else %}
+  {% for arm in (["untreated", "treated"] if options.higher_is == "worse" else ["treated", "untreated"]) %}
+  the predicted {{ "outcome" if predicted and item == "model" else "risk" }}
+  {{ "with" if arm == "treated" else "without" }} treatment
+  {% if predicted and item == "model" %}({{ predicted[arm] | column }})
+  {% elif arm == "treated" and options.hazard_ratio %}
+  (from a hazard ratio of {{ options.hazard_ratio | formatted("g") }}, under proportional hazards)
+  {% else %}({{ options["risk_" ~ arm] | column }}){% endif %}
+  {{ "less" if loop.first else "" }}
+  {% endfor %}
+  {% endif %}
+
+# In the past tense, for a paper. validation/sources.py has what it cites.
+
+methods:
+  predictor: >-
+    {{ labels.quoted(item) }} {% if options %}({{ item | worded("origin") }}){% endif %}
+  design: >-
+    We evaluated {{ result.predictors | map("worded", "methods.predictor") | listing }} in
+    {{ result.n | worded("count") }} {{ "synthetic" if synthetic else "" }} patients
+    {%- if result.n_treated is not none %}, of whom {{ result.n_treated | worded("count") }} were treated{% endif %}.
+    {% if file.get("rows_dropped") %}
+    We excluded {{ file.rows_dropped | worded("count") }} rows that lacked the outcome, treatment or a prediction.
+    {% endif %}
+    {% if file.get("rows_in_other_arms") %}
+    We left out {{ file.rows_in_other_arms | worded("count") }} patients in other arms.
+    {% endif %}
+    {% if result.exclusions != () %}
+    The models were fitted to the whole cohort, and the measures were restricted to the overlapping
+    population: {{ false | worded("opening.whom") }}.
+    {% endif %}
+    {% if settings.engine %}{% include "methods.model" %}
+    {% else %}Posterior draws of each patient's benefit came from another model.{% endif %}
+    {% if settings.missing == "impute" %}
+    Missing covariates were assumed to be missing at random. They were imputed
+    {{ settings.imputations ~ " times" if settings.imputations > 1 else "once" }} by chained equations (van
+    Buuren and Groothuis-Oudshoorn, 2011)
+    {%- if settings.imputations > 1 %}, each data set had its own chains, and all draws were pooled{% endif %}.
+    {% elif settings.missing == "learn" %}
+    Missing covariates were not imputed: each split learned which side they go to (Twala et al., 2008).
+    {% endif %}
+  model: >-
+    Following Xia et al., we regressed
+    {% if settings.time %}
+    the hazard of an event ({{ labels.quoted(settings.outcome) }}), in up to {{ settings.intervals }}
+    intervals of time,
+    {% else %}{{ labels.quoted(settings.outcome) }}{% endif %}
+    on {{ labels.quoted(settings.treatment) }} and
+    {% if not covariates %}no covariates
+    {%- elif covariates | length > 30 %}{{ covariates | length | number(0) }} covariates
+    {%- else %}the {{ "covariates" if covariates[1:] else "covariate" }} {{ covariates | listing }}{% endif %}
+    {%- if settings.propensity_covariate %}, and on the propensity score{% endif %}
+    with {{ "Gaussian" if labels.scale == "units" else "probit" }} Bayesian additive regression trees (BART;
+    Chipman et al., 2010). We used {{ settings.trees }} trees, and
+    {{ "a backfitting Gibbs sampler" if settings.engine == "gibbs" else "PyMC-BART" }} with
+    {{ settings.chains | counted("chain") }} of {{ settings.draws | number(0) }} draws after
+    {{ settings.burn | number(0) }} burn-in iterations.
+    {% if (settings.thin or 1) > 1 %}One iteration in {{ settings.thin }} was kept.{% endif %}
+    {% if settings.automatic %}
+    These lengths came from a rule that doubles the chains, within a budget, until they meet a standard of
+    R-hat and effective sample size (Vehtari et al., 2021).
+    {% endif %}
+    {% if settings.effect_trees %}
+    These modelled the untreated outcome, and {{ settings.effect_trees }} more the effect.
+    {% endif %}
+    Benefit was the {{ "increase" if settings.higher_is == "better" else "reduction" }} in
+    {% if settings.time %}
+    {{ "the cumulative incidence of" if labels.risk else "the restricted mean time lost to" }} the event by
+    {% include "horizon" %}
+    {% else %}{{ "the probability of the event" if labels.risk else "the mean outcome" }}{% endif %}
+    under treatment, identified by assuming consistency, overlap and no unmeasured confounding.
+    {% if settings.competing %}A further probit BART model gave the chance that an event was a competing one.{% endif %}
+    {% if settings.time %}Censoring was assumed to be independent of the event, given arm and covariates.{% endif %}
+  estimator: >-
+    {% if settings.estimator == "paper" %}
+    We used the plug-in estimator of Xia et al., with no doubly robust correction and with Bayesian
+    bootstrap weights (Rubin, 1981) in every measure but the calibration curve.
+    {% else %}
+    {% if settings.engine %}
+    In place of their plug-in estimator, each draw received a one-step doubly robust correction (Yiu et
+    al., 2025), with propensity scores
+    {{ "that we supplied" if settings.propensity_given else "from a second, probit BART model" }}
+    (weights truncated: {{ (result.overlap.truncated_weights if result.overlap else 0) | worded("count") }}).
+    {% if settings.time %}
+    It used augmented inverse probability of censoring weighting (Rubin and van der Laan, 2007), with a
+    probit BART model of censoring.
+    {% endif %}
+    {% if stepwise %}
+    The correction was centred on outcome models cross-fitted in five folds (Chernozhukov et al., 2018).
+    {% endif %}
+    {% endif %}
+    Bayesian bootstrap weights (Rubin, 1981) carried the uncertainty about the covariates' distribution.
+    {% endif %}
+    {% if settings.cluster %}
+    The bootstrap resampled clusters ({{ labels.name(settings.cluster) }}), and intervals were widened to
+    those of a t distribution for their number.
+    {% endif %}
+    {% if settings.weights %}
+    All measures were weighted by the sampling weights ({{ labels.name(settings.weights) }}).
+    {% endif %}
+  measures: >-
+    {% for name, own in result.predictors.items() %}
+    The moderate calibration curve of {{ labels.quoted(name) }} was
+    {% if own.bandwidth is none %}a mean at each distinct prediction,
+    {% else %}
+    a {{ "local mean" if settings.estimator == "paper" else "local linear regression (Fan and Gijbels, 1996)" }}
+    with a Gaussian kernel (SD {{ labels.amount(own.bandwidth) }}),
+    {% endif %}
+    and was judged against a tolerance of {{ labels.amount(result.verdict[name].tolerance) }}.
+    {% endfor %}
+    {% if stepwise %}
+    Calibration was judged in three steps (the mean, the slope and the curve), after Van Calster et al.,
+    2016, which shared an error rate of 5%.
+    {% endif %}
+    {% if result.arms %}
+    The predictions for each arm were validated by the same estimator and steps, against the outcome had
+    all patients been in that arm, and the two arms shared a further 5%.
+    {% if labels.risk %}Their AUC and Brier score came from the same adjusted outcomes.{% endif %}
+    {% endif %}
+    Discrimination was measured by the concentration of benefit index (Cb), as in Xia et al., and by the
+    Qini coefficient (Yadlowsky et al., 2025). Treating by prediction was compared by its net benefit
+    (Vickers et al., 2007).
+    {% if result.predictors.values() | selectattr("recalibration") | list %}
+    We also estimated the benefit in up to five groups of predictions, and a linear recalibration, whose
+    gain we judged by five-fold cross-validation.
+    {% endif %}
+    {% if result.subgroups %}
+    Subgroups of {{ subgroup_variables | listing }} were analysed without refitting, and judged by one
+    simultaneous band.
+    {% endif %}
+    {% if labels.risk %}Numbers needed to treat were the reciprocals of risk differences (Altman, 1998).{% endif %}
+    We report posterior medians (means for curves) and 95% equal-tailed intervals.
+    {% if result.cross_check %}
+    Estimates were compared with cross-fitted augmented inverse probability weighting (Chernozhukov et
+    al., 2018){{ ", on the first imputation" if settings.imputations > 1 else "" }}.
+    {% endif %}
+    {% if "sensitivity_failed" not in warned %}
+    We found the smallest constant bias (Robins, 1999) that would change the calibration verdict, and its
+    robustness value (Cinelli and Hazlett, 2020).
+    {% endif %}
+    The analysis used tbpreport{{ " " ~ version if version else "" }}, from which come the rules for the
+    verdicts and whatever else is not credited here.
+
+small_counts:
+  note: >-
+    Counts under {{ least_shown }} are withheld and others rounded to tens, so that no subtraction gives a
+    small one back; percentages use the rounded counts.
+  cohort: the table of the cohort
+  left_out: the number of rows left out
+  warnings: the warnings
+  saved_warnings: perhaps the warnings
+  propensity: the histogram of propensity scores
+  overlap: the checks of overlap
+  follow_up: the follow-up and its curves
+  curve: the counts along the curve in results.json
+  histogram: the histogram of predictions
+  decision: the patients on one side of the threshold
+  subgroups: the subgroups
