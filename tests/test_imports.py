@@ -6,7 +6,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "tbpreport"
 LAYERS = [
     {"errors", "files", "lazy", "moved", "progress", "resampling", "wording"},
-    {"cautions", "parallel"},
+    {"cautions", "ownership", "parallel"},
     {"cohort", "bart", "report"},
     {"estimation"},
     {"results"},

@@ -25,10 +25,10 @@ def render(
 ) -> None:
     """Execute the notebooks that changed and write the report as HTML, PDF and Word."""
     with reporting_errors():
-        from tbpreport.report import build, cleaning
+        from tbpreport.report import build
 
         if clean:
-            for kept in cleaning.clean(Path.cwd(), out):
+            for kept in build.clean(Path.cwd(), out):
                 print(f"Kept {kept}, which holds other files.")
             return
         folder = build.render(Path.cwd(), profile, renderer.value, out)

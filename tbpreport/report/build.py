@@ -1,17 +1,26 @@
-"""The whole job: execute what is out of date, render, check and publish."""
+"""The whole job: execute what is out of date, render, check and publish. And cleaning up."""
 
 import tempfile
 from pathlib import Path
 
 from tbpreport.errors import InputError, suggest
+from tbpreport.ownership import remove_files, remove_scratch
+from tbpreport.report import cache
 from tbpreport.report.builtin import render_builtin
 from tbpreport.report.fingerprint import digest, path_fingerprint
-from tbpreport.report.lock import locked
+from tbpreport.report.lock import OWNER, locked
 from tbpreport.report.manuscript import ARTICLE, expand, planned_files
 from tbpreport.report.pipeline import execute_runs, say
 from tbpreport.report.profiles import DEFAULT, load_profile
-from tbpreport.report.publishing import REPORT, check_destination, is_current, publish_report
+from tbpreport.report.publishing import (
+    REPORT,
+    check_destination,
+    is_current,
+    publish_report,
+    remove_report,
+)
 from tbpreport.report.quarto import (
+    STAGING,
     check_quarto_room,
     find_quarto,
     render_quarto,
@@ -29,8 +38,7 @@ def render(
     project = project.resolve()
     out = out.resolve() if out else project / REPORT
     runs = load_profile(project, profile).runs
-    if not (project / ARTICLE).is_file():
-        raise InputError(f"{project} has no {ARTICLE}. Run this from the project's folder.")
+    _require_article(project)
     renderer = choose_renderer(renderer)
     with locked(project), tempfile.TemporaryDirectory() as scratch:
         check_destination(project, out, planned_files(project))
@@ -62,6 +70,26 @@ def choose_renderer(renderer: str) -> str:
         return "builtin"
     require_quarto(find_quarto())
     return "quarto"
+
+
+def clean(project: Path, out: Path | None = None) -> list[Path]:
+    """Delete the report, the runs' files and their cache. Return the folders that hold more."""
+    _require_article(project)
+    reports = [project / REPORT, *([out.resolve()] if out else [])]
+    with locked(project):
+        for report in reports:
+            remove_report(report)
+        ledger = cache.project_ledger(project)
+        ledger.remove(ledger.ours())
+        cache.clear(project)
+        remove_scratch(project / STAGING)
+    remove_files(project, [f"{OWNER}.lock"])
+    return [folder for folder in (*reports, project / cache.RESULTS) if folder.exists()]
+
+
+def _require_article(project: Path) -> None:
+    if not (project / ARTICLE).is_file():
+        raise InputError(f"{project} has no {ARTICLE}. Run this from the project's folder.")
 
 
 def _sources(project: Path) -> str:

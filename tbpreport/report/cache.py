@@ -3,9 +3,11 @@
 A run owns `results/NAME.ipynb`, the folder `results/NAME/` and any path under `results/` that a
 parameter gives it and no run before it owns. These are stored and restored together, so going
 back to a profile never pairs its notebooks with another profile's draws. Files there
-that no run wrote are the user's: they count as inputs, and are never stored, replaced or removed.
+that are not as a run wrote them are the user's: they count as inputs, and are never stored,
+replaced or removed.
 """
 
+import filecmp
 import os
 import re
 import shutil
@@ -13,14 +15,41 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tbpreport.errors import InputError
+from tbpreport.ownership import (
+    Ledger,
+    check_free,
+    file_digest,
+    names_in,
+    remove_empty,
+    remove_scratch,
+)
 from tbpreport.report.fingerprint import digest, path_fingerprint
-from tbpreport.report.ledger import CACHE, RESULTS, Ledger
-from tbpreport.report.ownership import check_free, names_in, remove_empty, remove_scratch
+from tbpreport.report.manuscript import VARIABLES, are_our_variables
 from tbpreport.report.profiles import Run, parameter_defaults, read_notebook
 
+RESULTS = Path("results")
+FAILED, LEDGER = RESULTS / "failed", RESULTS / ".written.json"
+CACHE = RESULTS / ".cache" / "1"  # the last part is the version of the layout
 KEPT = 6  # entries for each run; the least recently used go first
 _KEY = re.compile("[0-9a-f]{24}")
 _PART = "part"  # an entry that is being written
+
+
+def project_ledger(project: Path) -> Ledger:
+    """It lists what runs wrote. `_variables.yml` has a mark, so that it outlives `results/`."""
+    return Ledger(project, LEDGER, {VARIABLES: are_our_variables}, _inferred)
+
+
+def _inferred(project: Path) -> Iterator[str]:
+    """Without a list: a run's notebook and folder where they match the cache, and its failure."""
+    for entry in (project / CACHE).glob("*/*/"):
+        run = entry.parent.name
+        for name in names_in(entry, [RESULTS / f"{run}.ipynb", RESULTS / run]):
+            if (project / name).is_file() and filecmp.cmp(entry / name, project / name):
+                yield name
+    for path in (project / FAILED).glob("*.ipynb"):
+        if path.is_file() and b'executed.ipynb"' in path.read_bytes():  # papermill's output path
+            yield (FAILED / path.name).as_posix()
 
 
 def run_key(project: Path, run: Run, code: str, needed: list[str]) -> str:
@@ -51,11 +80,11 @@ def owned_paths(project: Path, name: str, run: Run, taken: list[Path]) -> list[P
 
 def users_inputs(ledger: Ledger, owned: list[Path]) -> list[tuple[str, str]]:
     """Fingerprints of the user's files in the places that a run's parameters name."""
-    ours = {ledger.project / name for name in ledger.names}
+    ours = {ledger.folder / name for name in ledger.ours(owned[2:])}
     return [
-        (path.as_posix(), path_fingerprint(ledger.project / path, without=ours))
+        (path.as_posix(), path_fingerprint(ledger.folder / path, without=ours))
         for path in owned[2:]
-        if (ledger.project / path).exists() and visible(ledger.others([path]))
+        if (ledger.folder / path).exists() and visible(ledger.others([path]))
     ]
 
 
@@ -72,12 +101,12 @@ def stored(project: Path, name: str, key: str) -> set[str]:
 
 def restore(ledger: Ledger, name: str, key: str, owned: list[Path]) -> None:
     """Put a stored run's files in the place of those that it has now."""
-    project, entry = ledger.project, ledger.project / CACHE / name / key
+    project, entry = ledger.folder, ledger.folder / CACHE / name / key
     wanted, present = names_in(entry), ledger.ours(owned)
     same = {file for file in wanted & present if _state(entry / file) == _state(project / file)}
     ledger.remove(present - same)
     check_free(project, wanted - same, ())
-    ledger.add(wanted)
+    ledger.expect({file: file_digest(entry / file) for file in wanted - same})
     for file in wanted - same:
         _copy(entry / file, project / file)
     os.utime(entry)
@@ -85,13 +114,13 @@ def restore(ledger: Ledger, name: str, key: str, owned: list[Path]) -> None:
 
 def store(ledger: Ledger, name: str, key: str, owned: list[Path]) -> None:
     """Keep the files of a run that has just finished."""
-    folder = ledger.project / CACHE / name
+    folder = ledger.folder / CACHE / name
     remove_scratch(folder / _PART)
     for file in ledger.ours(owned):
-        _copy(ledger.project / file, folder / _PART / file)
+        _copy(ledger.folder / file, folder / _PART / file)
     remove_scratch(folder / key)
     (folder / _PART).rename(folder / key)
-    for entry in sorted(_entries(folder), key=lambda each: -each.stat().st_mtime)[KEPT:]:
+    for entry in sorted(_entries(folder), key=lambda entry: -entry.stat().st_mtime)[KEPT:]:
         remove_scratch(entry)
 
 
@@ -104,7 +133,7 @@ def clear(project: Path) -> None:
 
 
 def _entries(folder: Path) -> list[Path]:
-    return [each for each in folder.glob("*/") if _KEY.fullmatch(each.name) or each.name == _PART]
+    return [path for path in folder.glob("*/") if _KEY.fullmatch(path.name) or path.name == _PART]
 
 
 def _parameter_texts(project: Path, run: Run) -> list[str]:
@@ -115,8 +144,8 @@ def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str) and value:
         yield value
     elif isinstance(value, dict | list | tuple):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def _is_input(project: Path, text: str) -> bool:

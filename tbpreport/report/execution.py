@@ -15,8 +15,8 @@ import yaml
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import atomic
+from tbpreport.report.cache import FAILED
 from tbpreport.report.fingerprint import PACKAGE
-from tbpreport.report.ledger import FAILED
 from tbpreport.report.profiles import Run, read_notebook
 
 KERNEL = "tbpreport-current"

@@ -18,7 +18,7 @@ DEPENDENCIES = (
 )
 _SHAPES_NOTEBOOKS = ("report/cells.py", "report/exhibits.py")
 _PRESENTING = (  # no estimate or verdict depends on these
-    *("report", "results/figures", "sweep", "validation"),
+    *("report", "results/figures", "sweep", "validation", "wording"),
     *(
         "study/article",
         "study/copd/analysis",
@@ -89,7 +89,7 @@ def path_fingerprint(path: Path, without: Container[Path] = ()) -> str:
 def _affects_results(name: str) -> bool:
     if name.startswith("report/"):
         return name in _SHAPES_NOTEBOOKS
-    return not name.startswith(("cli/", "__main__.py"))
+    return not name.startswith(("cli/", "__main__.py", "ownership.py"))
 
 
 def _presents(name: str) -> bool:

@@ -1,19 +1,22 @@
-"""Expanding the three shortcodes that the prose uses: include, var and embed."""
+"""The prose: its three shortcodes (include, var and embed), and the file of values behind var."""
 
 import base64
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
 
 from tbpreport.errors import InputError, suggest
+from tbpreport.files import write_text
 from tbpreport.report.cells import escape
 from tbpreport.report.exhibits import exhibits, tag
+from tbpreport.report.fingerprint import digest
 from tbpreport.report.profiles import read_notebook
-from tbpreport.report.variables import VARIABLES
 
-ARTICLE = "index.qmd"
+ARTICLE, VARIABLES = "index.qmd", "_variables.yml"
+_NOTICE = "# Written by tbpreport: do not edit."
 # An escaped character is matched first so that it can start nothing.
 _SHORTCODE = r"\\.|\{\{<\s*(?P<name>\S+)\s*(?P<argument>[^\n]*?)\s*>\}\}"
 _LITERAL = r"(?P<literal><!--.*?-->|\$\$.+?\$\$|\$(?=\S)(?:\\.|[^$\\])+?(?<=\S)\$(?!\d)|`[^`\n]+`)"
@@ -56,6 +59,23 @@ def planned_files(project: Path) -> list[str]:
     labels = [label for label in embeds if label.startswith("fig-")]
     figures = [_image_of(label, form) for label in labels for form in ("png", "svg")]
     return [*figures, *map(page_of, embeds.values())]
+
+
+def write_variables(project: Path, values: dict[str, dict[str, str]]) -> None:
+    """Write each run's values as Markdown, under a line that vouches for the rest."""
+    escaped = {run: {key: escape(text) for key, text in values[run].items()} for run in values}
+    body = yaml.safe_dump(escaped, allow_unicode=True, width=10**6)
+    write_text(project / VARIABLES, f"{_NOTICE} {digest(body)}\n{body}")
+
+
+def are_our_variables(content: bytes) -> bool:
+    """Whether the file is as we wrote it. Quarto's users may have one of their own."""
+    with suppress(ValueError, TypeError, KeyError, yaml.YAMLError):
+        head, _, body = content.decode().replace("\r\n", "\n").partition("\n")
+        if head.startswith(_NOTICE):
+            return head.endswith(digest(body))
+        return set(yaml.safe_load(content)["build"]) == {"profile", "version"}  # has no notice
+    return False
 
 
 def _image_of(label: str, form: str) -> str:

@@ -8,14 +8,14 @@ import nbformat
 
 from tbpreport import __version__
 from tbpreport.files import write_text
+from tbpreport.ownership import Ledger, check_free, in_the_way, names_in, remove_empty
 from tbpreport.parallel import available_cores
 from tbpreport.report import cache, exhibits
+from tbpreport.report.cache import FAILED, RESULTS
 from tbpreport.report.execution import Execution
 from tbpreport.report.fingerprint import code_fingerprint, digest
-from tbpreport.report.ledger import FAILED, RESULTS, Ledger
-from tbpreport.report.ownership import check_free, in_the_way, names_in, remove_empty
+from tbpreport.report.manuscript import VARIABLES, write_variables
 from tbpreport.report.profiles import Run, load_profile, read_notebook, run_order
-from tbpreport.report.variables import VARIABLES, own_variables, write_variables
 
 STILL_RUNNING = 30.0  # seconds between signs of life
 
@@ -35,12 +35,11 @@ def execute_runs(
 ) -> list[str]:
     """The same for runs that come from no file. `profile` is published as `build.profile`."""
     project = project.resolve()
-    ledger = Ledger(project)
+    ledger = cache.project_ledger(project)
     keys, owned = _plan(ledger, runs)
     stored = {name: cache.stored(project, name, keys[name]) for name in runs}
     stale = [name for name in runs if not stored[name]]
-    check_free(project, [VARIABLES], own_variables(project))
-    check_free(project, set().union(*stored.values()), ledger.names)
+    check_free(project, {VARIABLES}.union(*stored.values()), ledger)
     for name in stale:
         _check_room(ledger, name, owned[name])
     say(f"Profile {profile}: {len(stale)} of {len(runs)} notebooks to execute.")
@@ -48,14 +47,14 @@ def execute_runs(
         if stored[name]:
             cache.restore(ledger, name, keys[name], owned[name])
         else:
-            ledger.remove(ledger.ours(owned[name][:2]))
+            ledger.remove(names_in(project, owned[name][:2]))
             remove_empty(project / owned[name][1])
     waiting = {name: runs[name] for name in stale}
     _execute(ledger, waiting, keys, owned, jobs or available_cores())
     notebooks = [path.relative_to(project) for path in (project / RESULTS).glob("*.ipynb")]
     mine = [path for paths in owned.values() for path in paths]
     # Another profile's: the prose must not embed them unnoticed.
-    ledger.remove(ledger.ours(path for path in notebooks if path not in mine))
+    ledger.remove(path.as_posix() for path in notebooks if path not in mine)
     values = {name: exhibits.published(read_notebook(project / owned[name][0])) for name in runs}
     write_variables(project, values | {"build": {"profile": profile, "version": __version__}})
     return stale
@@ -64,9 +63,9 @@ def execute_runs(
 def _check_room(ledger: Ledger, name: str, owned: list[Path]) -> None:
     """A notebook may write any file in the run's own folder, so none there may be the user's."""
     notebook, folder = owned[:2]
-    check_free(ledger.project, [notebook.as_posix(), _failure(name).as_posix()], ledger.names)
+    check_free(ledger.folder, [notebook.as_posix(), _failure(name).as_posix()], ledger)
     for file in sorted(cache.visible(ledger.others([folder]))):
-        raise in_the_way(ledger.project / file, f"tbpreport empties {folder} for run {name}")
+        raise in_the_way(ledger.folder / file, f"tbpreport empties {folder} for run {name}")
 
 
 def _failure(name: str) -> Path:
@@ -74,7 +73,7 @@ def _failure(name: str) -> Path:
 
 
 def _plan(ledger: Ledger, runs: dict[str, Run]) -> tuple[dict[str, str], dict[str, list[Path]]]:
-    project = ledger.project
+    project = ledger.folder
     code = code_fingerprint()
     keys: dict[str, str] = {}
     owned: dict[str, list[Path]] = {}
@@ -104,7 +103,7 @@ def _execute(
     users: dict[str, set[str]] = {}  # the files that were there as each run began
 
     def claim(name: str) -> None:
-        ledger.add(names_in(ledger.project, places[name]) - users[name])
+        ledger.claim(names_in(ledger.folder, places[name]) - users[name])
 
     spoke = time.monotonic()
     try:
@@ -113,7 +112,7 @@ def _execute(
                 if len(running) < jobs and not set(run.needs) & {*waiting, *running}:
                     say(f"  {name}: executing {run.notebook}")
                     users[name] = ledger.others(places[name])
-                    running[name] = Execution(ledger.project, name, waiting.pop(name))
+                    running[name] = Execution(ledger.folder, name, waiting.pop(name))
             time.sleep(0.05)
             for name in [name for name, each in running.items() if each.done()]:
                 _keep(running[name], owned[name][0])

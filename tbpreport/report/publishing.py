@@ -1,22 +1,25 @@
 """Replacing the report's files with checked ones, and knowing when that is unnecessary.
 
-The folder's stamp lists the files that we wrote. Any other file there is the user's.
+The folder's stamp is its ledger, and also says what the report was made from.
 """
 
-import json
 import os
 import re
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from tbpreport.errors import InputError, TbpreportError
-from tbpreport.files import write_text
+from tbpreport.ownership import (
+    Ledger,
+    check_free,
+    file_digest,
+    names_in,
+    remove_files,
+    remove_scratch,
+)
 from tbpreport.report.checks import ARTICLES, PAGE, check_report, linked_files
-from tbpreport.report.fingerprint import path_fingerprint
-from tbpreport.report.ownership import check_free, names_in, remove_files, remove_scratch
 
 REPORT = "_report"
 STAMP, SCRATCH = ".tbpreport.json", ".tbpreport-scratch"
@@ -32,7 +35,7 @@ def check_destination(project: Path, out: Path, planned: Iterable[str]) -> None:
     taken = out.is_dir() and out != project / REPORT and any(out.iterdir())
     if out.is_file() or (taken and not (out / STAMP).is_file()):
         raise InputError(f"{out} exists and is not a report. Choose a new or empty folder.")
-    check_free(out, [*ARTICLES, *planned], _written(out))
+    check_free(out, [*ARTICLES, *planned], _ledger(out))
 
 
 def publish_report(rendered: Path, out: Path, sources: str = "") -> None:
@@ -41,37 +44,38 @@ def publish_report(rendered: Path, out: Path, sources: str = "") -> None:
     A format that was not rendered stays as it is.
     """
     check_report(rendered)
-    old = _written(out)
-    new: dict[str, str | None] = {
-        name: _fingerprint(rendered / name) for name in sorted(names_in(rendered))
-    }
-    check_free(out, new, old)
-    before = _stamp(out)
+    ledger = _ledger(out)
+    new = {name: file_digest(rendered / name) for name in sorted(names_in(rendered))}
+    check_free(out, new, ledger)
+    before = ledger.sources, dict(ledger.digests)
     try:
-        _write_stamp(out, None, new | old)  # so that after a kill, both sets are known as ours
+        ledger.sources = None
+        ledger.expect(new)
         _swap(rendered, out, sorted(new, key=lambda name: name in ARTICLES))
     except BaseException:
+        ledger.sources, ledger.digests = before
         with suppress(OSError):
-            _write_stamp(out, before.get("sources"), old)
+            ledger.save()
         raise
-    kept = {name: old[name] for name in old if (name if name in ARTICLES else PAGE) not in new}
-    stale = old.keys() - new.keys() - kept.keys()
-    remove_files(out, [name for name in stale if _fingerprint(out / name) == old[name]])
-    _write_stamp(out, sources, kept | new)
+    unused = ledger.digests.keys() - new.keys()
+    stale = [name for name in unused if (name if name in ARTICLES else PAGE) in new]
+    ledger.remove(stale)
+    for name in stale:
+        ledger.digests.pop(name, None)  # one that was edited is no longer part of the report
+    ledger.sources = sources
+    ledger.claim(new)
 
 
 def is_current(out: Path, sources: str) -> bool:
     """Whether `out` holds the intact report of these sources."""
-    return _stamp(out).get("sources") == sources and all(
-        _fingerprint(out / name) == written for name, written in _written(out).items()
-    )
+    ledger = _ledger(out)
+    return ledger.sources == sources and all(name in ledger for name in ledger.digests)
 
 
 def remove_report(out: Path) -> None:
     """Delete the report's files, apart from any that the user has changed."""
     if (out / STAMP).is_file():
-        written = _written(out)
-        remove_files(out, [name for name in written if _fingerprint(out / name) == written[name]])
+        remove_files(out, _ledger(out).ours())
         remove_scratch(out / SCRATCH)
         remove_files(out.parent, [f"{out.name}/{STAMP}"])
 
@@ -106,29 +110,14 @@ def _swap(rendered: Path, out: Path, names: list[str]) -> None:
     shutil.rmtree(out / SCRATCH, ignore_errors=True)
 
 
-def _stamp(out: Path) -> dict[str, Any]:
-    with suppress(FileNotFoundError, ValueError):
-        if isinstance(content := json.loads((out / STAMP).read_bytes()), dict):
-            return content
-    return {}
-
-
-def _write_stamp(out: Path, sources: str | None, files: dict[str, str | None]) -> None:
-    content = {"format": 1, "sources": sources, "files": files}
-    write_text(out / STAMP, json.dumps(content, indent=1) + "\n")
-
-
-def _written(out: Path) -> dict[str, str | None]:
-    """Our files in `out`, each with the fingerprint that it had when we wrote it."""
-    if not (out / STAMP).is_file():
-        return {}
-    if isinstance(files := _stamp(out).get("files"), dict):
-        return files
-    return {name: _fingerprint(out / name) for name in _inferred(out) if (out / name).is_file()}
+def _ledger(out: Path) -> Ledger:
+    return Ledger(out, STAMP, infer=_inferred)
 
 
 def _inferred(out: Path) -> set[str]:
     """For a stamp that lists no files: what the page uses, and what Quarto puts beside that."""
+    if not (out / STAMP).is_file():
+        return set()
     linked = linked_files(out / "index.html") if (out / "index.html").is_file() else set()
     names = set(filter(_RENDERED.fullmatch, linked))
     if any(name.startswith("site_libs/") for name in names):
@@ -140,7 +129,3 @@ def _inferred(out: Path) -> set[str]:
     if vectors := [name for name in names if name.endswith(".svg")]:  # Word came with these
         names |= {"index.docx", *(f"{name.removesuffix('svg')}png" for name in vectors)}
     return {PAGE, "index.pdf", *names}
-
-
-def _fingerprint(path: Path) -> str | None:
-    return path_fingerprint(path) if path.is_file() else None

@@ -16,10 +16,10 @@ import psutil
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import write_bytes, write_text
+from tbpreport.ownership import check_free, names_in, remove_files, remove_scratch
 from tbpreport.report import lock
 from tbpreport.report.checks import ARTICLES, PAGE
 from tbpreport.report.manuscript import expand, page_of, planned_files
-from tbpreport.report.ownership import check_free, names_in, remove_files, remove_scratch
 from tbpreport.report.pages import write_page
 from tbpreport.report.pipeline import execute_profile, say
 from tbpreport.report.profiles import DEFAULT, FOLDER

@@ -4,50 +4,54 @@ Two files cannot be renamed at once. So the new draws wait under a hidden name t
 their summary, and replacing the summary is the one step that changes the result.
 """
 
-import hashlib
 import os
+import re
 import tempfile
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from tbpreport.errors import InputError
 from tbpreport.files import write_bytes
-from tbpreport.results import attachments
+from tbpreport.ownership import Ledger, content_digest, existing, remove_files
 
 SUMMARY, DRAWS = "results.json", "posterior.nc"
 REPORTS = ("report.html", "report.pdf")
 OUTPUTS = (SUMMARY, DRAWS, *REPORTS)
-_MARKS = {  # what each of our files holds, whichever release wrote it
-    SUMMARY: b'"calibration_text"',
-    DRAWS: b"calibration_in_the_large",
-    **dict.fromkeys(REPORTS, b"Validation of predicted treatment benefit"),
+WORD, EXHIBITS = "report.docx", ("figures", "tables")  # the report's attachments
+LIST = ".report-files.json"
+_ATTACHMENT = re.compile(rf"{re.escape(WORD)}|({'|'.join(EXHIBITS)})/[\w-]+\.\w+")
+_MARKS = {  # what each of these files holds, whichever release wrote it
+    SUMMARY: re.compile(b'"calibration_text"').search,
+    DRAWS: re.compile(b"calibration_in_the_large").search,
+    **dict.fromkeys(REPORTS, re.compile(b"Validation of predicted treatment benefit").search),
 }
 
 
-def existing(folder: Path, names: Iterable[str]) -> list[str]:
-    """Those of `names` that the folder holds."""
-    return [name for name in names if os.path.lexists(folder / name)]
+def result_ledger(folder: Path) -> Ledger:
+    """It lists the report. The result's two files are known by their marks, wherever they go."""
+    return Ledger(folder, LIST, _MARKS)
 
 
 def foreign(folder: Path, names: Iterable[str]) -> list[str]:
-    """Those of `names` that the folder holds, and that we did not write."""
-    return [name for name in existing(folder, names) if not _is_ours(folder / name)]
+    """Those of `names` that the folder holds, and that are the user's."""
+    ledger = result_ledger(folder)
+    return [name for name in existing(folder, names) if name not in ledger]
 
 
 def require_ours(folder: Path, names: Iterable[str]) -> None:
-    """Raise if a file that we did not write has one of these names."""
+    """Raise if a file of the user's has one of these names."""
     if theirs := foreign(folder, names):
         raise InputError(
-            f"{folder} holds {', '.join(theirs)}, which tbpreport did not write, and so will not "
-            "replace. Move or rename that, or choose another folder."
+            f"{folder} holds {', '.join(theirs)}, which tbpreport did not write or which was "
+            "edited, and so will not be replaced. Move or rename that, or choose another folder."
         )
 
 
 def holds_result(folder: Path) -> bool:
     """Whether the folder has a summary of ours."""
-    return _is_ours(folder / SUMMARY)
+    return SUMMARY in result_ledger(folder)
 
 
 def locate(folder: Path) -> tuple[bytes, Path]:
@@ -72,10 +76,10 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
     earlier = (folder / SUMMARY).read_bytes() if holds_result(folder) else None
     if earlier is None:
         require_ours(folder, (SUMMARY, DRAWS))
-    theirs = foreign(folder, OUTPUTS)
+    theirs, attached = foreign(folder, OUTPUTS), attachments(folder)
     moves = {
         name: folder / f".{Path(name).name}.{uuid.uuid4().hex[:8]}.old"
-        for name in (*existing(folder, REPORTS), *attachments.ours(folder))
+        for name in (*existing(folder, REPORTS), *attached)
         if name not in theirs
     }
     outdated, waiting = list(moves.values()), _waiting(folder, summary)
@@ -102,16 +106,37 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
         with suppress(OSError):
             path.unlink()
     with suppress(OSError):
-        attachments.tidy(folder)
+        remove_files(folder, attached)  # for the folders that they leave empty
+        result_ledger(folder).forget_missing()
     return [place for name, place in moves.items() if name in theirs]
 
 
-def _is_ours(path: Path) -> bool:
-    return path.is_file() and _MARKS[path.name] in path.read_bytes()
+def attachments(folder: Path) -> list[str]:
+    """The report's Word file, figures and tables that are still as we wrote them."""
+    ledger = result_ledger(folder)
+    return [name for name in ledger.digests if _ATTACHMENT.fullmatch(name) and name in ledger]
+
+
+def attach(folder: Path, files: Mapping[str, bytes]) -> dict[str, str]:
+    """Put these in place of our earlier ones. Return why each that was not written was not."""
+    ledger, problems = result_ledger(folder), {}
+    earlier = attachments(folder)
+    ledger.expect({name: content_digest(content) for name, content in files.items()})
+    for name in sorted({*earlier, *files}):
+        try:
+            if name not in files:
+                (folder / name).unlink()
+            elif name in ledger or not os.path.lexists(folder / name):
+                write_bytes(folder / name, files[name])
+            else:
+                problems[name] = "it was edited, or is not tbpreport's"
+        except OSError as error:
+            problems[name] = str(error.strerror or error)
+    return problems
 
 
 def _waiting(folder: Path, summary: bytes) -> Path:
-    return folder / f".posterior-{hashlib.sha256(summary).hexdigest()[:16]}.nc"
+    return folder / f".posterior-{content_digest(summary)[:16]}.nc"
 
 
 def _unless_current(folder: Path, summary: bytes) -> None:

@@ -1,6 +1,6 @@
 """The sweep's folder. A run appears in it whole or not at all, so any sweep can be resumed.
 
-Users keep files here too. A run lists its own, and the tables and reports are known by content.
+Users keep files here too. A run's record is the ledger of its own, and the tables have another.
 """
 
 import itertools
@@ -17,15 +17,23 @@ from pydantic import BaseModel, ConfigDict
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import write_text
-from tbpreport.report.ownership import check_free, in_the_way, names_in, remove_files
+from tbpreport.ownership import (
+    Ledger,
+    check_free,
+    content_digest,
+    in_the_way,
+    names_in,
+    remove_files,
+)
 from tbpreport.sweep.plan import Plan
 
 FORMAT = 1
 MARKER, LOCK, SCRATCH = "sweep.json", ".sweep.lock", ".sweep-scratch"
+LEDGER = ".sweep-files.json"
 RUNS, FAILED, RECORD = "runs", "failed", "run.json"
 SUMMARY, FAILURES, TIMINGS = "summary.csv", "failed.csv", "timings.csv"
 REPORTS, TITLE = ("report.html", "report.pdf"), "Results of a sweep"
-_SIGNATURES = {
+_MARKS = {  # for a folder that has no ledger
     SUMMARY: r"\A(.*,)?replicate,seed[,\r\n]",
     FAILURES: r"\A(.*,)?replicate,seed,error,run[\r\n]",
     TIMINGS: r"\A(.*,)?run,replicates,worker,compute_seconds,wall_seconds[\r\n]",
@@ -52,6 +60,13 @@ class StoredRun(BaseModel):
     compute_seconds: float
     wall_seconds: float
     files: list[str] | None = None  # what it put in its folder; not every record says
+    digests: list[tuple[str, str]] | None = None  # of those files; nor this
+
+
+def sweep_ledger(out: Path) -> Ledger:
+    """It lists the tables and the reports."""
+    marks = {name: re.compile(mark.encode()).search for name, mark in _MARKS.items()}
+    return Ledger(out, LEDGER, marks)
 
 
 @contextmanager
@@ -79,17 +94,17 @@ def check_folder(out: Path, report: bool) -> None:
     """Refuse a folder that is not a sweep's that we can read, or has a user's file in the way."""
     if (out / MARKER).is_file():
         try:
-            found = json.loads((out / MARKER).read_bytes())["format"]
+            version = json.loads((out / MARKER).read_bytes())["format"]
         except (ValueError, KeyError, TypeError):
-            found = "unknown"
-        if found != FORMAT:
+            version = "unknown"
+        if version != FORMAT:
             raise InputError(
-                f"{out} holds a sweep of format {found}, and this version reads {FORMAT}. "
+                f"{out} holds a sweep of format {version}, and this version reads {FORMAT}. "
                 "Upgrade tbpreport, or choose another folder."
             )
     elif out.exists() and (out.is_file() or any(p.name[0] != "." for p in out.iterdir())):
         raise InputError(f"{out} exists and is not a sweep's folder. Choose a new or empty one.")
-    check_free(out, [SUMMARY, FAILURES, TIMINGS, *(REPORTS if report else ())], _outputs(out))
+    check_free(out, [SUMMARY, FAILURES, TIMINGS, *(REPORTS if report else ())], sweep_ledger(out))
     for path in (out / RUNS, out / FAILED):
         if path.is_file():
             raise in_the_way(path)
@@ -130,7 +145,8 @@ def save_run(out: Path, run: StoredRun, files: dict[str, bytes]) -> StoredRun:
     parent = out / (FAILED if run.error else RUNS)
     names = itertools.chain([run.name], (f"{run.name}-{n}" for n in itertools.count(2)))
     name = next(name for name in names if not (parent / name).exists())
-    run = run.model_copy(update={"name": name, "files": sorted(files)})
+    digests = [(place, content_digest(files[place])) for place in sorted(files)]
+    run = run.model_copy(update={"name": name, "files": sorted(files), "digests": digests})
     scratch = out / SCRATCH / name
     shutil.rmtree(scratch, ignore_errors=True)
     record = json.dumps(run.model_dump(), indent=1, default=repr) + "\n"
@@ -144,24 +160,13 @@ def save_run(out: Path, run: StoredRun, files: dict[str, bytes]) -> StoredRun:
 
 def clear(out: Path, stale: list[str]) -> None:
     """Remove what will be made again, so that a killed sweep leaves no table of older runs."""
-    remove_files(out, _outputs(out))
+    sweep_ledger(out).remove(_MARKS)
     for folder in [*_run_folders(out / FAILED), *(out / RUNS / name for name in stale)]:
         with suppress(ValueError, TypeError):
+            _read(folder)  # which raises unless the record is a run's
             # The record goes first: without it, what is left is no longer a run.
-            files = [RECORD, *_files_of(folder)]
+            files = [RECORD, *Ledger(folder, RECORD, infer=_inferred).ours()]
             remove_files(out, [str(folder.relative_to(out) / file) for file in files])
-
-
-def _outputs(out: Path) -> list[str]:
-    """The tables and reports in the folder that a sweep wrote."""
-    found = []
-    for name, signature in _SIGNATURES.items():
-        if (out / name).is_file():
-            with (out / name).open("rb") as file:
-                content = file.read() if name in REPORTS else file.readline()
-            if re.search(signature.encode(), content):
-                found.append(name)
-    return found
 
 
 def _run_folders(parent: Path) -> list[Path]:
@@ -173,10 +178,8 @@ def _read(folder: Path) -> StoredRun:
     return StoredRun(**json.loads((folder / RECORD).read_bytes()) | {"name": folder.name})
 
 
-def _files_of(folder: Path) -> list[str]:
+def _inferred(folder: Path) -> list[str]:
     """Where the record lists none: the notebook, and what was written just before the record."""
-    if (listed := _read(folder).files) is not None:
-        return listed
     saved = (folder / RECORD).stat().st_mtime
     ages = {n: saved - (folder / n).lstat().st_mtime for n in names_in(folder, [Path("files")])}
     return ["notebook.ipynb", *(name for name, age in ages.items() if 0 <= age < _SAVING)]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tbpreport.errors import InputError
+from tbpreport.ownership import is_inside
 from tbpreport.report.fingerprint import digest
-from tbpreport.report.ownership import is_inside
 
 
 def locate(text: str, beside: Path) -> Path | None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.progress import track
-from tbpreport.report.ownership import check_free
 from tbpreport.sweep import folder, tables
 from tbpreport.sweep.clusters import Cluster, require_dask
 from tbpreport.sweep.definition import load_definition
@@ -179,12 +178,10 @@ def _write_tables(
 ) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame"]:
     summary, failed = tables.summary_table(plan, runs), tables.failure_table(plan, failures)
     timings = tables.timing_table(plan, runs)
-    names = [SUMMARY, TIMINGS, *([FAILURES] if failures else [])]
-    check_free(out, names, ())  # the user may have added one meanwhile
-    summary.write(out / SUMMARY)
-    timings.write(out / TIMINGS)
+    files = {SUMMARY: summary.as_csv(), TIMINGS: timings.as_csv()}
     if failures:
-        failed.write(out / FAILURES)
+        files[FAILURES] = failed.as_csv()
+    folder.sweep_ledger(out).write(files)
     return summary.frame(), failed.frame(), timings.frame()
 
 

@@ -5,10 +5,9 @@ import io
 import json
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tbpreport.files import csv_cell, write_text
+from tbpreport.files import csv_cell
 from tbpreport.sweep.folder import FAILED, StoredRun
 from tbpreport.sweep.plan import Plan, Point
 
@@ -28,12 +27,12 @@ class Table:
 
         return pd.DataFrame(self.rows, columns=self.columns)
 
-    def write(self, path: Path) -> None:
+    def as_csv(self) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(map(csv_cell, self.columns))
         writer.writerows([csv_cell(row.get(name)) for name in self.columns] for row in self.rows)
-        write_text(path, text.getvalue())
+        return text.getvalue().encode()
 
 
 def summary_table(plan: Plan, runs: list[StoredRun]) -> Table:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from tbpreport.errors import InputError, require_choice
 from tbpreport.files import write_text
-from tbpreport.results.folder import existing
+from tbpreport.ownership import existing
 from tbpreport.validation.folder import require_writable
 from tbpreport.validation.synthetic import synthetic_cohort
 

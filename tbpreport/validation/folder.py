@@ -7,9 +7,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from tbpreport.errors import InputError, TbpreportError
+from tbpreport.ownership import existing
 from tbpreport.report.pipeline import say
 from tbpreport.results import storage
-from tbpreport.results.folder import OUTPUTS, existing, holds_result, require_ours
+from tbpreport.results.folder import OUTPUTS, holds_result, require_ours
 from tbpreport.results.result import Result
 
 

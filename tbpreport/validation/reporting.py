@@ -12,7 +12,6 @@ import nbformat
 
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.errors import TbpreportError
-from tbpreport.files import write_bytes
 from tbpreport.report import exhibits
 from tbpreport.report.builtin import render_builtin, render_word
 from tbpreport.report.checks import check_report
@@ -22,14 +21,13 @@ from tbpreport.report.pipeline import say
 from tbpreport.report.profiles import Run
 from tbpreport.report.quarto import render_quarto
 from tbpreport.report.tools import ASSETS
-from tbpreport.results import attachments
-from tbpreport.results.folder import REPORTS, locate, require_ours
+from tbpreport.results.folder import EXHIBITS, REPORTS, WORD, attach, locate, result_ledger
 from tbpreport.results.labelling import labelled
 from tbpreport.results.protection import protect, without_sparse_points
 from tbpreport.results.result import Result, load
 from tbpreport.validation import narrative
 
-RUN, WORD = "evaluation", "report.docx"
+RUN = "evaluation"
 
 
 def write_report(
@@ -75,14 +73,14 @@ def write_report(
 
 def _attach(project: Path, folder: Path) -> list[str]:
     """The Word file, and the figures and tables that the notebook saved."""
-    paths = [path for name in attachments.FOLDERS for path in sorted(project.glob(f"{name}/*"))]
+    paths = [path for name in EXHIBITS for path in sorted(project.glob(f"{name}/*"))]
     files = {path.relative_to(project).as_posix(): path.read_bytes() for path in paths}
     failures: list[Caution] = []
     with warning_on_failure("file", failures, name=WORD):
         files = {WORD: render_word(project), **files}
-    for each in failures:
-        say(f"Warning: {each.message}")
-    problems = attachments.attach(folder, files)
+    for failure in failures:
+        say(f"Warning: {failure.message}")
+    problems = attach(folder, files)
     for name, cause in problems.items():
         say(
             f"Warning: {folder / name} was left as it is, and may be out of date ({cause}). To "
@@ -103,9 +101,7 @@ def _publish(files: dict[str, Path], folder: Path, summary: bytes) -> None:
     """Put the files beside the result, unless it is no longer the one with this `summary`."""
     if locate(folder)[0] != summary:
         raise TbpreportError(f"The result in {folder} was replaced meanwhile.")
-    require_ours(folder, files)
-    for name, path in files.items():
-        write_bytes(folder / name, path.read_bytes())
+    result_ledger(folder).write({name: path.read_bytes() for name, path in files.items()})
 
 
 def _execute(project: Path) -> nbformat.NotebookNode:

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 import tbpreport
 from tbpreport.cli import app
 from tbpreport.errors import InputError, TbpreportError
+from tbpreport.ownership import names_in
 from tbpreport.report.build import render
-from tbpreport.report.ownership import names_in
 from tbpreport.report.pipeline import execute_profile, execute_runs
 from tbpreport.report.profiles import Run
 

@@ -12,9 +12,9 @@ import docx
 import pytest
 from pypdf import PdfReader
 
+from tbpreport.ownership import names_in
 from tbpreport.report.build import render
 from tbpreport.report.fingerprint import path_fingerprint
-from tbpreport.report.ownership import names_in
 from tbpreport.report.quarto import check_quarto_room, find_quarto, unusable
 
 pytestmark = pytest.mark.skipif(bool(unusable(find_quarto())), reason="No usable Quarto")

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import tbpreport
 from tbpreport.cli import app
 from tbpreport.errors import InputError
-from tbpreport.report.ownership import names_in
+from tbpreport.ownership import names_in
 from tbpreport.sweep import run_sweep
 from tbpreport.sweep.report import means_by, row_labels
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import tbpreport
-from tbpreport.results.attachments import LIST, attach, ours
+from tbpreport.results.folder import LIST, attach, attachments
 from tbpreport.validation import analysis
 
 OUTPUTS = ["posterior.nc", "report.html", "report.pdf", "results.json"]
@@ -45,7 +45,7 @@ def test_attachments_that_were_edited_are_never_replaced_or_removed(evaluate, ea
 def test_a_list_of_attachments_of_format_1_is_read(tmp_path):
     shutil.copy(Path(__file__).with_name("samples") / "report-files-1.json", tmp_path / LIST)
     (tmp_path / "report.docx").write_text("ours")
-    assert list(ours(tmp_path)) == ["report.docx"]
+    assert attachments(tmp_path) == ["report.docx"]
 
 
 def test_a_result_is_replaced_only_on_request_and_its_report_goes_with_it(evaluate, earlier):
