@@ -20,11 +20,11 @@ from pathlib import Path
 from tbpreport.parallel import available_cores
 from tbpreport.sweep import run_sweep
 from tbpreport.sweep.definition import load_definition, parse_assignments
-from tbpreport.sweep.kernel import ONE_CORE
-from tbpreport.sweep.plan import Batch, Plan, make_plan
+from tbpreport.sweep.plan import Batch, SweepPlan, make_plan
+from tbpreport.sweep.worker import ONE_CORE
 
 
-def compute_directly(plan: Plan, batch: Batch) -> float:
+def compute_directly(plan: SweepPlan, batch: Batch) -> float:
     """Seconds that the notebook's cells take as plain Python."""
     namespace = {"__name__": "__main__"}
     with (
@@ -44,7 +44,7 @@ def compute_directly(plan: Plan, batch: Batch) -> float:
         return time.perf_counter() - started
 
 
-def baseline(plan: Plan) -> float:
+def baseline(plan: SweepPlan) -> float:
     """The replicates' own computing time. From here on this process has one core."""
     from threadpoolctl import threadpool_limits
 

@@ -13,7 +13,27 @@ _CONTROLS = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` if the block succeeds."""
+    """Write a file so that a reader sees the old content or the new, never a part.
+
+    Parameters
+    ----------
+    path
+        The file to write or replace. Its folder is made if need be.
+
+    Yields
+    ------
+    Path
+        A scratch path beside it. That takes its place if the block succeeds, and is deleted if not.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     with atomic(Path(folder, "note.txt")) as scratch:
+    ...         _ = scratch.write_text("whole")
+    ...     Path(folder, "note.txt").read_text()
+    'whole'
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
     try:
@@ -38,7 +58,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def printable(text: object) -> str:
     """With an escape for each control character, which no SVG, PDF or Word file may hold."""
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], str(text))
 
 
 def csv_cell(value: object) -> str:

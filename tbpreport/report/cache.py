@@ -25,7 +25,8 @@ from tbpreport.ownership import (
 )
 from tbpreport.report.fingerprint import digest, path_fingerprint
 from tbpreport.report.manuscript import VARIABLES, are_our_variables
-from tbpreport.report.profiles import Run, parameter_defaults, read_notebook
+from tbpreport.report.profiles import Run
+from tbpreport.report.reading import parameter_defaults, read_notebook
 
 RESULTS = Path("results")
 FAILED, LEDGER = RESULTS / "failed", RESULTS / ".written.json"

@@ -37,9 +37,7 @@ def prepare(notebook: NotebookNode, name: str) -> None:
             output.data.pop("text/html", None)  # Quarto would load scripts from the web for it
     notebook.cells = [part for cell in notebook.cells for part in _labelled(cell, name)]
     notebook.nbformat_minor = max(notebook.nbformat_minor, 5)
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    notebook.metadata.kernelspec.language = "python"
-    notebook.metadata.pop("papermill", None)  # holds scratch paths
+    notebook.metadata.pop("papermill", None)
     notebook.metadata.pop("widgets", None)
 
 

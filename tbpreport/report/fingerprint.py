@@ -44,7 +44,7 @@ def code_fingerprint(package: Path = PACKAGE, *, presenting: bool = True) -> str
     """
     content = [
         (name, hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest())
-        for path in _files(package)
+        for path in source_files(package)
         if _affects_results(name := path.relative_to(package).as_posix())
         and (presenting or not _presents(name))
     ]
@@ -78,11 +78,21 @@ def path_fingerprint(path: Path, without: Container[Path] = ()) -> str:
     """A file or folder by its content; a big folder by its files' sizes and times."""
     if not path.is_dir():
         return _content(path)
-    stats = {file: file.stat() for file in _files(path) if file not in without}
+    stats = {file: file.stat() for file in source_files(path) if file not in without}
     big = sum(stat.st_size for stat in stats.values()) > BIG
     return digest(
         [file.relative_to(path).as_posix() for file in stats],
         [(s.st_size, s.st_mtime_ns) if big else _content(file) for file, s in stats.items()],
+    )
+
+
+def source_files(folder: Path) -> list[Path]:
+    """The files that count as a folder's content: not hidden ones, nor Python's caches."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file()
+        and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
     )
 
 
@@ -94,15 +104,6 @@ def _affects_results(name: str) -> bool:
 
 def _presents(name: str) -> bool:
     return name.startswith(tuple(part + end for part in _PRESENTING for end in ("/", ".py")))
-
-
-def _files(folder: Path) -> list[Path]:
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if path.is_file()
-        and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
-    )
 
 
 def _content(path: Path) -> str:

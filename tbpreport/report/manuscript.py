@@ -13,7 +13,7 @@ from tbpreport.files import write_text
 from tbpreport.report.cells import escape
 from tbpreport.report.exhibits import exhibits, tag
 from tbpreport.report.fingerprint import digest
-from tbpreport.report.profiles import read_notebook
+from tbpreport.report.reading import read_notebook
 
 ARTICLE, VARIABLES = "index.qmd", "_variables.yml"
 _NOTICE = "# Written by tbpreport: do not edit."
@@ -45,7 +45,7 @@ def expand(project: Path) -> Manuscript:
     """Read the project's index.qmd. Anything unresolved is an error naming its file and line."""
     path = project / VARIABLES
     groups = yaml.safe_load(path.read_bytes()) if path.exists() else {}
-    variables = {f"{run}.{k}": str(v) for run, each in groups.items() for k, v in each.items()}
+    variables = {f"{run}.{key}": str(text) for run in groups for key, text in groups[run].items()}
     expander = _Expander(project, variables)
     expander.manuscript.markdown = expander.include(ARTICLE, ())
     return expander.manuscript
@@ -137,14 +137,14 @@ class _Expander:
 
     def _embed(self, target: str) -> str:
         notebook, _, label = target.partition("#")
-        found = exhibits(read_notebook(self.project / notebook))
-        if label not in found:
-            hint = suggest(label, found) if found else "Call cells.figure or cells.table there."
+        shown = exhibits(read_notebook(self.project / notebook))
+        if label not in shown:
+            hint = suggest(label, shown) if shown else "Call cells.figure or cells.table there."
             raise InputError(f"{notebook} has nothing labelled {label!r}. {hint}")
         if label in self.manuscript.embeds:
             raise InputError(f"{label} is embedded twice. Give each figure and table one label.")
         self.manuscript.embeds[label] = notebook
-        output = found[label]
+        output = shown[label]
         if label.startswith("fig-"):
             image = _image_of(label, "png")
             self.manuscript.images[image] = base64.b64decode(output.data["image/png"])

@@ -2,20 +2,21 @@
 
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
 
 from tbpreport import __version__
-from tbpreport.files import write_text
+from tbpreport.errors import InputError, TbpreportError
 from tbpreport.ownership import Ledger, check_free, in_the_way, names_in, remove_empty
 from tbpreport.parallel import available_cores
 from tbpreport.report import cache, exhibits
 from tbpreport.report.cache import FAILED, RESULTS
-from tbpreport.report.execution import Execution
 from tbpreport.report.fingerprint import code_fingerprint, digest
 from tbpreport.report.manuscript import VARIABLES, write_variables
-from tbpreport.report.profiles import Run, load_profile, read_notebook, run_order
+from tbpreport.report.profiles import Run, load_profile, run_order
+from tbpreport.report.reading import read_notebook
 
 STILL_RUNNING = 30.0  # seconds between signs of life
 
@@ -23,6 +24,38 @@ STILL_RUNNING = 30.0  # seconds between signs of life
 def say(message: str) -> None:
     """Tell the user how the build is going."""
     print(message, file=sys.stderr, flush=True)
+
+
+class Execution:
+    """A run on a kernel and a thread of its own. It starts at once; always `close` it."""
+
+    def __init__(self, project: Path, name: str, run: Run) -> None:
+        from tbpreport.report.kernel import Kernel  # papermill is slow to import
+
+        self.name, self.run, self.started = name, run, time.monotonic()
+        source = read_notebook(project / run.notebook)
+        self._thread = ThreadPoolExecutor(1)
+        self.kernel = self._thread.submit(Kernel, project).result()
+        self._failure = self._thread.submit(self.kernel.execute, source, run.parameters, project)
+        self._finished = self._thread.submit(self.kernel.finish)
+
+    def done(self) -> bool:
+        return self._finished.done()
+
+    def result(self) -> nbformat.NotebookNode:
+        """Wait for the notebook, ready to be embedded. An error names the cell that failed."""
+        self._finished.result()
+        notebook, failure = self.kernel.notebook, self._failure.result()
+        if failure or notebook is None:
+            raise TbpreportError(f"Run {self.name} ({self.run.notebook}) failed {failure}")
+        exhibits.prepare(notebook, self.name)
+        return notebook
+
+    def close(self) -> None:
+        """Stop the kernel if it still runs."""
+        self.kernel.kill()
+        self._thread.submit(self.kernel.close).result()
+        self._thread.shutdown()
 
 
 def execute_profile(project: Path, profile: str, jobs: int | None = None) -> list[str]:
@@ -33,7 +66,32 @@ def execute_profile(project: Path, profile: str, jobs: int | None = None) -> lis
 def execute_runs(
     project: Path, runs: dict[str, Run], profile: str, jobs: int | None = None
 ) -> list[str]:
-    """The same for runs that come from no file. `profile` is published as `build.profile`."""
+    """Bring a project's `results/` and `_variables.yml` up to date with these runs.
+
+    Parameters
+    ----------
+    project
+        The folder in which the notebooks run, and where their paths start.
+    runs
+        By name. Each is executed to `results/NAME.ipynb`, or restored from the cache.
+    profile
+        A name for the set, which is published as `build.profile`.
+    jobs
+        How many notebooks execute at once. By default, one for each core.
+
+    Returns
+    -------
+    list of str
+        The names of the runs that had to be executed.
+
+    Examples
+    --------
+    >>> runs = {"nhefs": Run(notebook="notebooks/nhefs.ipynb", parameters={"draws": 200})}
+    >>> execute_runs(Path.cwd(), runs, "trial")  # doctest: +SKIP
+    ['nhefs']
+    >>> execute_runs(Path.cwd(), runs, "trial")  # doctest: +SKIP
+    []
+    """
     project = project.resolve()
     ledger = cache.project_ledger(project)
     keys, owned = _plan(ledger, runs)
@@ -63,13 +121,13 @@ def execute_runs(
 def _check_room(ledger: Ledger, name: str, owned: list[Path]) -> None:
     """A notebook may write any file in the run's own folder, so none there may be the user's."""
     notebook, folder = owned[:2]
-    check_free(ledger.folder, [notebook.as_posix(), _failure(name).as_posix()], ledger)
+    check_free(ledger.folder, [notebook.as_posix(), _failure(name)], ledger)
     for file in sorted(cache.visible(ledger.others([folder]))):
         raise in_the_way(ledger.folder / file, f"tbpreport empties {folder} for run {name}")
 
 
-def _failure(name: str) -> Path:
-    return FAILED / f"{name}.ipynb"
+def _failure(name: str) -> str:
+    return (FAILED / f"{name}.ipynb").as_posix()
 
 
 def _plan(ledger: Ledger, runs: dict[str, Run]) -> tuple[dict[str, str], dict[str, list[Path]]]:
@@ -99,11 +157,10 @@ def _execute(
     jobs: int,
 ) -> None:
     running: dict[str, Execution] = {}
-    places = {name: [*owned[name], _failure(name)] for name in waiting}
     users: dict[str, set[str]] = {}  # the files that were there as each run began
 
     def claim(name: str) -> None:
-        ledger.claim(names_in(ledger.folder, places[name]) - users[name])
+        ledger.claim(names_in(ledger.folder, owned[name]) - users[name])
 
     spoke = time.monotonic()
     try:
@@ -111,12 +168,12 @@ def _execute(
             for name, run in list(waiting.items()):
                 if len(running) < jobs and not set(run.needs) & {*waiting, *running}:
                     say(f"  {name}: executing {run.notebook}")
-                    users[name] = ledger.others(places[name])
+                    users[name] = ledger.others(owned[name])
                     running[name] = Execution(ledger.folder, name, waiting.pop(name))
             time.sleep(0.05)
-            for name in [name for name, each in running.items() if each.done()]:
-                _keep(running[name], owned[name][0])
+            for name in [name for name in running if running[name].done()]:
                 claim(name)
+                _keep(ledger, running[name], owned[name][0])
                 cache.store(ledger, name, keys[name], owned[name])
                 running.pop(name).close()
                 spoke = time.monotonic()
@@ -130,8 +187,19 @@ def _execute(
             claim(name)
 
 
-def _keep(execution: Execution, place: Path) -> None:
-    notebook = execution.result()
-    exhibits.prepare(notebook, execution.name)
-    write_text(execution.project / place, nbformat.writes(notebook))
+def _keep(ledger: Ledger, execution: Execution, place: Path) -> None:
+    """Write the executed notebook to `place`, or among the failures."""
+    failed = _failure(execution.name)
+    try:
+        notebook = execution.result()
+    except TbpreportError as error:
+        if isinstance(error, InputError) or execution.kernel.notebook is None:
+            raise
+        ledger.write({failed: nbformat.writes(execution.kernel.notebook).encode()})
+        raise TbpreportError(
+            f"{error}\nThe notebook up to that point is {failed}. "
+            "The last good report is unchanged."
+        ) from None
+    ledger.remove([failed])
+    ledger.write({place.as_posix(): nbformat.writes(notebook).encode()})
     say(f"  {execution.name}: done in {time.monotonic() - execution.started:.0f} s")

@@ -1,18 +1,16 @@
 """Study profiles: which notebooks run, with which parameters, after which others."""
 
-import ast
 import re
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, Literal
 
-import nbformat
 import yaml
 from pydantic import BaseModel, ConfigDict, JsonValue, ValidationError
 
 from tbpreport.errors import InputError, suggest
-from tbpreport.report.bounded_yaml import load_yaml
+from tbpreport.report.reading import load_yaml, parameter_defaults, require_parameter
 
 FOLDER = Path("analysis/profiles")
 DEFAULT = "paper"
@@ -71,9 +69,8 @@ def check_runs(project: Path, runs: dict[str, Run]) -> None:
                 "and neither 'build' nor 'index'."
             )
         known = parameter_defaults(project / run.notebook)
-        for key in (key for key in run.parameters if key not in known):
-            hint = suggest(key, known) if known else "Tag a cell 'parameters' and assign it there."
-            raise InputError(f"{run.notebook} has no parameter {key!r} (run {name}). {hint}")
+        for key in run.parameters:
+            require_parameter(run.notebook, key, known, f" (run {name})")
         for need in (need for need in run.needs if need not in runs):
             raise InputError(f"{name} needs {need!r}, which is not a run. {suggest(need, runs)}")
     try:
@@ -86,37 +83,6 @@ def check_runs(project: Path, runs: dict[str, Run]) -> None:
 def run_order(runs: dict[str, Run]) -> list[str]:
     """The names, each after those that it needs."""
     return list(TopologicalSorter({name: run.needs for name, run in runs.items()}).static_order())
-
-
-def read_notebook(path: Path) -> nbformat.NotebookNode:
-    """Read a notebook, or say why it cannot be read."""
-    try:
-        return nbformat.read(path, as_version=4)
-    except FileNotFoundError:
-        known = [each.name for each in path.parent.glob("*.ipynb")]
-        hint = suggest(path.name, known) if known else "Check the path."
-        raise InputError(f"There is no notebook {path}. {hint}") from None
-    except (ValueError, AttributeError, nbformat.ValidationError) as error:
-        raise InputError(f"{path} is not a valid notebook ({error}). Repair it.") from None
-
-
-def parameter_defaults(path: Path) -> dict[str, Any]:
-    """What the cell tagged `parameters` assigns. A value that is not a literal is None."""
-    cells = read_notebook(path).cells
-    source = "\n".join(c.source for c in cells if "parameters" in c.metadata.get("tags", []))
-    try:
-        statements = ast.parse(source).body
-    except SyntaxError as error:
-        raise InputError(f"The parameters cell of {path} is not plain Python: {error}.") from None
-    defaults: dict[str, Any] = {}
-    for statement in statements:
-        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
-            for node in ast.walk(statement):
-                if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                    defaults[node.id] = None
-                    with suppress(ValueError):
-                        defaults[node.id] = ast.literal_eval(statement.value)
-    return defaults
 
 
 def _read(project: Path, name: str, children: tuple[str, ...]) -> dict[str, Any]:
@@ -140,7 +106,7 @@ def _read(project: Path, name: str, children: tuple[str, ...]) -> dict[str, Any]
     for run, notebook in EARLIER_RUNS.items():
         with suppress(KeyError, TypeError, AttributeError):  # validation names what is malformed
             runs = merged["runs"]
-            if run in runs or any(run in each.get("needs", ()) for each in runs.values()):
+            if run in runs or any(run in other.get("needs", ()) for other in runs.values()):
                 runs.setdefault(run, {}).setdefault("notebook", notebook)
     return merged
 

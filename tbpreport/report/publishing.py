@@ -1,4 +1,4 @@
-"""Replacing the report's files with checked ones, and knowing when that is unnecessary.
+"""Checking a rendered report, and putting it in the place of the last good one.
 
 The folder's stamp is its ledger, and also says what the report was made from.
 """
@@ -8,7 +8,9 @@ import re
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
+from html.parser import HTMLParser
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.ownership import (
@@ -19,7 +21,6 @@ from tbpreport.ownership import (
     remove_files,
     remove_scratch,
 )
-from tbpreport.report.checks import ARTICLES, PAGE, check_report, linked_files
 
 REPORT = "_report"
 STAMP, SCRATCH = ".tbpreport.json", ".tbpreport-scratch"
@@ -28,6 +29,10 @@ _QUARTO_UNLINKED = (
     "site_libs/bootstrap/bootstrap-icons.woff",
     "site_libs/manuscript-notebook/headroom.min.js",
 )
+PAGE = "index.html"
+ARTICLES = (PAGE, "index.pdf", "index.docx")
+_REMOTE = re.compile(r"\s*(https?:)?//", re.IGNORECASE)
+_REMOTE_STYLE = re.compile(r"""(?:@import\s*|url\(\s*)["']?((?:https?:)?//[^"')\s]+)""")
 
 
 def check_destination(project: Path, out: Path, planned: Iterable[str]) -> None:
@@ -118,7 +123,7 @@ def _inferred(out: Path) -> set[str]:
     """For a stamp that lists no files: what the page uses, and what Quarto puts beside that."""
     if not (out / STAMP).is_file():
         return set()
-    linked = linked_files(out / "index.html") if (out / "index.html").is_file() else set()
+    linked = _linked_files(out / "index.html") if (out / "index.html").is_file() else set()
     names = set(filter(_RENDERED.fullmatch, linked))
     if any(name.startswith("site_libs/") for name in names):
         for stem in [n.removesuffix("-preview.html") for n in names if n.endswith("-preview.html")]:
@@ -129,3 +134,65 @@ def _inferred(out: Path) -> set[str]:
     if vectors := [name for name in names if name.endswith(".svg")]:  # Word came with these
         names |= {"index.docx", *(f"{name.removesuffix('svg')}png" for name in vectors)}
     return {PAGE, "index.pdf", *names}
+
+
+class _Page(HTMLParser):
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.ids: set[str] = set()
+        self.links: list[str] = []
+        self.loads: list[str] = []
+        self.cited: set[str] = set()
+        self.source = path.read_text(encoding="utf-8", errors="replace")
+        self.feed(self.source)
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        values = {key: value or "" for key, value in attrs}
+        self.ids.add(values.get("id", ""))
+        self.cited.update(values.get("data-cites", "").split())
+        if "src" in values:
+            self.loads.append(values["src"])
+        if "href" in values:
+            (self.links if tag == "a" else self.loads).append(values["href"])
+
+
+def check_report(out: Path) -> None:
+    """Refuse unresolved references and citations, dead links and requests to other hosts."""
+    if not any((out / name).is_file() for name in ARTICLES):
+        raise TbpreportError("The renderer wrote no article. Render it as html, pdf or docx.")
+    if not (out / PAGE).is_file():
+        return
+    article = _Page(out / PAGE)
+    markers = r"<strong>\?(@[\w-]+|(?:var|meta|env):[^<]+)</strong>"  # as Quarto prints them
+    problems = [f"unresolved {name}" for name in re.findall(markers, article.source)]
+    problems += [f"unresolved @{key}" for key in article.cited if f"ref-{key}" not in article.ids]
+    problems += [
+        f"dead link {link}"
+        for link in article.links + article.loads
+        if not _resolves(link, out, article.ids)
+    ]
+    for path in out.rglob("*.html"):
+        remote = filter(_REMOTE.match, _Page(path).loads)
+        problems += [f"{path.name} loads {url} from the web" for url in remote]
+    for path in out.rglob("*.css"):
+        remote_styles = _REMOTE_STYLE.findall(path.read_text(encoding="utf-8"))
+        problems += [f"{path.name} loads {url} from the web" for url in remote_styles]
+    if problems:
+        listed = "".join(f"\n  {problem}" for problem in sorted(set(problems)))
+        raise InputError(f"The report was not replaced. Correct these in its sources:{listed}")
+
+
+def _linked_files(page: Path) -> set[str]:
+    """The relative paths that a page loads or links to."""
+    parsed = _Page(page)
+    links = map(urlsplit, parsed.links + parsed.loads)
+    return {unquote(link.path) for link in links if link.path and not (link.scheme or link.netloc)}
+
+
+def _resolves(link: str, out: Path, ids: set[str]) -> bool:
+    parts = urlsplit(link)
+    if parts.scheme or parts.netloc:
+        return True
+    if parts.path:
+        return parts.path in ARTICLES or (out / unquote(parts.path)).exists()
+    return not parts.fragment or unquote(parts.fragment) in ids

@@ -18,12 +18,11 @@ from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import write_bytes, write_text
 from tbpreport.ownership import check_free, names_in, remove_files, remove_scratch
 from tbpreport.report import lock
-from tbpreport.report.checks import ARTICLES, PAGE
+from tbpreport.report.builtin import write_page
 from tbpreport.report.manuscript import expand, page_of, planned_files
-from tbpreport.report.pages import write_page
 from tbpreport.report.pipeline import execute_profile, say
 from tbpreport.report.profiles import DEFAULT, FOLDER
-from tbpreport.report.publishing import REPORT, check_destination, publish_report
+from tbpreport.report.publishing import ARTICLES, PAGE, REPORT, check_destination, publish_report
 from tbpreport.report.word import restyled
 
 STAGING = ".tbpreport-staging"  # `output-dir` in _quarto.yml
@@ -46,8 +45,8 @@ def unusable(program: str | None) -> str | None:
         said = subprocess.run([program, "--version"], capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
         return f"The Quarto at {program} cannot start (`quarto --version` shows why)"
-    found = re.match(rb"(\d+)\.(\d+)", said)
-    if found and (version := (int(found[1]), int(found[2]))) < OLDEST:
+    numbers = re.match(rb"(\d+)\.(\d+)", said)
+    if numbers and (version := (int(numbers[1]), int(numbers[2]))) < OLDEST:
         return "Quarto {}.{} is older than the {}.{} needed".format(*version, *OLDEST)
     return None
 
@@ -117,7 +116,7 @@ def after_render(project: Path) -> None:
     (project / UNFINISHED).unlink(missing_ok=True)
     staging = project / os.environ.get("QUARTO_PROJECT_OUTPUT_DIR", STAGING)
     remove_scratch(staging / VECTORS.parent)  # Quarto takes the PDF's figures for resources
-    rendered = {Path(each).name for each in os.environ["QUARTO_PROJECT_OUTPUT_FILES"].splitlines()}
+    rendered = {Path(file).name for file in os.environ["QUARTO_PROJECT_OUTPUT_FILES"].splitlines()}
     if PAGE in rendered:
         manuscript = expand(project)
         for notebook in manuscript.notebooks:
@@ -162,14 +161,14 @@ def _link_sources(page: Path, embeds: dict[str, str]) -> None:
     """Link every figure and table to its cell: Quarto links only the first from each notebook."""
     html = re.sub(r'<a class="quarto-notebook-link".*?</a>', "", page.read_text(encoding="utf-8"))
     for label, notebook in embeds.items():
-        found = re.search(rf'<div id="{label}".*?</figure>', html, flags=re.DOTALL)
-        if found is None:
+        figure = re.search(rf'<div id="{label}".*?</figure>', html, flags=re.DOTALL)
+        if figure is None:
             raise TbpreportError(f"Quarto left {label} out. Put its embed on a line of its own.")
         link = (
             f'<a class="quarto-notebook-link" href="{page_of(notebook)}#cell-{label}">'
             f"Source: {Path(notebook).name}</a>"
         )
-        html = html[: found.end()] + link + html[found.end() :]
+        html = html[: figure.end()] + link + html[figure.end() :]
     write_text(page, html)
 
 

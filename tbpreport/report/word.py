@@ -75,7 +75,7 @@ def _make_valid(document: Any) -> None:
         extra.getparent().remove(extra)
     order = {qn(f"w:{name}"): at for at, name in enumerate(_PARAGRAPH_ORDER.split())}
     for properties in (*body.iter(qn("w:pPr")), *document.styles.element.iter(qn("w:pPr"))):
-        properties[:] = sorted(properties, key=lambda each: order.get(each.tag, len(order)))
+        properties[:] = sorted(properties, key=lambda child: order.get(child.tag, len(order)))
 
 
 def _unwrap_floats(document: Any) -> None:
@@ -103,12 +103,12 @@ def _lay_out(table: Any, room: int, style: str) -> None:
     rule = 'w:val="single" w:sz="8" w:color="000000"'
     width.addnext(_element("tblBorders", f"<w:top {rule}/><w:bottom {rule}/>"))
     widths = _widths([[cell.text for cell in cells] for cells in rows], room)
-    for column, each in zip(table.columns, widths, strict=True):
-        column.width = each
+    for column, span in zip(table.columns, widths, strict=True):
+        column.width = span
     for at, (row, cells) in enumerate(zip(table.rows, rows, strict=True)):
         row._tr.get_or_add_trPr().append(_element("cantSplit"))
-        for cell, each in zip(cells, widths, strict=True):
-            cell.width = each
+        for cell, span in zip(cells, widths, strict=True):
+            cell.width = span
             for paragraph in cell.paragraphs:
                 together = at < (len(rows) - 1 if len(rows) <= 16 else 2)
                 paragraph.paragraph_format.keep_with_next = together
@@ -122,12 +122,12 @@ def _widths(texts: list[list[str]], room: int) -> list[Emu]:
     least, most = [], []
     for head, *body in zip(*texts, strict=True):
         words = " ".join([head, *body]).split(" ")
-        word = max(len(each) + 0.5 * sum(map(str.isupper, each)) for each in words)
+        word = max(len(token) + 0.5 * sum(map(str.isupper, token)) for token in words)
         least.append(_PADDING + 1.1 * _LETTER * min(word, 24))
         most.append(max(least[-1], _PADDING + _LETTER * max(map(len, body), default=0)))
     spare = max(room - sum(least), 0) / max(sum(most) - sum(least), 1)
     wanted = [low + min(spare, 1) * (high - low) for low, high in zip(least, most, strict=True)]
-    return [Emu(int(each * room / sum(wanted))) for each in wanted]
+    return [Emu(int(width * room / sum(wanted))) for width in wanted]
 
 
 def _element(tag: str, content: str = "") -> Any:

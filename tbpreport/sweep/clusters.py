@@ -1,16 +1,23 @@
-"""Starting Dask on this machine, or joining a scheduler elsewhere."""
+"""Dask: starting it on this machine or joining a scheduler elsewhere, and handing it the runs."""
 
 import logging
 import multiprocessing
 import signal
 import tempfile
-from collections.abc import Iterator
+import time
+import uuid
+import warnings
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any
 
 from tbpreport.errors import InputError, TbpreportError, require_whole
 from tbpreport.parallel import available_cores
+from tbpreport.report.pipeline import say
+from tbpreport.sweep.plan import Batch, SweepPlan
+from tbpreport.sweep.worker import RunOutcome, Task, end_kernels, perform
 
 LOOPBACK = "127.0.0.1"
 _LOCAL = {
@@ -22,6 +29,7 @@ _LOCAL = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.nanny.pre-spawn-environ": {},  # these would leak into the caller's environment
 }
+PATIENCE = 10.0  # seconds without workers before the user is told
 
 
 class Cluster:
@@ -89,8 +97,6 @@ class Cluster:
             ) from None
 
     def _end_kernels(self) -> None:
-        from tbpreport.sweep.worker import end_kernels
-
         if self._client.status == "running":
             with suppress(OSError):
                 self._client.run(end_kernels, self._client.id, on_error="ignore")
@@ -98,7 +104,28 @@ class Cluster:
 
 @contextmanager
 def cluster(jobs: int | None = None, *, scheduler: str | None = None) -> Iterator[Cluster]:
-    """Share workers, and their kernels, between sweeps: pass the value as `cluster=`."""
+    """Share workers, and their kernels, between sweeps.
+
+    Parameters
+    ----------
+    jobs
+        The number of local workers. The default, and the most, is one a core.
+    scheduler
+        The address of a running Dask scheduler, whose workers are used instead.
+
+    Yields
+    ------
+    Cluster
+        For `run_sweep`'s `cluster`. Local workers start when a sweep first has work for them, and
+        end with the block.
+
+    Examples
+    --------
+    >>> from tbpreport.sweep import run_sweep
+    >>> with cluster(jobs=2) as workers:  # doctest: +SKIP
+    ...     for name in ("centre", "spread"):
+    ...         run_sweep(f"{name}.yml", f"results/{name}", cluster=workers)
+    """
     with ExitStack() as stack:
         yield Cluster(jobs, scheduler, stack)
 
@@ -114,3 +141,103 @@ def require_dask() -> None:
         raise TbpreportError(
             "Sweeps need Dask. In the project's folder, run: pip install '.[sweep]'"
         )
+
+
+def dispatch(
+    client: Any, plan: SweepPlan, batches: list[Batch]
+) -> Generator[tuple[Batch, RunOutcome], None, None]:
+    """Hand the batches to workers as they become free, and yield each as it ends, once.
+
+    A batch that fails is run again a replicate at a time, so that a bad replicate takes no others
+    with it. Left to itself, Dask would queue tasks on the worker that holds their input files.
+    """
+    todo = deque(batches)
+    running: dict[Any, tuple[Batch, str]] = {}
+    shipped: dict[str, Any] = {}
+    try:
+        while todo or running:
+            busy = Counter(worker for _, worker in running.values())
+            for worker in (_threads(client) - busy).elements():
+                if todo:
+                    batch = todo.popleft()
+                    running[_submit(client, plan, batch, worker, shipped)] = batch, worker
+            if running:
+                _wait(client, list(running))
+            for future in [future for future in running if future.done()]:
+                batch, outcome = running.pop(future)[0], _outcome(future)
+                if outcome.error and len(batch.replicates) > 1:
+                    todo.extend(Batch(batch.point, (number,)) for number in batch.replicates)
+                else:
+                    yield batch, outcome
+    finally:
+        for future in [*running, *shipped.values()]:
+            future.release()
+
+
+def _wait(client: Any, futures: list[Any]) -> None:
+    from distributed import wait
+
+    with client.as_current(), suppress(Exception):  # a timeout, or what `_outcome` reports
+        wait(futures, timeout=1, return_when="FIRST_COMPLETED")
+
+
+def _threads(client: Any) -> Counter[str]:
+    """The threads of each worker, as soon as there is one."""
+    since: float | None = time.monotonic()
+    while True:
+        try:
+            if client.status != "running":
+                raise OSError
+            if threads := client.nthreads():
+                return Counter(threads)
+        except OSError:
+            raise _lost("the scheduler has gone") from None
+        if since is not None and time.monotonic() - since > PATIENCE:
+            say("Waiting for a worker to join the scheduler. Ctrl-C loses nothing.")
+            since = None
+        time.sleep(0.2)
+
+
+def _submit(
+    client: Any, plan: SweepPlan, batch: Batch, worker: str, shipped: dict[str, Any]
+) -> Any:
+    for digest in set(batch.point.files.values()) - set(shipped):
+        with warnings.catch_warnings():  # unlike scattered data, a task survives its worker
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shipped[digest] = client.submit(bytes, plan.contents[digest], pure=False)
+    task = Task(
+        notebook=plan.notebook,
+        parameters=plan.arguments(batch),
+        seeds=batch.seeds,
+        batched=plan.seed_name == "seeds",
+        code=plan.fingerprints["code"],
+        reuse_kernel=plan.definition.reuse_kernel,
+        owner=client.id,
+    )
+    inputs = {place: shipped[digest] for place, digest in batch.point.files.items()}
+    key = f"sweep-{uuid.uuid4().hex}"
+    return client.submit(perform, task, inputs, key=key, workers=[worker], allow_other_workers=True)
+
+
+def _outcome(future: Any) -> RunOutcome:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return RunOutcome(
+            error="Every worker that tried this run died, perhaps for lack of memory."
+        )
+    except TbpreportError:
+        raise
+    except Exception as error:
+        raise _lost(f"{type(error).__name__}: {error}") from None
+    finally:
+        future.release()
+
+
+def _lost(cause: str) -> TbpreportError:
+    return TbpreportError(
+        f"The cluster could not go on ({cause}). Check that its scheduler and workers are running "
+        "and have tbpreport installed. The same command then finishes what is missing."
+    )

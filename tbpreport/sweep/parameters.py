@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from tbpreport.errors import InputError, suggest
-from tbpreport.report.profiles import parameter_defaults, read_notebook
+from tbpreport.errors import InputError
+from tbpreport.report.reading import parameter_cells, parameter_defaults, require_parameter
 
 _PLAIN = {"bool": bool, "int": int, "float": float, "str": str, "dict": dict, "mapping": dict}
 _SEQUENCES = ("list", "tuple", "sequence")
@@ -25,10 +25,7 @@ class Parameters:
 
     def checked(self, name: str, value: Any) -> Any:
         """`value` as the notebook gets it: a whole number becomes a float where one is expected."""
-        if name not in self.names:
-            hint = "Tag a cell 'parameters' and assign it there."
-            hint = suggest(name, self.names) if self.names else hint
-            raise InputError(f"{self.notebook} has no parameter {name!r}. {hint}")
+        require_parameter(self.notebook, name, self.names)
         if name not in self.types:
             return value
         try:
@@ -43,7 +40,7 @@ class Parameters:
 def read_parameters(notebook: Path) -> Parameters:
     """A parameter's type is its annotation, or else that of its default unless this is None."""
     names = list(parameter_defaults(notebook))
-    cells = [c for c in read_notebook(notebook).cells if "parameters" in c.metadata.get("tags", [])]
+    cells = parameter_cells(notebook)
     if len(cells) > 1:
         raise InputError(
             f"{notebook} has {len(cells)} cells tagged 'parameters', and the later ones would "
@@ -51,7 +48,7 @@ def read_parameters(notebook: Path) -> Parameters:
         )
     defaults: dict[str, Any] = {}
     types: dict[str, ast.expr] = {}
-    for statement in ast.parse(cells[0].source if cells else "").body:
+    for statement in ast.parse(cells[0] if cells else "").body:
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
             targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
             for name in (target.id for target in targets if isinstance(target, ast.Name)):
@@ -69,7 +66,7 @@ def read_parameters(notebook: Path) -> Parameters:
 
 def _type_of(default: Any) -> str:
     if isinstance(default, list | tuple):
-        kinds = {type(each) for each in default}
+        kinds = {type(item) for item in default}
         if kinds and kinds <= {int, float}:
             return "list[int | float]"
         return "list[str]" if kinds == {str} else "list"
@@ -103,16 +100,16 @@ def _generic(value: Any, outer: ast.expr, arguments: list[ast.expr]) -> Any:
     name = _name(outer)
     if name == "literal":
         with suppress(ValueError):
-            return _one_of(value, [ast.literal_eval(each) for each in arguments])
+            return _one_of(value, [ast.literal_eval(choice) for choice in arguments])
     if name in ("union", "optional"):
         return _any_of(value, arguments + [ast.Constant(None)] * (name == "optional"))
     if name == "annotated":
         return _conformed(value, arguments[0])
     value = _conformed(value, outer)
     if name in ("list", "sequence"):
-        return [_conformed(each, arguments[0]) for each in value]
+        return [_conformed(item, arguments[0]) for item in value]
     if name in ("dict", "mapping"):
-        return {key: _conformed(each, arguments[-1]) for key, each in value.items()}
+        return {key: _conformed(item, arguments[-1]) for key, item in value.items()}
     return value
 
 
@@ -129,7 +126,7 @@ def _any_of(value: Any, kinds: list[ast.expr]) -> Any:
             fits.append(_conformed(value, kind))
     if not fits:
         raise TypeError
-    return next((each for each in fits if type(each) is type(value)), fits[0])
+    return next((fit for fit in fits if type(fit) is type(value)), fits[0])
 
 
 @lru_cache(maxsize=1024)  # asked again for every item of a list

@@ -1,9 +1,10 @@
-"""From a sweep file to its points, their seeds, and the batches that are still to run."""
+"""From a sweep file to its points, their seeds and input files, and the batches still to run."""
 
 import hashlib
 import json
+import os
 from collections import ChainMap
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +12,15 @@ from typing import Any, NamedTuple
 import nbformat
 
 from tbpreport.errors import InputError
-from tbpreport.report.fingerprint import code_fingerprint, digest, imports_presentation
-from tbpreport.report.profiles import read_notebook
-from tbpreport.sweep.definition import Definition
-from tbpreport.sweep.inputs import Inputs, locate
-from tbpreport.sweep.limits import check_size
+from tbpreport.ownership import content_digest, is_inside
+from tbpreport.report.fingerprint import (
+    code_fingerprint,
+    digest,
+    imports_presentation,
+    source_files,
+)
+from tbpreport.report.reading import PAPERMILL_TAGS, read_notebook
+from tbpreport.sweep.definition import Definition, check_size
 from tbpreport.sweep.parameters import Parameters, read_parameters
 
 BATCH = 10  # replicates a run, unless the file says otherwise
@@ -54,7 +59,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """Everything that a sweep needs, read and checked before anything runs."""
 
     file: Path
@@ -80,7 +85,7 @@ class Plan:
         for point in self.points:
             todo: Sequence[int] = self.replicates
             if finished and point.key in finished:
-                todo = [each for each in todo if each not in finished[point.key]]
+                todo = [number for number in todo if number not in finished[point.key]]
             batches += [Batch(point, todo[at : at + size]) for at in range(0, len(todo), size)]
         return sorted(batches, key=lambda batch: batch.replicates[0])
 
@@ -92,7 +97,55 @@ class Plan:
         return batch.point.injected | {self.seed_name: seeds}
 
 
-def make_plan(file: Path, definition: Definition) -> Plan:
+def locate(text: str, beside: Path) -> Path | None:
+    """The path that `text` names from the sweep file's folder, or else from the working one."""
+    return next((path for path in (beside / text, Path(text)) if os.path.exists(path)), None)
+
+
+class Inputs:
+    """Reads each file once, so that what is fingerprinted is what the workers get."""
+
+    def __init__(self, beside: Path) -> None:
+        self.beside = beside
+        self.contents: dict[str, bytes] = {}  # by digest
+        self._digests: dict[Path, str] = {}
+
+    def listed(self, texts: list[str]) -> dict[str, str]:
+        """The digest of each file in or under `texts`, by its place in a run's folder."""
+        files: dict[str, str] = {}
+        for text in texts:
+            path = locate(text, self.beside)
+            if path is None:
+                raise InputError(f"There is no input {text}. Correct the path under inputs.")
+            place = Path(text if is_inside(text) else path.resolve().name)
+            for file in source_files(path) if path.is_dir() else [path]:
+                self._add(files, (place / file.relative_to(path)).as_posix(), file)
+        return files
+
+    def staged(self, value: Any, files: MutableMapping[str, str]) -> Any:
+        """Add what `value` names to `files`, and return it with paths that hold on a worker."""
+        if isinstance(value, list | tuple):
+            items = [self.staged(item, files) for item in value]
+            return value if items == list(value) else items
+        if isinstance(value, dict):
+            return {key: self.staged(item, files) for key, item in value.items()}
+        path = locate(value, self.beside) if isinstance(value, str) else None
+        if path is None or not path.is_file():
+            return value
+        place = value if is_inside(value) else f"inputs/{digest(value)[:8]}/{path.name}"
+        self._add(files, Path(place).as_posix(), path)
+        return place
+
+    def _add(self, files: MutableMapping[str, str], place: str, path: Path) -> None:
+        if path not in self._digests:
+            content = path.read_bytes()
+            self._digests[path] = content_digest(content)[:24]
+            self.contents[self._digests[path]] = content
+        if files.setdefault(place, self._digests[path]) != self._digests[path]:
+            raise InputError(f"Two inputs would both be {place} in a run's folder. Rename one.")
+
+
+def make_plan(file: Path, definition: Definition) -> SweepPlan:
     """Check the definition against its notebook, and read its inputs."""
     path = locate(definition.notebook, file.parent) or file.parent / definition.notebook
     try:
@@ -113,7 +166,7 @@ def make_plan(file: Path, definition: Definition) -> Plan:
     fingerprints = {"code": library, "notebook": digest(code)}
     distinct = list({point.key: point for point in points}.values())
     text = nbformat.writes(notebook)
-    return Plan(file, definition, text, seed_name, distinct, inputs.contents, fingerprints)
+    return SweepPlan(file, definition, text, seed_name, distinct, inputs.contents, fingerprints)
 
 
 def _batch_size(definition: Definition, seed_name: str | None) -> int:
@@ -121,7 +174,7 @@ def _batch_size(definition: Definition, seed_name: str | None) -> int:
 
 
 def _seed_name(definition: Definition, parameters: Parameters) -> str | None:
-    found = next((name for name in SEED_NAMES if name in parameters.names), None)
+    seed_name = next((name for name in SEED_NAMES if name in parameters.names), None)
     for name in (name for name in definition.names() if name in SEED_NAMES):
         raise InputError(
             f"The sweep sets {name} for each replicate. Remove it from the parameters and the "
@@ -129,17 +182,17 @@ def _seed_name(definition: Definition, parameters: Parameters) -> str | None:
         )
     if "replicate" in definition.names():
         raise InputError("The table has its own column 'replicate'. Rename that parameter.")
-    if found is None and definition.replicates > 1:
+    if seed_name is None and definition.replicates > 1:
         raise InputError(
             f"{parameters.notebook} has no parameter `seed` or `seeds`, so its replicates could "
             "not be told apart or repeated. Add one, or set 'replicates: 1'."
         )
-    if found == "seed" and (definition.batch or 1) > 1:
+    if seed_name == "seed" and (definition.batch or 1) > 1:
         raise InputError(
             f"{parameters.notebook} takes one `seed`, so it cannot run a batch. Give it a list "
             "`seeds` to loop over, or remove 'batch:'."
         )
-    return found
+    return seed_name
 
 
 class _Value(NamedTuple):
@@ -195,7 +248,7 @@ def _canonical(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _canonical(value[key]) for key in sorted(value, key=str)}
     if isinstance(value, list | tuple):
-        return [_canonical(each) for each in value]
+        return [_canonical(item) for item in value]
     if isinstance(value, set):
         return sorted(map(repr, value))
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -204,8 +257,9 @@ def _canonical(value: Any) -> Any:
 def _clean(path: Path) -> nbformat.NotebookNode:
     """The notebook without what an earlier execution left in it."""
     notebook = read_notebook(path)
-    left = {"injected-parameters", "papermill-error-cell-tag"}
-    notebook.cells = [c for c in notebook.cells if not left & set(c.metadata.get("tags", []))]
+    notebook.cells = [
+        c for c in notebook.cells if not PAPERMILL_TAGS & set(c.metadata.get("tags", []))
+    ]
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None

@@ -12,9 +12,25 @@ _writing = threading.Lock()
 
 
 def record(seed: int | None, **values: object) -> None:
-    """Add a row to the replicate that has this `seed` (None in a notebook without seeds).
+    """Add a row to a replicate's results. Outside a sweep, the values are only checked.
 
-    Values are numbers, text, booleans or None. Outside a sweep they are only checked.
+    Parameters
+    ----------
+    seed
+        The replicate's seed, as the sweep gave it, or None in a notebook without seeds.
+    **values
+        The row's columns: numbers, text, booleans or None.
+
+    Returns
+    -------
+    None
+        The row appears in the sweep's summary.csv.
+
+    Examples
+    --------
+    >>> seeds = [1, 2]  # in the cell tagged "parameters"
+    >>> for seed in seeds:
+    ...     record(seed, method="mean", estimate=0.25)
     """
     if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral)):
         raise InputError(f"record was given the seed {seed!r}. Pass the replicate's own seed.")

@@ -16,15 +16,14 @@ from matplotlib.figure import Figure
 from tbpreport.report.builtin import render_builtin
 from tbpreport.report.cells import CSS_DPI, TAG, escape, markdown_table
 from tbpreport.results.figures import style
-from tbpreport.sweep.folder import REPORTS, TITLE, sweep_ledger
-from tbpreport.sweep.plan import Plan
-from tbpreport.sweep.tables import label_columns
+from tbpreport.sweep.folder import REPORTS, TITLE, label_columns, sweep_ledger
+from tbpreport.sweep.plan import SweepPlan
 
 MOST_MEASURES, MOST_PANELS, MOST_ROWS, MOST_LISTED = 12, 12, 40, 16
 _MARKERS = "osD^vP"
 
 
-def write_report(plan: Plan, summary: pd.DataFrame, failed: pd.DataFrame, out: Path) -> None:
+def write_report(plan: SweepPlan, summary: pd.DataFrame, failed: pd.DataFrame, out: Path) -> None:
     """Write report.html and report.pdf to `out`."""
     names = plan.definition.names()
     varied = [name for name in names if len({repr(p.values[name]) for p in plan.points}) > 1]
@@ -78,10 +77,10 @@ def means_by(summary: pd.DataFrame, keys: list[str], name: str) -> pd.DataFrame:
     """
     values = summary[name].astype(float)
     groups = [summary[key] for key in keys] or [pd.Series("all", summary.index, name="Point")]
-    each = values.where(np.isfinite(values)).groupby(
+    replicates = values.where(np.isfinite(values)).groupby(
         [*groups, summary["seed"]], dropna=False, sort=False
     )
-    over = each.mean().groupby(level=list(range(len(groups))), dropna=False, sort=False)
+    over = replicates.mean().groupby(level=list(range(len(groups))), dropna=False, sort=False)
     columns = {"mean": over.mean(), "error": over.sem(), "used": over.count()}
     return pd.DataFrame(columns | {"missing": over.size() - over.count()})
 
@@ -116,7 +115,7 @@ def _coverage(means: pd.DataFrame, shown: int) -> str:
     return " ".join(notes)
 
 
-def _opening(plan: Plan, varied: list[str], failed: pd.DataFrame) -> list[str]:
+def _opening(plan: SweepPlan, varied: list[str], failed: pd.DataFrame) -> list[str]:
     total = len(plan.points) * len(plan.replicates)
     fixed = [f"{k} = {v}" for k, v in plan.points[0].values.items() if k not in varied]
     parts = [

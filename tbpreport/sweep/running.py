@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.progress import track
-from tbpreport.sweep import folder, tables
-from tbpreport.sweep.clusters import Cluster, require_dask
+from tbpreport.sweep import folder
+from tbpreport.sweep.clusters import Cluster, dispatch, require_dask
 from tbpreport.sweep.definition import load_definition
 from tbpreport.sweep.folder import FAILURES, SUMMARY, TIMINGS, StoredRun
-from tbpreport.sweep.plan import Batch, Plan, make_plan
+from tbpreport.sweep.plan import Batch, SweepPlan, make_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,13 +48,39 @@ def run_sweep(
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> SweepResult:
-    """Run what the folder `out` lacks of the sweep in `file`.
+    """Run what a folder lacks of a sweep, and write its tables and its report.
 
-    Give at most one of `jobs` (local workers; by default one a core), `scheduler` (a Dask address)
-    and `cluster` (from `tbpreport.sweep.cluster`). `replicates`, `grid` and `batch` replace the
-    file's, and `parameters` are fixed at the values given. Stored results of other code, inputs
-    or another notebook are refused, unless `overwrite` allows deleting them. A run that fails
-    raises nothing: check `failed`. A report that fails raises, and leaves the tables.
+    Parameters
+    ----------
+    file
+        The sweep file, which docs/sweeps.md describes.
+    out
+        A new or empty folder, or that of a sweep to continue.
+    jobs, scheduler, cluster
+        At most one of: a number of local workers (by default one a core), the address of a Dask
+        scheduler, and the value of `tbpreport.sweep.cluster`.
+    replicates, grid, batch
+        These replace the file's.
+    parameters
+        Values to fix, even of parameters that the file varies.
+    report
+        Whether to write report.html and report.pdf. A report that fails raises, and leaves the
+        tables.
+    overwrite
+        Delete and repeat stored runs of other code, inputs or another notebook. Otherwise they are
+        refused.
+    progress
+        Whether to show progress on standard error. By default, only on a terminal.
+
+    Returns
+    -------
+    SweepResult
+        The tables, as DataFrames. A run that fails raises nothing: check `failed`.
+
+    Examples
+    --------
+    >>> result = run_sweep("centre.yml", "results/centre", replicates=20)  # doctest: +SKIP
+    >>> result.summary.groupby("method")["estimate"].std()  # doctest: +SKIP
     """
     file, out = Path(file), Path(out)
     if cluster is not None and (jobs is not None or scheduler is not None):
@@ -76,7 +102,7 @@ def run_sweep(
             frames = _write_tables(plan, out, runs, failures)
         if report:
             _write_report(plan, frames[0], frames[1], out)
-    todo = sum(len(each.replicates) for each in batches)
+    todo = sum(len(pending.replicates) for pending in batches)
     reused = len(plan.points) * len(plan.replicates) - todo
     return SweepResult(out, *frames, computed=todo - len(failures), reused=reused)
 
@@ -89,7 +115,37 @@ def describe_sweep(
     report: bool = True,
     **overrides: Any,
 ) -> str:
-    """List the runs that `run_sweep` would start, after the same checks. Nothing is written."""
+    """List the runs that `run_sweep` would start, after the same checks. Nothing is written.
+
+    Parameters
+    ----------
+    file
+        The sweep file.
+    out
+        The sweep's folder. With it, only what the folder lacks is listed.
+    overwrite, report
+        As for `run_sweep`. They decide whether the folder is refused.
+    **overrides
+        `replicates`, `grid`, `batch` and `parameters`, as for `run_sweep`.
+
+    Returns
+    -------
+    str
+        A line for each point, and one for the whole sweep.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from nbformat import v4, write
+    >>> cell = v4.new_code_cell("n = 10; seeds = [1]", metadata={"tags": ["parameters"]})
+    >>> with TemporaryDirectory() as home:
+    ...     write(v4.new_notebook(cells=[cell]), Path(home, "centre.ipynb"))
+    ...     _ = Path(home, "centre.yml").write_text("{notebook: centre.ipynb, grid: {n: [10, 50]}}")
+    ...     print(describe_sweep(Path(home, "centre.yml"), replicates=20))
+    n=10: 20 of 20 replicates to do, in 2 runs
+    n=50: 20 of 20 replicates to do, in 2 runs
+    centre.ipynb at 2 points: 40 of 40 replicates to do, in 4 runs.
+    """
     plan = make_plan(Path(file), load_definition(Path(file), **overrides))
     runs: list[StoredRun] = []
     stale: list[str] = []
@@ -98,14 +154,14 @@ def describe_sweep(
         runs, stale = _stored(plan, Path(out), overwrite)
     batches = plan.batches(_finished(runs))
     sizes_at = defaultdict(list)
-    for each in batches:
-        sizes_at[each.point.key].append(len(each.replicates))
+    for batch in batches:
+        sizes_at[batch.point.key].append(len(batch.replicates))
     lines = []
-    for point in tables.sorted_points(plan):
+    for point in folder.sorted_points(plan):
         sizes = sizes_at[point.key]
         setting = ", ".join(f"{name}={value!r}" for name, value in point.values.items())
         lines.append(f"{setting or 'defaults'}: {_work(sizes, len(plan.replicates))}")
-    sizes = [len(each.replicates) for each in batches]
+    sizes = [len(batch.replicates) for batch in batches]
     total = _work(sizes, len(plan.points) * len(plan.replicates))
     lines.append(f"{plan.definition.notebook} at {_count(len(plan.points), 'point')}: {total}.")
     if stale:
@@ -128,12 +184,12 @@ def _finished(runs: list[StoredRun]) -> dict[str, set[int]]:
     return finished
 
 
-def _stored(plan: Plan, out: Path, overwrite: bool) -> tuple[list[StoredRun], list[str]]:
+def _stored(plan: SweepPlan, out: Path, overwrite: bool) -> tuple[list[StoredRun], list[str]]:
     """The runs that can be reused, and the names of those that cannot."""
     runs = folder.read_runs(out)
     stale = folder.outdated(plan, runs)
     if stale and not overwrite:
-        changed = " and ".join(sorted({source for each in stale.values() for source in each}))
+        changed = " and ".join(sorted({source for sources in stale.values() for source in sources}))
         raise InputError(
             f"The {changed} changed after {_count(len(stale), 'run')} in {out} finished. Choose "
             "another folder, or pass --overwrite (overwrite=True) to delete and repeat those runs."
@@ -143,7 +199,7 @@ def _stored(plan: Plan, out: Path, overwrite: bool) -> tuple[list[StoredRun], li
 
 def _execute(
     client: Any,
-    plan: Plan,
+    plan: SweepPlan,
     batches: list[Batch],
     out: Path,
     runs: list[StoredRun],
@@ -151,8 +207,6 @@ def _execute(
     progress: bool | None,
 ) -> None:
     """Store each run as it ends, and add it to `runs` or to `failures`."""
-    from tbpreport.sweep.dispatch import dispatch
-
     total = sum(len(batch.replicates) for batch in batches)
     with (
         track(f"Running {_count(total, 'replicate')}", total, progress) as advance,
@@ -174,10 +228,10 @@ def _execute(
 
 
 def _write_tables(
-    plan: Plan, out: Path, runs: list[StoredRun], failures: list[StoredRun]
+    plan: SweepPlan, out: Path, runs: list[StoredRun], failures: list[StoredRun]
 ) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame"]:
-    summary, failed = tables.summary_table(plan, runs), tables.failure_table(plan, failures)
-    timings = tables.timing_table(plan, runs)
+    summary, failed = folder.summary_table(plan, runs), folder.failure_table(plan, failures)
+    timings = folder.timing_table(plan, runs)
     files = {SUMMARY: summary.as_csv(), TIMINGS: timings.as_csv()}
     if failures:
         files[FAILURES] = failed.as_csv()
@@ -185,7 +239,9 @@ def _write_tables(
     return summary.frame(), failed.frame(), timings.frame()
 
 
-def _write_report(plan: Plan, summary: "pd.DataFrame", failed: "pd.DataFrame", out: Path) -> None:
+def _write_report(
+    plan: SweepPlan, summary: "pd.DataFrame", failed: "pd.DataFrame", out: Path
+) -> None:
     try:
         from tbpreport.sweep.report import write_report
 

@@ -1,6 +1,7 @@
 """What a Dask worker does with one run. It shares no disk with the client."""
 
-import logging
+import json
+import re
 import tempfile
 import threading
 import time
@@ -11,16 +12,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import nbformat
+from nbformat import NotebookNode
 
-from tbpreport.errors import TbpreportError
-from tbpreport.report.execution import describe_failure
+from tbpreport.errors import InputError, TbpreportError
+from tbpreport.report.exhibits import published
 from tbpreport.report.fingerprint import code_fingerprint
-from tbpreport.sweep.gathering import Row, gather
+from tbpreport.sweep.recording import DESTINATION
 
 if TYPE_CHECKING:
-    from tbpreport.sweep.kernel import Kernel
+    from tbpreport.report.kernel import Kernel
 
+ONE_CORE = dict.fromkeys(
+    (
+        *("TBPREPORT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+        *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS"),
+        "SLURM_CPUS_ON_NODE",  # the one variable that DuckDB reads, on Linux
+    ),
+    "1",
+)
 IDLE_SECONDS = 60.0  # a kept kernel ends after this long without a run, in case its client died
+Row = dict[str, Any]
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,7 @@ class Task:
 
 
 @dataclass
-class Outcome:
+class RunOutcome:
     """What a run sends back. `files` are by their place in the stored run."""
 
     worker: str = ""
@@ -58,18 +70,17 @@ class _Kept:
 _kept: dict[int, _Kept] = {}  # by thread
 
 
-def perform(task: Task, inputs: dict[str, bytes]) -> Outcome:
+def perform(task: Task, inputs: dict[str, bytes]) -> RunOutcome:
     """Execute the task in a folder of its own. A notebook's failure is returned, not raised."""
     from distributed import get_worker
 
     started, worker = time.monotonic(), get_worker()
-    if all(code_fingerprint(presenting=each) != task.code for each in (False, True)):
+    if all(code_fingerprint(presenting=whole) != task.code for whole in (False, True)):
         raise TbpreportError(
             f"The worker {worker.address} is refused: its tbpreport, Python or numerical packages "
             "differ from those that this sweep started with. Install the same versions on every "
             "machine, and leave them unchanged while a sweep runs."
         )
-    logging.getLogger("papermill").setLevel(logging.ERROR)  # the client has checked the names
     with tempfile.TemporaryDirectory(
         dir=worker.local_directory, ignore_cleanup_errors=True
     ) as scratch:
@@ -92,29 +103,22 @@ def end_kernels(owner: str) -> None:
             kept.kernel.kill()
 
 
-def _execute(task: Task, kernel: "Kernel", folder: Path) -> Outcome:
-    source, records = folder.with_name("source.ipynb"), folder.with_name("records.jsonl")
-    source.write_text(task.notebook, encoding="utf-8")
-    outcome = Outcome()
-    try:
-        kernel.execute(source, task.parameters, folder, records)
-        outcome.rows = gather(records, kernel.notebook, task.seeds, task.batched)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        if not kernel.alive:
-            cause = "The kernel died, perhaps for lack of memory."
-        if isinstance(error, TbpreportError) or kernel.notebook is None:
-            outcome.error = cause
-        else:
-            outcome.error = f"Failed {describe_failure(kernel.notebook, cause)}"
+def _execute(task: Task, kernel: "Kernel", folder: Path) -> RunOutcome:
+    source, records = nbformat.reads(task.notebook, as_version=4), folder.with_name("records.jsonl")
+    outcome = RunOutcome()
+    if failure := kernel.execute(source, task.parameters, folder, {DESTINATION: str(records)}):
+        outcome.error = f"Failed {failure}"
     kernel.release()
-    if kernel.notebook is not None:
-        durations = [c.metadata.get("papermill", {}).get("duration") for c in kernel.notebook.cells]
-        outcome.compute_seconds = round(sum(filter(None, durations)), 3)
-        kernel.notebook.metadata.kernelspec = nbformat.from_dict(
-            {"name": "python3", "display_name": "Python 3", "language": "python"}
-        )
-        outcome.files["notebook.ipynb"] = nbformat.writes(kernel.notebook).encode()
+    if (notebook := kernel.notebook) is None:
+        return outcome
+    durations = [cell.metadata.get("papermill", {}).get("duration") for cell in notebook.cells]
+    outcome.compute_seconds = round(sum(filter(None, durations)), 3)
+    outcome.files["notebook.ipynb"] = nbformat.writes(notebook).encode()
+    if not failure:
+        try:
+            outcome.rows = gather(records, notebook, task.seeds, task.batched)
+        except Exception as error:
+            outcome.error = f"{type(error).__name__}: {error}"
     return outcome
 
 
@@ -132,7 +136,7 @@ def _written(folder: Path, inputs: dict[str, bytes]) -> dict[str, bytes]:
 @contextmanager
 def _kernel_for(task: Task) -> Iterator["Kernel"]:
     """This thread's kept kernel if the task may use it, or else a new one."""
-    from tbpreport.sweep.kernel import Kernel
+    from tbpreport.report.kernel import Kernel
 
     purpose, kernel = (task.owner, task.code), None
     if kept := _kept.pop(threading.get_ident(), None):
@@ -142,7 +146,7 @@ def _kernel_for(task: Task) -> Iterator["Kernel"]:
             kernel = kept.kernel
         else:
             kept.kernel.close()
-    kernel = kernel or Kernel()
+    kernel = kernel or Kernel(variables=ONE_CORE)
     try:
         yield kernel
     finally:
@@ -177,3 +181,45 @@ def _killed_if_abandoned(kernel: "Kernel", worker: Any) -> Iterator[None]:
         over.set()
     if abandoned.is_set():
         raise Reschedule  # not the notebook's failure
+
+
+def gather(
+    records: Path, notebook: NotebookNode, seeds: list[int], batched: bool
+) -> list[list[Row]]:
+    """The rows of each of `seeds`, in the order in which they were recorded."""
+    rows: dict[int, list[Row]] = {seed: [] for seed in seeds}
+    for line in records.read_text("utf-8").splitlines() if records.exists() else []:
+        seed, row = json.loads(line)
+        seed = seeds[0] if seed is None and not batched else seed
+        if seed not in rows:
+            raise InputError(
+                f"record was given the seed {seed}, which the sweep did not give the notebook. "
+                "Pass the replicate's seed unchanged, and assign it only in the parameters cell."
+            )
+        rows[seed].append(row)
+    shared = _glued(notebook) | {key: _parsed(text) for key, text in published(notebook).items()}
+    if not batched:
+        return [[shared | row for row in rows[seeds[0]] or [{}]]]
+    if shared and not any(rows.values()):
+        raise InputError(
+            "Glued and published values belong to no one replicate of a batch. Call "
+            "tbpreport.sweep.record(seed, ...), or give the notebook `seed` in place of `seeds`."
+        )
+    return list(rows.values())
+
+
+def _glued(notebook: NotebookNode) -> Row:
+    return {
+        scrap["name"]: scrap["data"]
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        for kind, scrap in output.get("data", {}).items()
+        if kind in (f"application/scrapbook.scrap.{encoder}+json" for encoder in ("json", "text"))
+        and not isinstance(scrap["data"], list | dict)
+    }
+
+
+def _parsed(text: str) -> Any:
+    """`publish` turns everything into text, so plain numbers are turned back."""
+    plain = text.replace("−", "-")
+    return json.loads(plain) if _NUMBER.fullmatch(plain) else text

@@ -48,8 +48,20 @@ class Example:
 
 
 def example_table(cohort: str = "nhefs") -> pd.DataFrame:
-    """The table that `tbpreport example` writes. data/examples/NAME.md describes it.
+    """The table that `tbpreport example` writes.
 
+    Parameters
+    ----------
+    cohort
+        "nhefs", "breast", "deaths" or "synthetic". data/examples/NAME.md describes and credits it.
+
+    Returns
+    -------
+    DataFrame
+        One row per patient, with the treatment, the outcome, covariates and a model's predictions.
+
+    Examples
+    --------
     >>> example_table("deaths").shape
     (815, 16)
     """

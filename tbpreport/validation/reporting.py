@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import time
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
@@ -13,14 +12,12 @@ import nbformat
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.errors import TbpreportError
 from tbpreport.report import exhibits
-from tbpreport.report.builtin import render_builtin, render_word
-from tbpreport.report.checks import check_report
-from tbpreport.report.execution import Execution
+from tbpreport.report.builtin import ASSETS, render_builtin, render_word
 from tbpreport.report.manuscript import ARTICLE
-from tbpreport.report.pipeline import say
+from tbpreport.report.pipeline import Execution, say
 from tbpreport.report.profiles import Run
+from tbpreport.report.publishing import check_report
 from tbpreport.report.quarto import render_quarto
-from tbpreport.report.tools import ASSETS
 from tbpreport.results.folder import EXHIBITS, REPORTS, WORD, attach, locate, result_ledger
 from tbpreport.results.labelling import labelled
 from tbpreport.results.protection import protect, without_sparse_points
@@ -107,14 +104,7 @@ def _publish(files: dict[str, Path], folder: Path, summary: bytes) -> None:
 def _execute(project: Path) -> nbformat.NotebookNode:
     run = Run(notebook="report.ipynb", parameters={"folder": "saved"})
     with closing(Execution(project, RUN, run)) as execution:
-        while not execution.done():
-            time.sleep(0.05)
-        try:
-            notebook = execution.result()
-        except TbpreportError as error:  # its last line points into the scratch folder
-            raise TbpreportError(str(error).partition("\nThe notebook up to")[0]) from None
-    exhibits.prepare(notebook, RUN)
-    return notebook
+        return execution.result()
 
 
 def _fill(project: Path, notebook: nbformat.NotebookNode, result: Result) -> None:

@@ -1,7 +1,6 @@
 import html
 import io
 import re
-from contextlib import closing
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -15,8 +14,8 @@ from pypdf import PdfReader
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.report.build import render
 from tbpreport.report.builtin import render_builtin
-from tbpreport.report.execution import Execution
 from tbpreport.report.fingerprint import path_fingerprint
+from tbpreport.report.pipeline import Execution
 from tbpreport.report.profiles import Run
 from tbpreport.report.word import restyled
 
@@ -105,9 +104,7 @@ def test_what_quarto_writes_against_the_schema_of_word_is_mended(project, tmp_pa
     assert tags == ["pPr", "pStyle", "spacing", "jc", "oMath", "r", "rPr", "nor"]
 
 
-def test_a_notebook_that_cannot_be_written_is_named(fresh):
-    execution = Execution(fresh, "second", Run(notebook="notebooks/absent.ipynb"))
-    with closing(execution), pytest.raises(TbpreportError, match=r"could not write.*TMPDIR"):
-        execution._process.wait()
-        execution._output.write_text('{"cells": [')
-        execution.result()
+def test_a_kernel_that_cannot_write_its_files_names_the_remedy(fresh, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(fresh / "absent"))
+    with pytest.raises(TbpreportError, match=r"could not write.*TMPDIR"):
+        Execution(fresh, "second", Run(notebook="notebooks/second.ipynb"))

@@ -46,7 +46,12 @@ def test_the_code_fingerprint_covers_what_can_change_a_result(tmp_path, name, co
 
 @pytest.mark.parametrize(
     ("name", "counts"),
-    [("results/figures/a.py", False), ("results/tables.py", False), ("results/verdict.py", True)],
+    [
+        ("wording/a.txt", False),
+        ("results/figures/a.py", False),
+        ("results/tables.py", False),
+        ("results/verdict.py", True),
+    ],
 )
 def test_a_sweeps_fingerprint_leaves_out_what_only_presents(tmp_path, name, counts):
     whole, numerical = code_fingerprint(tmp_path), code_fingerprint(tmp_path, presenting=False)

@@ -3,7 +3,7 @@ import pytest
 
 from tbpreport.errors import InputError
 from tbpreport.report import cells
-from tbpreport.report.tools import pandoc
+from tbpreport.report.builtin import pandoc
 
 
 @pytest.mark.parametrize("text", ["1. one", "- two", "# x", "a_b_ ~c~ ^d^ `e` &amp; ...", "::: x"])

@@ -1,5 +1,6 @@
 """A build replaces and removes only the files that it wrote."""
 
+import json
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ import tbpreport
 from tbpreport.cli import app
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.ownership import names_in
-from tbpreport.report.build import render
+from tbpreport.report.build import clean, render
 from tbpreport.report.pipeline import execute_profile, execute_runs
 from tbpreport.report.profiles import Run
 
@@ -53,6 +54,33 @@ def test_a_new_report_keeps_the_users_files_and_drops_its_stale_ones(project, na
         "index.docx",
     }
     assert mine.items() <= found.items() and b"No figure." in found["index.html"]
+
+
+def test_a_project_with_lists_of_format_1_is_recognised(project):
+    """The runs' list had names alone, and the report's a mapping to digests."""
+    for place, shape in {"results/.written.json": list, "_report/.tbpreport.json": dict}.items():
+        digests = dict(json.loads((project / place).read_bytes())["digests"])
+        (project / place).write_text(json.dumps({"format": 1, "files": shape(digests)}))
+    render(project, "quick", "builtin")
+    assert (project / "results/first/n.txt").read_text() == "3"
+    assert clean(project) == []
+
+
+@pytest.mark.parametrize(
+    "name", ["_report/index.docx", "results/first.ipynb", "results/first/n.txt"]
+)
+def test_an_edited_file_is_neither_replaced_nor_cleaned_away(project, name):
+    add(project, name)
+    with pytest.raises(InputError, match=re.escape(f"{Path(name).name} is in the way")):
+        render(project, "quick", "builtin")
+    clean(project)
+    assert (project / name).read_text() == "mine"
+
+
+def test_the_variables_outlive_the_results(project):
+    shutil.rmtree(project / "results")
+    clean(project)
+    assert not (project / "_variables.yml").exists()
 
 
 def test_a_users_file_does_not_make_the_report_out_of_date(project, capsys):

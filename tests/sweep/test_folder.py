@@ -76,6 +76,24 @@ def test_without_a_report_ours_goes_and_the_users_stays(sample):
     assert [path.read_text() for path in Path("out").glob("report.*")] == ["mine"]
 
 
+def test_an_edited_table_is_refused_though_it_keeps_its_header(sample):
+    run_sweep("sweep.yml", "out", report=False)
+    with Path("out/summary.csv").open("a") as table:
+        table.write("mine")
+    with pytest.raises(InputError, match=r"summary\.csv is in the way"):
+        run_sweep("sweep.yml", "out", report=False, overwrite=True)
+    assert Path("out/summary.csv").read_text().endswith("mine")
+
+
+def test_overwriting_keeps_a_runs_edited_file(write_sweep, tmp_path, one_job):
+    options = {"cluster": one_job, "overwrite": True, "report": False}
+    run_sweep(write_sweep("open('a.txt', 'w').close()"), tmp_path / "out", **options)
+    [run] = tmp_path.glob("out/runs/*")
+    (run / "files/a.txt").write_text("edited")
+    run_sweep(write_sweep("pass"), tmp_path / "out", **options)
+    assert names_in(run) == {"files/a.txt"}
+
+
 def test_overwriting_runs_that_list_no_files_keeps_the_users(sample, monkeypatch, one_job):
     run = next(Path("out/runs").iterdir())
     (run / "files").mkdir()

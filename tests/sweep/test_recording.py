@@ -7,8 +7,8 @@ from nbformat import v4
 
 from tbpreport.errors import InputError
 from tbpreport.sweep import record
-from tbpreport.sweep.gathering import gather
 from tbpreport.sweep.recording import DESTINATION
+from tbpreport.sweep.worker import gather
 
 
 def test_record_is_light_and_silent_by_itself():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import tbpreport
-from tbpreport.results.folder import LIST, attach, attachments
+from tbpreport.results.folder import LIST, attach, attachments, result_ledger
 from tbpreport.validation import analysis
 
 OUTPUTS = ["posterior.nc", "report.html", "report.pdf", "results.json"]
@@ -40,6 +40,15 @@ def test_attachments_that_were_edited_are_never_replaced_or_removed(evaluate, ea
     assert evaluate(AGAIN).exit_code == 0
     assert not Path("out/report.docx").exists()
     assert [Path("out", name).read_text() for name in names[1:]] == ["edited", "mine"]
+
+
+def test_an_edited_report_is_not_lost_though_it_keeps_its_title(command, evaluate, earlier):
+    result_ledger(Path("out")).write({"report.html": earlier["report.html"]})
+    edited = earlier["report.html"] + b", with my notes"
+    Path("out/report.html").write_bytes(edited)
+    assert command("report", "out").exit_code == 2
+    assert evaluate(AGAIN).exit_code == 0
+    assert [path.read_bytes() for path in Path("out").rglob("report.html")] == [edited]
 
 
 def test_a_list_of_attachments_of_format_1_is_read(tmp_path):
