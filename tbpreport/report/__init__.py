@@ -1,4 +1,5 @@
 """From notebooks and prose to a report: `pipeline` executes, `builtin` and `quarto` render.
 
-Notebooks need only `cells`, and `build.render` does the whole job for a project folder.
+Notebooks need only `cells`, and `build.render` does the whole job for a project folder. Sweeps
+share `reading`, `fingerprint` and `kernel`.
 """

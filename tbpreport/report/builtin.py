@@ -75,6 +75,37 @@ def render_word(project: Path) -> bytes:
         return _word(*place)
 
 
+def write_page(notebook: Path, out: Path, page: str) -> None:
+    """Write the page at `out / page`, with a link back to `out / index.html`."""
+    home = "../" * (len(PurePosixPath(page).parts) - 1) + "index.html"
+    options = [
+        "--from=markdown-yaml_metadata_block-citations",
+        "--to=html5",
+        "--mathml",
+        f"--template={ASSETS / 'article.html'}",
+        *(f"--include-in-header={ASSETS / sheet}" for sheet in ("page.css", "article.css")),
+        f"--variable=pagetitle:{escape(notebook.name)}",
+        f"--variable=home:{home}",
+    ]
+    markdown = "\n\n".join(map(_cell, read_notebook(notebook).cells))
+    write_text(out / page, pandoc(markdown, options, notebook.parent))
+
+
+def pandoc(text: str, arguments: list[str], folder: Path) -> str:
+    """Convert `text`, with `folder` as the working directory."""
+    done = subprocess.run(
+        [_executable(), *arguments],
+        input=text,
+        cwd=folder,
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+    if done.returncode:
+        raise InputError(f"The report cannot be rendered:\n{done.stderr.strip()}")
+    return done.stdout
+
+
 def _word(manuscript: Manuscript, work: Path, options: list[str]) -> bytes:
     pandoc(manuscript.markdown, [*options, "--to=docx", "--output=index.docx"], work)
     return restyled(work / "index.docx")
@@ -128,22 +159,6 @@ def _typeset(source: str, work: Path, pdf: Path) -> None:
         raise TbpreportError(f"Typst could not typeset the PDF:\n{detail}") from None
 
 
-def write_page(notebook: Path, out: Path, page: str) -> None:
-    """Write the page at `out / page`, with a link back to `out / index.html`."""
-    home = "../" * (len(PurePosixPath(page).parts) - 1) + "index.html"
-    options = [
-        "--from=markdown-yaml_metadata_block-citations",
-        "--to=html5",
-        "--mathml",
-        f"--template={ASSETS / 'article.html'}",
-        *(f"--include-in-header={ASSETS / sheet}" for sheet in ("page.css", "article.css")),
-        f"--variable=pagetitle:{escape(notebook.name)}",
-        f"--variable=home:{home}",
-    ]
-    markdown = "\n\n".join(map(_cell, read_notebook(notebook).cells))
-    write_text(out / page, pandoc(markdown, options, notebook.parent))
-
-
 def _cell(cell: NotebookNode) -> str:
     if cell.cell_type != "code":
         return cell.source if cell.cell_type == "markdown" else ""
@@ -172,21 +187,6 @@ def _output(output: NotebookNode) -> str:
 def _fenced(text: str, language: str) -> str:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
     return f"{fence}{language}\n{text}\n{fence}"
-
-
-def pandoc(text: str, arguments: list[str], folder: Path) -> str:
-    """Convert `text`, with `folder` as the working directory."""
-    done = subprocess.run(
-        [_executable(), *arguments],
-        input=text,
-        cwd=folder,
-        capture_output=True,
-        encoding="utf-8",
-        check=False,
-    )
-    if done.returncode:
-        raise InputError(f"The report cannot be rendered:\n{done.stderr.strip()}")
-    return done.stdout
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import logging
 import multiprocessing
-import signal
 import tempfile
 import time
 import uuid
@@ -77,7 +76,7 @@ class Cluster:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
             memory_limit=0,  # the memory is the kernel's, which Dask does not see
-            preload=[__name__],  # for `dask_setup`
+            preload=["tbpreport.sweep.worker"],  # for `dask_setup`
             silence_logs=logging.CRITICAL,
         )
         return enter(Client(enter(self._local), set_as_default=False))
@@ -128,11 +127,6 @@ def cluster(jobs: int | None = None, *, scheduler: str | None = None) -> Iterato
     """
     with ExitStack() as stack:
         yield Cluster(jobs, scheduler, stack)
-
-
-def dask_setup(worker: Any) -> None:
-    """Ctrl-C reaches the local workers too. They leave it to the client, which closes them."""
-    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 def require_dask() -> None:

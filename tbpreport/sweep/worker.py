@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import tempfile
 import threading
 import time
@@ -94,6 +95,11 @@ def perform(task: Task, inputs: dict[str, bytes]) -> RunOutcome:
         outcome.files |= _written(folder, inputs)
     outcome.worker, outcome.wall_seconds = str(worker.name), round(time.monotonic() - started, 3)
     return outcome
+
+
+def dask_setup(worker: Any) -> None:
+    """Ctrl-C reaches the local workers too. They leave it to the client, which closes them."""
+    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 def end_kernels(owner: str) -> None:
