@@ -75,7 +75,8 @@ class Caution:
         """Without its counts and values."""
         if not (self.counts or self.values or self.facts is None):
             return self
-        return Caution(self.code, self.facts or {}, withheld=True)
+        facts = {"flags": True} if self.facts is None else self.facts  # whose remedies to give
+        return Caution(self.code, facts, withheld=True)
 
     def to_dict(self) -> dict[str, Any]:
         """As results.json holds it."""

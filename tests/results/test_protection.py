@@ -4,18 +4,20 @@ For each, a twin cohort is found in which that count is 0 or at least 5, and who
 shares and means are all the same. The patients are synthetic.
 """
 
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from itertools import product
 from types import SimpleNamespace
+from typing import get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import tbpreport
+from tbpreport.cautions import Caution
 from tbpreport.cohort.describe import ARMS
 from tbpreport.results.disclosure import RULES
-from tbpreport.results.protection import protect
+from tbpreport.results.protection import BY_FIELD, protect
 from tbpreport.results.provenance import rows_by_arm
 from tbpreport.results.storage import to_plain
 from tbpreport.study.populations import CompetingTimes
@@ -145,3 +147,15 @@ def test_parts_add_up_and_each_is_near_the_truth():
         assert (np.isnan(shown) == (cells < 10)).all()
         assert np.nanmax(np.abs(shown - cells)) < 10 + hidden * (hidden < 10)
         assert hidden >= 10 or np.nansum(shown) == RULES.counts(cells.sum())
+
+
+def test_every_whole_number_of_a_result_has_a_rule_or_is_no_count():
+    def whole_numbers(kind):
+        for inner in get_args(kind):
+            yield from whole_numbers(inner)
+        if is_dataclass(kind) and kind is not Caution:
+            for name, hint in get_type_hints(kind).items():
+                yield from [name] if hint in (int, int | None) else whole_numbers(hint)
+
+    names = set(whole_numbers(tbpreport.Result))
+    assert len(names) > 5 and names - BY_FIELD.keys() == set()

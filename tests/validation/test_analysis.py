@@ -80,8 +80,8 @@ def test_the_methods_follow_the_settings(evaluate, patients):
         ("--prediction h --prediction h", "twice"),
         ("--prediction h --covariates y", "outcome"),
         ("--prediction h --tolerance 0", "--tolerance is 0"),
-        ("--prediction h --tolerance 2", "under 1. For 2 percentage points, give 0.02"),
-        ("--prediction h --threshold 5", "For 5 percentage points, give 0.05"),
+        ("--prediction h --tolerance 2", "by 100: for 2 percentage points, give 0.02"),
+        ("--prediction h --threshold 5", "for 5 percentage points, give 0.05"),
         ("--prediction h --subgroup Y", "known before treatment"),
         ("--prediction h --subgroup x", "column of bands"),
         ("--prediction h --subgroup sex", "no column 'sex'"),
@@ -242,3 +242,31 @@ def test_power_prints_a_table_of_verdicts_in_utf_8_on_any_console(patients, tmp_
     found = dict(zip(header, row, strict=True))
     assert (found["predictor"], found["overstates"], found["replicates"]) == ("Δweight", "1", "2")
     assert "\\u0141ód" in run("evaluate --config options.yml --no-report").decode("cp1252")
+
+
+def test_each_arm_s_columns_are_validated_too(evaluate, patients):
+    patients.assign(r0=patients.r0 / 2, r1=patients.r1 / 2).to_csv("cohort.csv", index=False)
+    predicted = "--predicted untreated=r0 --predicted treated=r1 --arm-tolerance 0.1"
+    done = evaluate(f"--risk-untreated r0 --risk-treated r1 {predicted}")
+    assert "too low in both arms" in " ".join(done.stdout.split())
+    result = tbpreport.load("out")
+    stored = result.to_dict()["arms"]["treated"]["predictors"]
+    assert stored["model"] == stored["risk_difference"]
+    assert result.verdict["model"].arms["treated"].tolerance == 0.1
+    assert "outcome without treatment ('r0') less" in result.provenance["predictors"]["model"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--predicted treated=r1", "once with untreated=COLUMN"),
+        ("--predicted treated=r1 --predicted drug=r0", "names 'treated', 'drug'"),
+        ("--predicted treated=r1 --predicted treated=r0", "names an arm twice"),
+        ("--predicted treated=r1 --predicted untreated=R1", "are one column"),
+        ("--predicted r1", "ARM=COLUMN"),
+        ("--predicted treated=r1 --predicted untreated=r0 --arm-tolerance 5", "give 0.05"),
+    ],
+)
+def test_the_arms_are_checked_before_sampling(evaluate, flags, message):
+    done = evaluate(flags)
+    assert done.exit_code == 2 and message in done.stderr and "Sampling" not in done.stderr
