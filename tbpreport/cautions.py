@@ -6,11 +6,21 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import jinja2
 
 from tbpreport import wording
+
+
+class _Message:
+    """A field that is worded when it is read, unless it was given the words that were stored."""
+
+    def __get__(self, caution: Any, owner: type) -> str:
+        return "" if caution is None else caution._saved or caution.worded()
+
+    def __set__(self, caution: Any, saved: str) -> None:
+        vars(caution)["_saved"] = saved
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,8 @@ class Caution:
     counts, values
         Numbers of patients or rows; and anything else that may tell of a few, such as a cell, a
         row's number or a share. Both are withheld where small counts are protected.
+    message
+        What was seen and what to do, with columns by their names.
 
     Examples
     --------
@@ -34,21 +46,17 @@ class Caution:
     """
 
     code: str
-    facts: Mapping[str, Any] | None = field(default_factory=dict)
-    counts: Mapping[str, int] = field(default_factory=dict)
-    values: Mapping[str, Any] = field(default_factory=dict)
-    withheld: bool = False  # it had counts or values
-    saved: str | None = field(default=None, repr=False)  # the words that it was stored with
+    facts: Mapping[str, Any] | None = field(default_factory=dict, repr=False)
+    counts: Mapping[str, int] = field(default_factory=dict, repr=False)
+    values: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    withheld: bool = field(default=False, repr=False)  # it had counts or values
+    message: _Message = _Message()
+    _saved: ClassVar[str]
 
     def __post_init__(self) -> None:
         for name in ("facts", "counts", "values"):  # as they would be read back from a file
             plain = json.loads(json.dumps(getattr(self, name), default=_as_json))
             object.__setattr__(self, name, plain)
-
-    @property
-    def message(self) -> str:
-        """What was seen and what to do, with columns by their names."""
-        return self.saved or self.worded()
 
     @property
     def columns(self) -> list[Any]:
@@ -59,7 +67,7 @@ class Caution:
     def worded(self, labels: Any = None) -> str:
         """The message, with a result's `labels` for its columns."""
         if self.facts is None:
-            return self.saved or ""
+            return self._saved
         known = {**self.facts, **self.counts, **self.values, "labels": labels}
         key = f"warnings.{self.code}.text"
         if self.withheld:
@@ -67,9 +75,9 @@ class Caution:
         try:
             return wording.passage(key, **known)
         except jinja2.TemplateError:  # as when it asks for a fact that a stored warning lacks
-            if self.saved is None:
+            if not self._saved:
                 raise
-            return self.saved
+            return self._saved
 
     def protected(self) -> "Caution":
         """Without its counts and values."""
@@ -91,10 +99,10 @@ class Caution:
         further = {
             name: stored[name] for name in ("counts", "values", "withheld") if name in stored
         }
-        return cls(stored["code"], stored.get("facts"), saved=stored["message"], **further)
+        return cls(stored["code"], stored.get("facts"), message=stored["message"], **further)
 
     def _identity(self) -> str:
-        seen = self.saved if self.facts is None else [self.facts, self.counts, self.values]
+        seen = self._saved if self.facts is None else [self.facts, self.counts, self.values]
         return json.dumps([self.code, seen, self.withheld], sort_keys=True)
 
     def __eq__(self, other: object) -> bool:

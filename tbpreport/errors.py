@@ -19,7 +19,7 @@ class InputError(TbpreportError, ValueError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the `known` names, or lists them."""
-    names = {str(each).casefold(): str(each) for each in known}
+    names = {str(other).casefold(): str(other) for other in known}
     nearest = get_close_matches(str(name).casefold(), names, n=1)
     if nearest:
         return f"Did you mean {names[nearest[0]]!r}?"

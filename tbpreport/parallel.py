@@ -24,9 +24,25 @@ def available_cores() -> int:
 
 
 def gather(tasks: Sequence[Iterable[T | None]], threads: int | None = None) -> list[list[T]]:
-    """Exhaust each lazy iterable on a thread, and return what each yielded, without the Nones.
+    """Exhaust each lazy iterable on a thread.
 
     Ctrl-C, or an error in a task, reaches the caller at once and ends the rest at their next step.
+
+    Parameters
+    ----------
+    tasks
+        Iterables, such as generators, that do their work as they are read.
+    threads
+        At most this many run at once. By default one for each core.
+
+    Returns
+    -------
+    What each yielded, without the Nones.
+
+    Examples
+    --------
+    >>> gather([iter([1, None, 2]), map(abs, [-3])])
+    [[1, 2], [3]]
     """
     results: list[list[T]] = [[] for _ in tasks]
     todo = iter(range(len(tasks)))

@@ -97,10 +97,34 @@ def simulate(
     tolerance: float | None = None,
     **sampler: Any,
 ) -> Iterator[dict[str, Any]]:
-    """One row per estimator, for outcomes whose true benefit is `factor` times the prediction.
+    """Analyse new outcomes whose true benefit is `factor` times the prediction.
 
     Where a treated risk would leave [0, 1], the untreated risk moves just enough to make room, so
-    that the benefit stays exact. `risks_moved` counts those patients.
+    that the benefit stays exact.
+
+    Parameters
+    ----------
+    design, factor, seed
+        The cohort without its outcomes, the multiple, and the seed of outcomes and chains.
+    estimators, tolerance
+        As in `evaluate`.
+    sampler
+        Further arguments of `fit`.
+
+    Returns
+    -------
+    A row for each estimator: the truth, the mean benefit with its interval, the verdict, and the
+    number of `risks_moved`.
+
+    Examples
+    --------
+    >>> import tbpreport
+    >>> frame = tbpreport.populations.PlainPopulation().sample(300, seed=1)  # synthetic
+    >>> fitted = fit(frame, outcome="y", treatment="a", covariates=["x1", "x2", "x3"],
+    ...              higher_is="better", trees=10, burn=50, draws=50, chains=1)
+    >>> [row] = simulate(Design.of(fitted, frame.tau), 0, 1, trees=10, burn=50, draws=50, chains=1)
+    >>> row["truth"], row["verdict"]
+    (0.0, 'overstates')
     """
     rng, resampling = np.random.default_rng([seed, 5]), design.resampling or Resampling(0)
     kind = Binary if design.residuals is None else Outcome
@@ -199,12 +223,34 @@ def power(
     """How often each verdict is reached if the true benefit is a multiple of the prediction.
 
     Each replicate draws new outcomes for the fitted cohort, and is analysed by one chain of the
-    fit's model, of `burn` + `draws` iterations. A factor of 1 is a calibrated predictor.
-    `tolerance` and `progress` are as in `evaluate`, and `seed` fixes the outcomes and the chains.
+    fit's model.
 
-    The table has a row per factor: the share of each verdict, their largest Monte Carlo standard
-    error, the treated patients needed to show that error four times in five, and how many patients'
-    risks had to move to stay in [0, 1].
+    Parameters
+    ----------
+    fitted, prediction
+        From `fit`; and one predictor, as `evaluate` takes it.
+    factors, replicates
+        The multiples, of which 1 is a calibrated predictor, and the cohorts for each.
+    burn, draws, seed
+        Of each replicate's chain. The seed also fixes the outcomes.
+    tolerance, progress
+        As in `evaluate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per factor: the share of each verdict, their largest Monte Carlo standard error, the
+        treated patients needed to show that error four times in five, and how many patients' risks
+        had to move to stay in [0, 1].
+
+    Examples
+    --------
+    >>> import tbpreport
+    >>> frame = tbpreport.populations.PlainPopulation().sample(300, seed=1)  # synthetic
+    >>> fitted = fit(frame, outcome="y", treatment="a", covariates=["x1", "x2", "x3"],
+    ...              higher_is="better", trees=10, burn=50, draws=50, chains=1)
+    >>> power(fitted, frame.tau, factors=[-1], replicates=2, burn=50, draws=50).overstates.tolist()
+    [1.0]
     """
     check_plan(factors, replicates)
     require_whole("seed", seed, 0)

@@ -68,7 +68,7 @@ class Resampling:
 
     def subset(self, rows: Any) -> "Resampling":
         """For some of the patients, or for all in another order."""
-        parts = (None if each is None else each[rows] for each in (self.cluster, self.weights))
+        parts = (None if part is None else part[rows] for part in (self.cluster, self.weights))
         cluster, weights = parts
         return self.of(len(np.arange(self.patients)[rows]), cluster, weights, self.adjusted)  # type: ignore[arg-type]
 

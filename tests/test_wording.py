@@ -4,6 +4,7 @@ import ast
 from pathlib import Path
 
 import jinja2.meta
+import pandas as pd
 import pytest
 
 from tbpreport import wording
@@ -40,9 +41,16 @@ def test_a_user_s_text_is_neither_a_template_nor_tidied():
     assert repr(name) in Caution("subgroup_not_adjusted", {"column": name}).message
 
 
+def test_a_table_of_warnings_has_their_messages():
+    caution = Caution("few_clusters", {"limit": 10})
+    assert pd.DataFrame([caution]).message[0] == caution.worded() in repr(caution)
+
+
 def test_a_missing_fact_is_an_error_unless_the_words_were_saved():
     with pytest.raises(jinja2.UndefinedError):
         Caution("few_clusters").worded()
+    with pytest.raises(jinja2.UndefinedError):
+        Caution("subgroup_not_adjusted").worded()
     stored = {"code": "few_clusters", "message": "As it was.", "facts": {}}
     assert Caution.from_dict(stored).worded() == "As it was."
 
@@ -66,4 +74,4 @@ def test_one_that_was_stored_as_words_keeps_them_only_if_they_can_hold_no_count(
 def test_every_protected_wording_needs_no_fact():
     codes = [key.split(".")[1] for key in wording.templates() if key.endswith(".protected")]
     for code in codes:  # as for a warning that was stored as words
-        assert Caution(code, None, saved="3 rows").protected().message
+        assert Caution(code, None, message="3 rows").protected().message

@@ -153,4 +153,4 @@ PLAIN = Labels()
 
 
 def _unit_in(label: str) -> str:
-    return found[1] if (found := _ENDS_IN_UNIT.search(label)) else ""
+    return ending[1] if (ending := _ENDS_IN_UNIT.search(label)) else ""

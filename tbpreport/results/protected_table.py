@@ -24,7 +24,7 @@ def protected_table(cohort: dict[str, Any]) -> dict[str, Any]:
 
 def _variable(exact: list[Row], cohort: dict[str, Any]) -> list[Row]:
     """One covariate's rows. A level is named only if an arm has 10 of it."""
-    rows = [{key: each[key] for key in ("variable", "level", "kind")} for each in exact]
+    rows = [{key: own[key] for key in ("variable", "level", "kind")} for own in exact]
     for arm in ARMS:
         summarize = _moments if exact[0]["kind"] == "continuous" else _shares
         for row, cells in zip(rows, summarize(exact, arm, cohort), strict=True):
@@ -62,7 +62,7 @@ def _moments(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
 
 def _shares(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
     known = exact[0][f"n_{arm}"]
-    cells = {each["level"] or "1": (each[f"count_{arm}"], each[f"mean_{arm}"]) for each in exact}
+    cells = {row["level"] or "1": (row[f"count_{arm}"], row[f"mean_{arm}"]) for row in exact}
     if exact[0]["kind"] == "binary":
         cells["0"] = (known - cells["1"][0], 1 - (cells["1"][1] or 0))
     order = in_order(cells)
@@ -70,13 +70,13 @@ def _shares(exact: list[Row], arm: str, cohort: dict[str, Any]) -> list[Row]:
     *parts, missing = RULES.parts([*counts, cohort[arm] - known])
     shown, n = np.array(parts), stored(RULES.counts(cohort[arm]) - np.nan_to_num(missing))
     means = RULES.shares(shown, n or np.nan, counts, shares)
-    found = []
-    for at in (order.index(each["level"] or "1") for each in exact):
+    summaries = []
+    for at in (order.index(row["level"] or "1") for row in exact):
         count = stored(shown[at])
         mean = count and float(means[at])
         sd = count and (mean * (1 - mean)) ** 0.5
-        found.append({"n": n or None, "count": count, "mean": mean, "sd": sd})
-    return found
+        summaries.append({"n": n or None, "count": count, "mean": mean, "sd": sd})
+    return summaries
 
 
 def in_order(levels: Iterable[str]) -> list[str]:

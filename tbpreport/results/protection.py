@@ -141,7 +141,7 @@ def _walked(exact: Any, whole: _Whole) -> Any:
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    return {member.name: getattr(value, member.name) for member in fields(value)}
+    return {member.name: getattr(value, member.name) for member in fields(value) if member.init}
 
 
 def protected_warnings(cautions: Iterable[Caution]) -> tuple[Caution, ...]:

@@ -20,12 +20,12 @@ _STUDY = "The study and its cohort"
 
 def study(result: Result) -> dict[str, str]:
     """The texts by heading. A key that we do not know is its own heading."""
-    found: dict[str, list[str]] = {}
+    by_heading: dict[str, list[str]] = {}
     for key, text in result.provenance.get("texts", {}).get("study", {}).items():
         words = key.replace("_", " ").replace("-", " ")
         heading = _HEADINGS.get(_SYNONYMS.get(words.lower(), words.lower()))
-        found.setdefault(heading or words[:1].upper() + words[1:], []).append(text)
-    return {heading: " ".join(texts) for heading, texts in found.items()}
+        by_heading.setdefault(heading or words[:1].upper() + words[1:], []).append(text)
+    return {heading: " ".join(texts) for heading, texts in by_heading.items()}
 
 
 def covered(result: Result) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
         return _STUDY * (_HEADINGS[key] in told)
 
     described = _STUDY * ("cohort" in result.provenance)
-    updated = any(each.recalibration for each in result.predictors.values())
+    updated = any(own.recalibration for own in result.predictors.values())
     yield "Title, abstract, background and objectives", "1–4", "1–3", ""
     yield "Design, source of the data, setting and dates", "5, 6a", "4, 5", given("setting")
     yield "Eligibility", "6b", "6a", given("eligibility")

@@ -53,12 +53,19 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield from _flattened(entry, f"{prefix}{key}.")
 
 
+class _Lacking(jinja2.StrictUndefined):
+    """Fails even where it is only quoted."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 @cache
 def environment() -> jinja2.Environment:
     """A fact that a template lacks is an error, and never an empty string."""
     jinja = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda key: templates().get(key)),
-        undefined=jinja2.StrictUndefined,
+        undefined=_Lacking,
         finalize=lambda fact: re.sub("(?<= ) ", _KEPT, fact) if isinstance(fact, str) else fact,
     )
     jinja.filters |= {

@@ -39,16 +39,13 @@ class Absence:
     arm: str  # the absent one: "treated" or "untreated"
     patients: int
     expected: float  # of that arm, had treatment been random
+    covariate: str = field(init=False)
+    level: str = field(init=False)  # as stored: "= 0", "above 80" or, if withheld, "very high"
 
-    @property
-    def covariate(self) -> str:
-        return str(self.trait.covariate)
-
-    @property
-    def level(self) -> str:
-        """As it is stored: "= 0", "above 80" or, with the bound withheld, "very high"."""
+    def __post_init__(self) -> None:
         relation, value = self.trait.relation, self.trait.value
-        return _WITHHELD[relation] if value is None else f"{relation} {value}"
+        level = _WITHHELD[relation] if value is None else f"{relation} {value}"
+        vars(self).update(covariate=self.trait.covariate, level=level)
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("covariate", "level", "arm", "patients", "expected")

@@ -22,12 +22,30 @@ def draw_calibration(
     band: bool = False,
     interval: bool = True,
 ) -> None:
-    """Draw E[B | H = h] against h: points with bars if `discrete`, or else a line in a band.
+    """Draw E[B | H = h] against h. Undefined points are left as gaps.
 
-    `truth` holds the true curve at ``curve.h``. Undefined points are left as gaps. `title` and
-    `label` are shown as typed. To overlay a second curve, call again with another `color` and
-    `label`. `style.legend` then adds the figure's legend. `band` adds the simultaneous band,
-    and `interval=False` leaves out the pointwise one.
+    To overlay a second curve, call again with another `color` and `label`. `style.legend` then
+    adds the figure's legend.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    curve, discrete
+        A predictor's: points with bars if `discrete`, or else a line in a band.
+    truth
+        The true curve at ``curve.h``.
+    title, label, color
+        Texts are shown as typed.
+    diagonal, band, interval
+        Whether to draw the line of equality, the simultaneous band and the pointwise one.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> draw_calibration(ax, predictor.calibration, discrete=predictor.discrete)
     """
     label = style.literal(label)
     if band and isinstance(curve, BandedCurve):
@@ -67,7 +85,19 @@ def draw_groups(ax: Axes, groups: Groups) -> None:
 
 
 def draw_tolerance(ax: Axes, tolerance: float) -> None:
-    """Lines that far above and below the diagonal, across the panel."""
+    """Lines that far above and below the diagonal, across the panel.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    tolerance
+        In the axes' units.
+
+    Examples
+    --------
+    >>> draw_tolerance(style.subplots()[1][0, 0], 0.1)
+    """
     x = np.array(ax.get_xlim())
     for side in (-1, 1):
         ax.plot(x, x + side * tolerance, "--", color=style.VERMILION, lw=0.8, label="Tolerance")
@@ -85,14 +115,38 @@ def draw_patients(ax: Axes, middles: Floats, counts: Floats, width: float) -> No
 
 
 def draw_rug(ax: Axes, h: ArrayLike) -> None:
-    """A tick along the bottom for each prediction, to show where a curve rests on few patients."""
+    """A tick along the bottom for each prediction, to show where a curve rests on few patients.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    h
+        Each patient's prediction. Show only synthetic or public ones.
+
+    Examples
+    --------
+    >>> draw_rug(style.subplots()[1][0, 0], [0.1, 0.4, 0.5])
+    """
     h = np.asarray(h)
     bottom, where = np.full(len(h), 0.02), ax.get_xaxis_transform()
     ax.plot(h, bottom, "|", color=style.BLACK, mew=0.4, transform=where, label="One patient")
 
 
 def draw_diagonal(ax: Axes, x: ArrayLike, label: str) -> None:
-    """The line of equality over the range of `x`, which stays in view however far the data lie."""
+    """The line of equality over the range of `x`, which stays in view however far the data lie.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    x, label
+        Values that span the line, and the legend's name for it.
+
+    Examples
+    --------
+    >>> draw_diagonal(style.subplots()[1][0, 0], [0, 1], "Perfect calibration")
+    """
     ends = [np.nanmin(np.asarray(x)), np.nanmax(np.asarray(x))]
     marker = "_" if ends[0] == ends[1] else ""
     ax.plot(ends, ends, ":", marker=marker, color=style.REFERENCE, lw=1.2, zorder=1, label=label)

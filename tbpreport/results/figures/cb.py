@@ -22,10 +22,27 @@ def draw_cb(
 ) -> None:
     """Draw a histogram of Cb's draws, with their median and 95% interval.
 
-    Cb is a ratio and its tails can be very long, so the axis covers `limits`: by default the bulk
-    of the draws, within [−1, 2]. Bar heights, the median and the interval count every draw. The
-    panel states the shares outside [0, 1) and off the axis. `title` is shown as typed. Unless
-    `labelled`, only the truth enters a legend.
+    Bar heights, the median and the interval count every draw. The panel states the shares outside
+    [0, 1) and off the axis.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    estimate, truth
+        A predictor's Cb, and any true value.
+    limits
+        Of the axis. A ratio can have very long tails, so by default they hold the bulk of the
+        draws, within [−1, 2].
+    title, color, labelled
+        The title is shown as typed. Unless `labelled`, only the truth enters a legend.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> draw_cb(ax, predictor.cb, truth=0.25)
     """
     draws = np.ravel(estimate.draws)
     finite = draws[np.isfinite(draws)]

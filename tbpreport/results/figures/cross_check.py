@@ -23,16 +23,16 @@ def draw_cross_check(
         ("aipw", 0.12, "s", style.GREEN, "AIPW, 95% interval"),
     ):
         centre, lower, upper = (
-            [getattr(each, method + end) for each in groups] for end in ("", "_lower", "_upper")
+            [getattr(group, method + end) for group in groups] for end in ("", "_lower", "_upper")
         )
         ax.vlines(places + shift, lower, upper, color=color, linewidth=1.3)
         ax.plot(places + shift, centre, marker, color=color, ms=4, label=name)
-    predicted = np.array([each.mean_prediction for each in groups], float)
+    predicted = np.array([group.mean_prediction for group in groups], float)
     ax.hlines(
         predicted, places - 0.35, places + 0.35, style.PURPLE, lw=1.5, label="Mean prediction"
     )
-    ax.set_xticks(places, [f"{k + 1}{'*' * each.disagrees}" for k, each in enumerate(groups)])
-    starred = " (* they disagree)" if any(each.disagrees for each in groups) else ", lowest first"
+    ax.set_xticks(places, [f"{k + 1}{'*' * group.disagrees}" for k, group in enumerate(groups)])
+    starred = " (* they disagree)" if any(group.disagrees for group in groups) else ", lowest first"
     ax.set(xlim=(0.5, len(groups) + 0.5), xlabel=f"Group of predictions{starred}")
     ax.set_ylabel("Mean benefit")
     style.set_title(ax, None if title is None else style.literal(title))

@@ -30,7 +30,7 @@ def plot_incidence(follow_up: FollowUp, time_label: str) -> Figure:
     for ax, title in zip(axes[0], ("Crude", "Adjusted, with 95% intervals"), strict=True):
         style.set_title(ax, title)
         ax.set(xlabel=style.literal(time_label), xlim=(-0.1 * times[-1], 1.08 * times[-1]))
-        ax.set_xticks(times[ticks], [f"{each:,.4g}" for each in times[ticks]])
+        ax.set_xticks(times[ticks], [f"{time:,.4g}" for time in times[ticks]])
         ax.tick_params(labelbottom=True)
     axes[0, 0].set(ylabel="Cumulative incidence", ylim=(0, None))
     axes[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.4g}%"))

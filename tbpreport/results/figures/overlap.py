@@ -33,16 +33,16 @@ def draw_balance(
     ax: Axes, overlap: Overlap, *, title: str | None = None, most: int = MOST_ROWS
 ) -> None:
     """Draw absolute standardized differences, for the `most` least balanced covariates."""
-    known = [each for each in overlap.balance if np.isfinite(each.before)]
-    shown = sorted(known, key=lambda each: -max(abs(each.before), abs(each.after)))[:most]
-    before, after = np.abs([[each.before for each in shown], [each.after for each in shown]])
+    known = [row for row in overlap.balance if np.isfinite(row.before)]
+    shown = sorted(known, key=lambda row: -max(abs(row.before), abs(row.after)))[:most]
+    before, after = np.abs([[row.before for row in shown], [row.after for row in shown]])
     rows = np.arange(len(shown))
     ax.hlines(rows, before, after, color=style.GREY, lw=0.5)
     ax.plot(before, rows, "o", mfc="white", color=style.BLACK, ms=4, label="Before weighting")
     ax.plot(after, rows, "o", color=style.BLACK, ms=4, label="After weighting")
     limit = f"Difference of {BALANCE_LIMIT}"
     ax.axvline(BALANCE_LIMIT, color=style.REFERENCE, linestyle=":", lw=1.2, label=limit)
-    ax.set_yticks(rows, [style.shortened(each.covariate, 40) for each in shown])
+    ax.set_yticks(rows, [style.shortened(row.covariate, 40) for row in shown])
     ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel="Absolute standardized difference")
     ax.set_xlim(left=-0.03 * ax.get_xlim()[1])
     if len(shown) < len(known):
@@ -56,6 +56,6 @@ def _round_shares(places: Floats) -> list[float]:
 
     def rounded(share: float) -> float:
         near = (float(f"{share:.{digits}g}") for digits in (1, 2, 3))
-        return next((each for each in near if abs(logit(each) - logit(share)) < room), share)
+        return next((tick for tick in near if abs(logit(tick) - logit(share)) < room), share)
 
     return [rounded(p) if p < 0.5 else 1 - rounded(1 - p) for p in places]

@@ -32,24 +32,24 @@ def both_estimators(
     figure, axes = style.subplots(
         2, 2, height=4.6, sharex="row", sharey="row", height_ratios=[3, 2]
     )
-    ends = [end for each in (paper, ours) for end in (each.cb.lower, each.cb.upper)]
+    ends = [end for measures in (paper, ours) for end in (measures.cb.lower, measures.cb.upper)]
     ends += [] if true_cb is None else [true_cb]
     low, high = min(ends), max(ends)
     limits = (low - 0.35 * (high - low), high + 0.35 * (high - low)) if high > low else None
     tops = []
-    for (top, bottom), key, each in zip(axes.T, style.COLORS, (paper, ours), strict=True):
+    for (top, bottom), key, measures in zip(axes.T, style.COLORS, (paper, ours), strict=True):
         name, color = style.ESTIMATORS[key], style.COLORS[key]
         draw_calibration(
             top,
-            each.calibration,
-            discrete=each.discrete,
-            truth=true_curve(each.calibration.h) if true_curve else None,
+            measures.calibration,
+            discrete=measures.discrete,
+            truth=true_curve(measures.calibration.h) if true_curve else None,
             title=f"{name} {note}".strip(),
             label=style.curve_label(key),
             color=color,
-            band=each is ours,
+            band=measures is ours,
         )
-        draw_cb(bottom, each.cb, truth=true_cb, limits=limits, color=color, labelled=False)
+        draw_cb(bottom, measures.cb, truth=true_cb, limits=limits, color=color, labelled=False)
         tops.append(bottom.get_ylim()[1])
     axes[1, 0].set_ylim(0, max(tops))
     if tolerance is not None:
@@ -60,11 +60,11 @@ def both_estimators(
     return figure
 
 
-def overlap(found: Overlap) -> Figure:
+def overlap(assessed: Overlap) -> Figure:
     """The propensity score by arm, beside the least balanced covariates."""
     figure, ((left, right),) = style.subplots(1, 2, height=3.2, width_ratios=[6, 5])
-    draw_propensity(left, found, title="Propensity")
-    draw_balance(right, found, title="Balance, worst first", most=12)
+    draw_propensity(left, assessed, title="Propensity")
+    draw_balance(right, assessed, title="Balance, worst first", most=12)
     right.set(xlabel="Absolute std. difference", ylabel="")
     style.legend(figure)
     return figure

@@ -19,7 +19,24 @@ def draw_recovery(
     color: str = style.ESTIMATE,
     marker: str = "o",
 ) -> None:
-    """Draw groups' estimated benefits against their `truth`. `draws` is (chain, draw, group)."""
+    """Draw groups' estimated benefits against their truth.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    truth, draws
+        (group,) and (chain, draw, group).
+    label, color, marker
+        Of the points.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> draw_recovery(ax, predictor.groups.h, predictor.groups.draws, label="Fifths")
+    """
     truth, draws = np.asarray(truth), np.asarray(draws)
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
     ax.vlines(truth, lower, upper, color=color, linewidth=1.3)
@@ -36,7 +53,24 @@ def draw_error(
     color: str = style.ESTIMATE,
     linestyle: str = "-",
 ) -> None:
-    """Draw a calibration curve and its band, less the `truth` at ``curve.h``."""
+    """Draw a calibration curve and its band, less the truth.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    curve, truth
+        A curve, and its true values at ``curve.h``.
+    label, color, linestyle
+        Of the line.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> draw_error(ax, predictor.calibration, predictor.calibration.h, label="Plug-in")
+    """
     lower, mean, upper = np.array([curve.lower, curve.mean, curve.upper]) - np.asarray(truth)
     ax.axhline(0, color=style.REFERENCE, linestyle=":", lw=1.2, label="No error")
     ax.fill_between(curve.h, lower, upper, color=color, alpha=0.25, linewidth=0)
@@ -53,7 +87,25 @@ def draw_shares_outside(
     color: str = style.ESTIMATE,
     marker: str = "o",
 ) -> None:
-    """Draw each sample's share of Cb draws outside [0, 1) against its estimated mean benefit."""
+    """Draw each sample's share of Cb draws outside [0, 1) against its estimated mean benefit.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    mean_benefits, shares
+        One of each for every sample.
+    label, color, marker
+        Of the points.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> mean = Estimate(0.5, 0.5, 0.4, 0.6, rhat=1, ess=400, draws=np.zeros((1, 1)))
+    >>> draw_shares_outside(ax, [mean], [predictor.share_outside], label="One sample")
+    """
     medians = [estimate.median for estimate in mean_benefits]
     percent = 100 * np.asarray(shares)
     ax.plot(medians, percent, marker, color=color, ms=4, alpha=0.8, label=style.literal(label))

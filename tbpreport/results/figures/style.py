@@ -61,15 +61,18 @@ def literal(text: object) -> str:
 def add_fonts(text: str) -> list[Caution]:
     """Let figures fall back on whichever installed fonts have the text's letters, or warn."""
     usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    lacking = {ord(each) for each in text if each.isprintable()} - usual.get_charmap().keys()
+    lacking = {ord(letter) for letter in text if letter.isprintable()} - usual.get_charmap().keys()
     for name in sorted(set(font_manager.get_font_names()) - {"Last Resort High-Efficiency"}):
         with suppress(OSError, RuntimeError, ValueError):  # a font that cannot be loaded
             if not lacking:
                 break
             path = font_manager.findfont(font_manager.FontProperties(family=[name]))
             font = font_manager.get_font(path)
-            if found := lacking & font.get_charmap().keys():
-                rcParams["font.family"], lacking = [*rcParams["font.family"], name], lacking - found
+            if supplied := lacking & font.get_charmap().keys():
+                rcParams["font.family"], lacking = (
+                    [*rcParams["font.family"], name],
+                    lacking - supplied,
+                )
     characters = [f"U+{point:04X}" for point in sorted(lacking)[:3]]
     return [Caution("missing_font", {"characters": characters})] if lacking else []
 

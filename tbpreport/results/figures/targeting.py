@@ -16,7 +16,24 @@ def draw_toc(
     label: str = "Posterior mean, 95% interval",
     color: str = style.ESTIMATE,
 ) -> None:
-    """Draw the targeting operator characteristic. Call again to overlay another predictor."""
+    """Draw the targeting operator characteristic. Call again to overlay another predictor.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. Nothing is returned.
+    curve
+        A predictor's `toc`.
+    title, label, color
+        Texts are shown as typed.
+
+    Examples
+    --------
+    >>> import numpy as np, tbpreport
+    >>> h, [[ax]] = np.linspace(0, 1, 200), style.subplots()[1]
+    >>> predictor = tbpreport.evaluate(np.tile(h, (50, 1)), {"h": h}).predictors["h"]  # synthetic
+    >>> draw_toc(ax, predictor.toc)
+    """
     _draw_curve(ax, curve, label, color)
     ax.axhline(0, color=style.REFERENCE, linestyle=":", lw=1.2, label="Ranking by chance")
     ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -23,7 +23,8 @@ def ranged(centre: float, lower: float, upper: float, least: int = 0) -> str:
 def span(values: ArrayLike, digits: int = 3) -> str:
     """The least and the greatest of `values`, as "1 to 2"."""
     ends = (
-        each.reduce(np.asarray(values, float), None, initial=np.nan) for each in (np.fmin, np.fmax)
+        extreme.reduce(np.asarray(values, float), None, initial=np.nan)
+        for extreme in (np.fmin, np.fmax)
     )
     return " to ".join(number(end, digits) for end in ends)
 
@@ -88,4 +89,4 @@ def convergence(measures: Iterable[Estimate | Curve | Mixing]) -> str:
 
 
 def _worst(measures: Iterable[Estimate | Curve | Mixing]) -> Mixing:
-    return Mixing.worst("", np.hstack([np.vstack([each.rhat, each.ess]) for each in measures]))
+    return Mixing.worst("", np.hstack([np.vstack([own.rhat, own.ess]) for own in measures]))

@@ -77,8 +77,7 @@ warnings:
       values have the decimal mark {{ decimal | quoted }}. If that is wrong, write the column with one
       mark. It first occurs in row {{ row }}.
     protected: >-
-      {{ grouping | quoted }} was taken to group thousands. If that is wrong, write the column with one
-      mark.
+      A mark was taken to group thousands. If that is wrong, write the column with one mark.
   numbers_among_words:
     text: >-
       {{ column | column }} has numbers among its words, and all were taken as categories. If it is a
@@ -93,7 +92,7 @@ warnings:
       ({{ spellings | examples }}). To keep them apart, {% include "remedies.declare_category" %}.
     protected: >-
       Values that differ only in letter case or spacing were merged. To keep them apart,
-      {% include "remedies.declare_category" %}.
+      declare the column categorical.
   factor_as_numbers:
     text: >-
       Without its missing codes, the factor {{ column | column }} holds only numbers, and was read as a
@@ -121,7 +120,7 @@ warnings:
       {% include "remedies.declare_category" %}.
     protected: >-
       Only some values of a column have labels, so all were used as numbers. If it holds categories,
-      {% include "remedies.declare_category" %}.
+      declare the column categorical.
   labels_as_categories:
     text: >-
       All {{ levels | number(0) }} values of {{ column | column }} have labels, so as a covariate it is
@@ -168,7 +167,7 @@ warnings:
       value, spell it another way.
       {% endif %}
     protected: >-
-      {% if kind == "date" %}
+      {% if kind is defined and kind == "date" %}
       Dates or times that are infinite or centuries away were read as missing.
       {% else %}
       A usual mark for a missing value was read as one. If it is a true value, spell it another way.

@@ -148,11 +148,12 @@ answers:
     of_arms: >-
       {{ arms | map("worded", "answers.calibration.of_arm") | join(" ") }}
       {% set margin = labels.amount(verdict.arms.treated.tolerance) %}
-      {% if wrong_arms %}An error in these counts if it exceeds {{ margin }}.
+      {% if wrong_arms %}For either arm, an error counts if it exceeds {{ margin }}.
       {% elif arms_confirmed %}These predictions are right, to within {{ margin }}.
       {% elif arms_confirmed_on_average %}These predictions are right on average, to within {{ margin }}.
       {% else %}This cohort cannot tell whether these predictions are right to within {{ margin }}.{% endif %}
     numbers: >-
+      {% if wrong_arms and not rejected %}{% include "answers.calibration.of_arms" %}{% endif %}
       {% if wrong_subgroups and not rejected %}
       They are wrong in
       {{ (wrong_subgroups[:5] | map("worded", "in_quotes") | list + (["others"] if wrong_subgroups[5:] else [])) | listing }}.
@@ -167,7 +168,7 @@ answers:
       {% if shifted or tilted %}There are signs of an error, but not firm evidence of one that large.{% endif %}
       {{ to_confirm[:1] | map("worded", "size_to_confirm") | join }}
       {% endif %}
-      {% if arms %}{% include "answers.calibration.of_arms" %}{% endif %}
+      {% if arms and (rejected or not wrong_arms) %}{% include "answers.calibration.of_arms" %}{% endif %}
 
   discrimination:
     question: Do they pick out who gains most?
