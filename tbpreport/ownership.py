@@ -1,116 +1,98 @@
 """Telling the files that we wrote from the user's, which are never replaced or removed.
 
-A file is ours while it has a digest that its folder's ledger lists for it. A file that no ledger
-lists is ours only if it has one of a few fixed names, and bears that name's mark.
+A file is ours if its folder's ledger lists its name, or if it has one of a few fixed names and its
+content bears that name's mark. A digest beside a name tells whether the file was edited since.
 """
 
 import hashlib
 import json
 import os
 import shutil
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from tbpreport.errors import InputError
-from tbpreport.files import write_bytes, write_text
+from tbpreport.files import write_text
 
-FORMAT = 2
+FORMAT = 1
 
 
 class Ledger:
-    """Our files in a folder. `name in ledger` says whether one is still as we wrote it.
+    """A stored list of our files. `name in ledger` says whether one is there, edited or not.
 
     Parameters
     ----------
     folder
         Where the names of files start.
     place
-        The name of the list. Every change is saved there at once.
-    marks
-        For some names, a test of whether the content is ours. It decides if the name is not listed.
+        The name of the list. Its "files" are names, pairs of a name and a digest, or a mapping.
     infer
-        Names our files in a folder that has no list, as early releases left it.
+        Names our files in a folder that has no list.
     """
 
     def __init__(
         self,
         folder: Path,
         place: str | Path,
-        marks: Mapping[str, Callable[[bytes], object]] | None = None,
         infer: Callable[[Path], Iterable[str]] = lambda folder: (),
     ) -> None:
-        self.folder, self._path, self._marks = folder, folder / place, marks or {}
+        self.folder, self._path = folder, folder / place
         self.sources: str | None = None  # a digest of what the files were made from
         try:
             stored = json.loads(self._path.read_bytes())
-            self.digests = _digests(folder, stored.get("digests") or stored["files"])
-            self.sources = stored.get("sources")
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            self.digests = _digests(folder, infer(folder))
+            self.entries, self.sources = _entries(stored["files"]), stored.get("sources")
+        except (OSError, ValueError, KeyError, TypeError):
+            inferred = {name: file_digest(folder / name) for name in infer(folder)}
+            self.entries = [(name, digest) for name, digest in inferred.items() if digest]
+        self.names = {name for name, _ in self.entries if (folder / name).is_file()}
 
     def __contains__(self, name: object) -> bool:
-        path = self.folder / str(name)
-        if name in self.digests:
-            return file_digest(path) in self.digests[name]
-        return name in self._marks and path.is_file() and bool(self._marks[name](path.read_bytes()))
+        return name in self.names
 
-    def ours(self, paths: Iterable[Path] | None = None) -> set[str]:
-        """Our files: all of them, or those at or under `paths`."""
-        names = {*self.digests, *self._marks} if paths is None else names_in(self.folder, paths)
-        return {name for name in names if name in self}
+    def ours(self, paths: Iterable[Path]) -> set[str]:
+        """Our files at or under `paths`."""
+        return names_in(self.folder, paths) & self.names
 
     def others(self, paths: Iterable[Path]) -> set[str]:
         """The user's files at or under `paths`."""
-        return {name for name in names_in(self.folder, paths) if name not in self}
+        return names_in(self.folder, paths) - self.names
 
-    def write(self, files: Mapping[str, bytes]) -> None:
-        """Write these files, or refuse them all if one of the user's is in the way."""
-        check_free(self.folder, files, self)
-        self.expect({name: content_digest(content) for name, content in files.items()})
-        for name, content in files.items():
-            write_bytes(self.folder / name, content)
+    def unedited(self) -> dict[str, str]:
+        """The digest of each file that still has one that was listed for it."""
+        return {
+            name: digest
+            for name, digest in self.entries
+            if digest and file_digest(self.folder / name) == digest
+        }
 
-    def expect(self, digests: Mapping[str, str]) -> None:
-        """List files before they are written. After a crash, both old and new are known as ours."""
-        for name, digest in digests.items():
-            present = [file_digest(self.folder / name)] if name in self else []
-            self.digests[name] = {digest, *present}
-        self.save()
+    def add(self, names: Iterable[str]) -> None:
+        """Put these files in a list of names."""
+        self.names.update(names)
+        self.save(sorted(self.names))
 
-    def claim(self, names: Iterable[str]) -> None:
-        """List files as they are now, after another program wrote them for us."""
-        self.digests |= _digests(self.folder, names)
-        self.save()
+    def remove(self, names: set[str]) -> None:
+        """Delete those of these files that are ours, and take them off a list of names."""
+        remove_files(self.folder, names & self.names)
+        self.names -= names
+        self.save(sorted(self.names))
 
-    def remove(self, names: Iterable[str]) -> None:
-        """Delete those of these files that are ours."""
-        remove_files(self.folder, [name for name in names if name in self])
-        self.forget_missing()
-
-    def forget_missing(self) -> None:
-        """An edited file stays listed, so that its mark cannot make it ours again."""
-        self.digests = {name: self.digests[name] for name in existing(self.folder, self.digests)}
-        self.save()
-
-    def save(self) -> None:
-        """Write the list, or delete it if it is empty."""
-        pairs = sorted((name, digest) for name in self.digests for digest in self.digests[name])
-        if pairs:
-            stored = {"format": FORMAT, "sources": self.sources, "digests": pairs}
-            write_text(self._path, json.dumps(stored) + "\n")
-        else:
-            self._path.unlink(missing_ok=True)
+    def save(self, files: Collection[object], **fields: str | None) -> None:
+        """Write the list. Each list keeps its own shape of `files`, which other releases read."""
+        stored = {"format": FORMAT, **fields, "files": files}
+        write_text(self._path, json.dumps(stored, indent=1) + "\n")
 
 
-def _digests(folder: Path, entries: Iterable[str | tuple[str, str]]) -> dict[str, set[str]]:
-    """Format 1 has pairs too, or a mapping, or bare names, which mean the files as they are."""
-    digests: dict[str, set[str]] = {}
-    for entry in entries.items() if isinstance(entries, dict) else entries:
-        name, digest = (entry, None) if isinstance(entry, str) else entry
-        if is_inside(name) and (digest := digest or file_digest(folder / name)):
-            digests.setdefault(name, set()).add(digest)
-    return digests
+def _entries(files: Iterable[str | tuple[str, str]]) -> list[tuple[str, str | None]]:
+    listed = files.items() if isinstance(files, dict) else files
+    pairs = ((entry, None) if isinstance(entry, str) else entry for entry in listed)
+    return [(name, digest) for name, digest in pairs if is_inside(name)]
+
+
+def marked(folder: Path, marks: Mapping[str, Callable[[bytes], object]]) -> list[str]:
+    """The names of the files whose content passes that name's test."""
+    files = (name for name in marks if (folder / name).is_file())
+    return [name for name in files if marks[name]((folder / name).read_bytes())]
 
 
 def content_digest(content: bytes) -> str:
@@ -164,7 +146,7 @@ def check_free(folder: Path, wanted: Iterable[str], ours: Container[str]) -> Non
 def in_the_way(path: Path, reason: str = "tbpreport needs that name") -> InputError:
     """The error for a user's file where one of ours must go."""
     return InputError(
-        f"{path} is in the way: {reason}, and this was edited or is not tbpreport's. "
+        f"{path} is in the way: {reason}, and has no record of writing this. "
         "Move it, or delete it if you do not need it."
     )
 

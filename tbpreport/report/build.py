@@ -9,7 +9,7 @@ from tbpreport.report import cache
 from tbpreport.report.builtin import render_builtin
 from tbpreport.report.fingerprint import digest, path_fingerprint
 from tbpreport.report.lock import OWNER, locked
-from tbpreport.report.manuscript import ARTICLE, expand, planned_files
+from tbpreport.report.manuscript import ARTICLE, expand, own_variables, planned_files
 from tbpreport.report.pipeline import execute_runs, say
 from tbpreport.report.profiles import DEFAULT, load_profile
 from tbpreport.report.publishing import (
@@ -79,8 +79,8 @@ def clean(project: Path, out: Path | None = None) -> list[Path]:
     with locked(project):
         for report in reports:
             remove_report(report)
-        ledger = cache.project_ledger(project)
-        ledger.remove(ledger.ours())
+        written = cache.project_ledger(project).names
+        remove_files(project, [*written, *own_variables(project), str(cache.LEDGER)])
         cache.clear(project)
         remove_scratch(project / STAGING)
     remove_files(project, [f"{OWNER}.lock"])

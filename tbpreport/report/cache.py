@@ -3,8 +3,7 @@
 A run owns `results/NAME.ipynb`, the folder `results/NAME/` and any path under `results/` that a
 parameter gives it and no run before it owns. These are stored and restored together, so going
 back to a profile never pairs its notebooks with another profile's draws. Files there
-that are not as a run wrote them are the user's: they count as inputs, and are never stored,
-replaced or removed.
+that no run wrote are the user's: they count as inputs, and are never stored, replaced or removed.
 """
 
 import filecmp
@@ -15,21 +14,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tbpreport.errors import InputError
-from tbpreport.ownership import (
-    Ledger,
-    check_free,
-    file_digest,
-    names_in,
-    remove_empty,
-    remove_scratch,
-)
+from tbpreport.ownership import Ledger, check_free, names_in, remove_empty, remove_scratch
 from tbpreport.report.fingerprint import digest, path_fingerprint
-from tbpreport.report.manuscript import VARIABLES, are_our_variables
 from tbpreport.report.profiles import Run
 from tbpreport.report.reading import parameter_defaults, read_notebook
 
 RESULTS = Path("results")
 FAILED, LEDGER = RESULTS / "failed", RESULTS / ".written.json"
+FAILED_OUTPUT = "executed.ipynb"  # papermill's output path, which marks a failed notebook as ours
 CACHE = RESULTS / ".cache" / "1"  # the last part is the version of the layout
 KEPT = 6  # entries for each run; the least recently used go first
 _KEY = re.compile("[0-9a-f]{24}")
@@ -37,8 +29,8 @@ _PART = "part"  # an entry that is being written
 
 
 def project_ledger(project: Path) -> Ledger:
-    """It lists what runs wrote. `_variables.yml` has a mark, so that it outlives `results/`."""
-    return Ledger(project, LEDGER, {VARIABLES: are_our_variables}, _inferred)
+    """It lists what runs wrote, by name."""
+    return Ledger(project, LEDGER, _inferred)
 
 
 def _inferred(project: Path) -> Iterator[str]:
@@ -49,7 +41,7 @@ def _inferred(project: Path) -> Iterator[str]:
             if (project / name).is_file() and filecmp.cmp(entry / name, project / name):
                 yield name
     for path in (project / FAILED).glob("*.ipynb"):
-        if path.is_file() and b'executed.ipynb"' in path.read_bytes():  # papermill's output path
+        if path.is_file() and f'{FAILED_OUTPUT}"'.encode() in path.read_bytes():
             yield (FAILED / path.name).as_posix()
 
 
@@ -81,7 +73,7 @@ def owned_paths(project: Path, name: str, run: Run, taken: list[Path]) -> list[P
 
 def users_inputs(ledger: Ledger, owned: list[Path]) -> list[tuple[str, str]]:
     """Fingerprints of the user's files in the places that a run's parameters name."""
-    ours = {ledger.folder / name for name in ledger.ours(owned[2:])}
+    ours = {ledger.folder / name for name in ledger.names}
     return [
         (path.as_posix(), path_fingerprint(ledger.folder / path, without=ours))
         for path in owned[2:]
@@ -107,7 +99,7 @@ def restore(ledger: Ledger, name: str, key: str, owned: list[Path]) -> None:
     same = {file for file in wanted & present if _state(entry / file) == _state(project / file)}
     ledger.remove(present - same)
     check_free(project, wanted - same, ())
-    ledger.expect({file: file_digest(entry / file) for file in wanted - same})
+    ledger.add(wanted)
     for file in wanted - same:
         _copy(entry / file, project / file)
     os.utime(entry)

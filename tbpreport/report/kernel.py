@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -36,6 +37,9 @@ os.chdir({folder!r})
 os.environ.update({variables!r})
 sys.path_importer_cache.clear()
 """
+# Callers have checked the names that papermill warns of. A program's own use of it still logs.
+_thread = threading.local()
+logging.getLogger("papermill").addFilter(lambda record: not hasattr(_thread, "quiet"))
 
 
 class Kernel:
@@ -82,7 +86,7 @@ class Kernel:
         `variables` are added to the environment. Call `release` before the next notebook.
         """
         self.notebook = None
-        logging.getLogger("papermill").setLevel(logging.ERROR)  # callers have checked the names
+        _thread.quiet = True
         try:
             self._enter(folder, dict(variables or {}))
             execute_notebook(

@@ -10,6 +10,7 @@ import yaml
 
 from tbpreport.errors import InputError, suggest
 from tbpreport.files import write_text
+from tbpreport.ownership import marked
 from tbpreport.report.cells import escape
 from tbpreport.report.exhibits import exhibits, tag
 from tbpreport.report.fingerprint import digest
@@ -68,8 +69,12 @@ def write_variables(project: Path, values: dict[str, dict[str, str]]) -> None:
     write_text(project / VARIABLES, f"{_NOTICE} {digest(body)}\n{body}")
 
 
-def are_our_variables(content: bytes) -> bool:
-    """Whether the file is as we wrote it. Quarto's users may have one of their own."""
+def own_variables(project: Path) -> list[str]:
+    """The file's name, if it is as we wrote it. Quarto's users may have one of their own."""
+    return marked(project, {VARIABLES: _are_our_variables})
+
+
+def _are_our_variables(content: bytes) -> bool:
     with suppress(ValueError, TypeError, KeyError, yaml.YAMLError):
         head, _, body = content.decode().replace("\r\n", "\n").partition("\n")
         if head.startswith(_NOTICE):

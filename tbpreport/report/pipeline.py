@@ -9,12 +9,13 @@ import nbformat
 
 from tbpreport import __version__
 from tbpreport.errors import InputError, TbpreportError
+from tbpreport.files import write_text
 from tbpreport.ownership import Ledger, check_free, in_the_way, names_in, remove_empty
 from tbpreport.parallel import available_cores
 from tbpreport.report import cache, exhibits
-from tbpreport.report.cache import FAILED, RESULTS
+from tbpreport.report.cache import FAILED, FAILED_OUTPUT, RESULTS
 from tbpreport.report.fingerprint import code_fingerprint, digest
-from tbpreport.report.manuscript import VARIABLES, write_variables
+from tbpreport.report.manuscript import VARIABLES, own_variables, write_variables
 from tbpreport.report.profiles import Run, load_profile, run_order
 from tbpreport.report.reading import read_notebook
 
@@ -97,7 +98,8 @@ def execute_runs(
     keys, owned = _plan(ledger, runs)
     stored = {name: cache.stored(project, name, keys[name]) for name in runs}
     stale = [name for name in runs if not stored[name]]
-    check_free(project, {VARIABLES}.union(*stored.values()), ledger)
+    check_free(project, [VARIABLES], own_variables(project))
+    check_free(project, set().union(*stored.values()), ledger)
     for name in stale:
         _check_room(ledger, name, owned[name])
     say(f"Profile {profile}: {len(stale)} of {len(runs)} notebooks to execute.")
@@ -105,14 +107,14 @@ def execute_runs(
         if stored[name]:
             cache.restore(ledger, name, keys[name], owned[name])
         else:
-            ledger.remove(names_in(project, owned[name][:2]))
+            ledger.remove(ledger.ours(owned[name][:2]))
             remove_empty(project / owned[name][1])
     waiting = {name: runs[name] for name in stale}
     _execute(ledger, waiting, keys, owned, jobs or available_cores())
     notebooks = [path.relative_to(project) for path in (project / RESULTS).glob("*.ipynb")]
     mine = [path for paths in owned.values() for path in paths]
     # Another profile's: the prose must not embed them unnoticed.
-    ledger.remove(path.as_posix() for path in notebooks if path not in mine)
+    ledger.remove(ledger.ours(path for path in notebooks if path not in mine))
     values = {name: exhibits.published(read_notebook(project / owned[name][0])) for name in runs}
     write_variables(project, values | {"build": {"profile": profile, "version": __version__}})
     return stale
@@ -121,13 +123,13 @@ def execute_runs(
 def _check_room(ledger: Ledger, name: str, owned: list[Path]) -> None:
     """A notebook may write any file in the run's own folder, so none there may be the user's."""
     notebook, folder = owned[:2]
-    check_free(ledger.folder, [notebook.as_posix(), _failure(name)], ledger)
+    check_free(ledger.folder, [notebook.as_posix(), _failure(name).as_posix()], ledger)
     for file in sorted(cache.visible(ledger.others([folder]))):
         raise in_the_way(ledger.folder / file, f"tbpreport empties {folder} for run {name}")
 
 
-def _failure(name: str) -> str:
-    return (FAILED / f"{name}.ipynb").as_posix()
+def _failure(name: str) -> Path:
+    return FAILED / f"{name}.ipynb"
 
 
 def _plan(ledger: Ledger, runs: dict[str, Run]) -> tuple[dict[str, str], dict[str, list[Path]]]:
@@ -157,10 +159,11 @@ def _execute(
     jobs: int,
 ) -> None:
     running: dict[str, Execution] = {}
+    places = {name: [*owned[name], _failure(name)] for name in waiting}
     users: dict[str, set[str]] = {}  # the files that were there as each run began
 
     def claim(name: str) -> None:
-        ledger.claim(names_in(ledger.folder, owned[name]) - users[name])
+        ledger.add(names_in(ledger.folder, places[name]) - users[name])
 
     spoke = time.monotonic()
     try:
@@ -168,12 +171,12 @@ def _execute(
             for name, run in list(waiting.items()):
                 if len(running) < jobs and not set(run.needs) & {*waiting, *running}:
                     say(f"  {name}: executing {run.notebook}")
-                    users[name] = ledger.others(owned[name])
+                    users[name] = ledger.others(places[name])
                     running[name] = Execution(ledger.folder, name, waiting.pop(name))
             time.sleep(0.05)
             for name in [name for name in running if running[name].done()]:
+                _keep(ledger.folder, running[name], owned[name][0])
                 claim(name)
-                _keep(ledger, running[name], owned[name][0])
                 cache.store(ledger, name, keys[name], owned[name])
                 running.pop(name).close()
                 spoke = time.monotonic()
@@ -187,19 +190,21 @@ def _execute(
             claim(name)
 
 
-def _keep(ledger: Ledger, execution: Execution, place: Path) -> None:
+def _keep(project: Path, execution: Execution, place: Path) -> None:
     """Write the executed notebook to `place`, or among the failures."""
     failed = _failure(execution.name)
+    (project / failed).unlink(missing_ok=True)
     try:
         notebook = execution.result()
     except TbpreportError as error:
         if isinstance(error, InputError) or execution.kernel.notebook is None:
             raise
-        ledger.write({failed: nbformat.writes(execution.kernel.notebook).encode()})
+        paths = {"input_path": execution.run.notebook, "output_path": FAILED_OUTPUT}
+        execution.kernel.notebook.metadata.papermill.update(paths)
+        write_text(project / failed, nbformat.writes(execution.kernel.notebook))
         raise TbpreportError(
             f"{error}\nThe notebook up to that point is {failed}. "
             "The last good report is unchanged."
         ) from None
-    ledger.remove([failed])
-    ledger.write({place.as_posix(): nbformat.writes(notebook).encode()})
+    write_text(project / place, nbformat.writes(notebook))
     say(f"  {execution.name}: done in {time.monotonic() - execution.started:.0f} s")

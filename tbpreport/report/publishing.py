@@ -98,35 +98,29 @@ def publish_report(rendered: Path, out: Path, sources: str = "") -> None:
     ledger = _ledger(out)
     new = {name: file_digest(rendered / name) for name in sorted(names_in(rendered))}
     check_free(out, new, ledger)
-    before = ledger.sources, dict(ledger.digests)
+    old = dict(ledger.entries)
     try:
-        ledger.sources = None
-        ledger.expect(new)
+        ledger.save(new | old, sources=None)  # so that after a kill, both sets are known as ours
         _swap(rendered, out, sorted(new, key=lambda name: name in ARTICLES))
     except BaseException:
-        ledger.sources, ledger.digests = before
         with suppress(OSError):
-            ledger.save()
+            ledger.save(old, sources=ledger.sources)
         raise
-    unused = ledger.digests.keys() - new.keys()
-    stale = [name for name in unused if (name if name in ARTICLES else PAGE) in new]
-    ledger.remove(stale)
-    for name in stale:
-        ledger.digests.pop(name, None)  # one that was edited is no longer part of the report
-    ledger.sources = sources
-    ledger.claim(new)
+    kept = {name: old[name] for name in old if (name if name in ARTICLES else PAGE) not in new}
+    remove_files(out, ledger.unedited().keys() - new.keys() - kept.keys())
+    ledger.save(kept | new, sources=sources)
 
 
 def is_current(out: Path, sources: str) -> bool:
     """Whether `out` holds the intact report of these sources."""
     ledger = _ledger(out)
-    return ledger.sources == sources and all(name in ledger for name in ledger.digests)
+    return ledger.sources == sources and ledger.unedited() == dict(ledger.entries)
 
 
 def remove_report(out: Path) -> None:
     """Delete the report's files, apart from any that the user has changed."""
     if (out / STAMP).is_file():
-        remove_files(out, _ledger(out).ours())
+        remove_files(out, _ledger(out).unedited())
         remove_scratch(out / SCRATCH)
         remove_files(out.parent, [f"{out.name}/{STAMP}"])
 

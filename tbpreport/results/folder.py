@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tbpreport.errors import InputError
 from tbpreport.files import write_bytes
-from tbpreport.ownership import Ledger, content_digest, existing, remove_files
+from tbpreport.ownership import Ledger, content_digest, existing, file_digest, marked
 
 SUMMARY, DRAWS = "results.json", "posterior.nc"
 REPORTS = ("report.html", "report.pdf")
@@ -29,29 +29,23 @@ _MARKS = {  # what each of these files holds, whichever release wrote it
 }
 
 
-def result_ledger(folder: Path) -> Ledger:
-    """It lists the report. The result's two files are known by their marks, wherever they go."""
-    return Ledger(folder, LIST, _MARKS)
-
-
 def foreign(folder: Path, names: Iterable[str]) -> list[str]:
-    """Those of `names` that the folder holds, and that are the user's."""
-    ledger = result_ledger(folder)
-    return [name for name in existing(folder, names) if name not in ledger]
+    """Those of `names` that the folder holds, and that we did not write."""
+    return [name for name in existing(folder, names) if not marked(folder, {name: _MARKS[name]})]
 
 
 def require_ours(folder: Path, names: Iterable[str]) -> None:
-    """Raise if a file of the user's has one of these names."""
+    """Raise if a file that we did not write has one of these names."""
     if theirs := foreign(folder, names):
         raise InputError(
-            f"{folder} holds {', '.join(theirs)}, which tbpreport did not write or which was "
-            "edited, and so will not be replaced. Move or rename that, or choose another folder."
+            f"{folder} holds {', '.join(theirs)}, which tbpreport did not write, and so will not "
+            "replace. Move or rename that, or choose another folder."
         )
 
 
 def holds_result(folder: Path) -> bool:
     """Whether the folder has a summary of ours."""
-    return SUMMARY in result_ledger(folder)
+    return bool(marked(folder, {SUMMARY: _MARKS[SUMMARY]}))
 
 
 def locate(folder: Path) -> tuple[bytes, Path]:
@@ -76,10 +70,10 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
     earlier = (folder / SUMMARY).read_bytes() if holds_result(folder) else None
     if earlier is None:
         require_ours(folder, (SUMMARY, DRAWS))
-    theirs, attached = foreign(folder, OUTPUTS), attachments(folder)
+    theirs = foreign(folder, OUTPUTS)
     moves = {
         name: folder / f".{Path(name).name}.{uuid.uuid4().hex[:8]}.old"
-        for name in (*existing(folder, REPORTS), *attached)
+        for name in (*existing(folder, REPORTS), *attachments(folder))
         if name not in theirs
     }
     outdated, waiting = list(moves.values()), _waiting(folder, summary)
@@ -106,29 +100,32 @@ def store(folder: Path, summary: bytes, draws: bytes) -> list[Path]:
         with suppress(OSError):
             path.unlink()
     with suppress(OSError):
-        remove_files(folder, attached)  # for the folders that they leave empty
-        result_ledger(folder).forget_missing()
+        (folder / LIST).unlink()  # without a list, the folders are not ours
+        for name in EXHIBITS:
+            with suppress(OSError):
+                (folder / name).rmdir()
     return [place for name, place in moves.items() if name in theirs]
 
 
-def attachments(folder: Path) -> list[str]:
-    """The report's Word file, figures and tables that are still as we wrote them."""
-    ledger = result_ledger(folder)
-    return [name for name in ledger.digests if _ATTACHMENT.fullmatch(name) and name in ledger]
+def attachments(folder: Path) -> dict[str, str]:
+    """The digests of the Word file, figures and tables that are still as we wrote them."""
+    unedited = Ledger(folder, LIST).unedited()
+    return {name: unedited[name] for name in unedited if _ATTACHMENT.fullmatch(name)}
 
 
 def attach(folder: Path, files: Mapping[str, bytes]) -> dict[str, str]:
     """Put these in place of our earlier ones. Return why each that was not written was not."""
-    ledger, problems = result_ledger(folder), {}
-    earlier = attachments(folder)
-    ledger.expect({name: content_digest(content) for name, content in files.items()})
+    earlier, problems = attachments(folder), {}
+    digests = {name: content_digest(content) for name, content in files.items()}
+    listed = sorted({*earlier.items(), *digests.items()})  # both, in case the work is cut short
+    Ledger(folder, LIST).save(listed)
     for name in sorted({*earlier, *files}):
         try:
             if name not in files:
                 (folder / name).unlink()
-            elif name in ledger or not os.path.lexists(folder / name):
+            elif name in earlier or not os.path.lexists(folder / name):
                 write_bytes(folder / name, files[name])
-            else:
+            elif file_digest(folder / name) != digests[name]:
                 problems[name] = "it was edited, or is not tbpreport's"
         except OSError as error:
             problems[name] = str(error.strerror or error)

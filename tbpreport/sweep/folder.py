@@ -1,7 +1,7 @@
 """The sweep's folder: its stored runs, and the tables that are made of them.
 
 A run appears whole or not at all, so any sweep can be resumed. Users keep files here too: a run's
-record is the ledger of its own files, and the tables and reports have another.
+record lists its own by name, and the tables and reports are known by their marks.
 """
 
 import csv
@@ -22,23 +22,15 @@ from pydantic import BaseModel, ConfigDict
 
 from tbpreport.errors import InputError, TbpreportError
 from tbpreport.files import csv_cell, write_text
-from tbpreport.ownership import (
-    Ledger,
-    check_free,
-    content_digest,
-    in_the_way,
-    names_in,
-    remove_files,
-)
+from tbpreport.ownership import check_free, in_the_way, marked, names_in, remove_files
 from tbpreport.sweep.plan import Point, SweepPlan
 
 FORMAT = 1
 MARKER, LOCK, SCRATCH = "sweep.json", ".sweep.lock", ".sweep-scratch"
-LEDGER = ".sweep-files.json"
 RUNS, FAILED, RECORD = "runs", "failed", "run.json"
 SUMMARY, FAILURES, TIMINGS = "summary.csv", "failed.csv", "timings.csv"
 REPORTS, TITLE = ("report.html", "report.pdf"), "Results of a sweep"
-_MARKS = {  # for a folder that has no ledger
+_MARKS = {
     SUMMARY: r"\A(.*,)?replicate,seed[,\r\n]",
     FAILURES: r"\A(.*,)?replicate,seed,error,run[\r\n]",
     TIMINGS: r"\A(.*,)?run,replicates,worker,compute_seconds,wall_seconds[\r\n]",
@@ -67,13 +59,6 @@ class StoredRun(BaseModel):
     compute_seconds: float
     wall_seconds: float
     files: list[str] | None = None  # what it put in its folder; not every record says
-    digests: list[tuple[str, str]] | None = None  # of those files; nor this
-
-
-def sweep_ledger(out: Path) -> Ledger:
-    """It lists the tables and the reports."""
-    marks = {name: re.compile(mark.encode()).search for name, mark in _MARKS.items()}
-    return Ledger(out, LEDGER, marks)
 
 
 @contextmanager
@@ -111,7 +96,7 @@ def check_folder(out: Path, report: bool) -> None:
             )
     elif out.exists() and (out.is_file() or any(p.name[0] != "." for p in out.iterdir())):
         raise InputError(f"{out} exists and is not a sweep's folder. Choose a new or empty one.")
-    check_free(out, [SUMMARY, FAILURES, TIMINGS, *(REPORTS if report else ())], sweep_ledger(out))
+    check_free(out, [SUMMARY, FAILURES, TIMINGS, *(REPORTS if report else ())], _outputs(out))
     for path in (out / RUNS, out / FAILED):
         if path.is_file():
             raise in_the_way(path)
@@ -152,8 +137,7 @@ def save_run(out: Path, run: StoredRun, files: dict[str, bytes]) -> StoredRun:
     parent = out / (FAILED if run.error else RUNS)
     names = itertools.chain([run.name], (f"{run.name}-{n}" for n in itertools.count(2)))
     name = next(name for name in names if not (parent / name).exists())
-    digests = [(place, content_digest(files[place])) for place in sorted(files)]
-    run = run.model_copy(update={"name": name, "files": sorted(files), "digests": digests})
+    run = run.model_copy(update={"name": name, "files": sorted(files)})
     scratch = out / SCRATCH / name
     shutil.rmtree(scratch, ignore_errors=True)
     record = json.dumps(run.model_dump(), indent=1, default=repr) + "\n"
@@ -167,13 +151,17 @@ def save_run(out: Path, run: StoredRun, files: dict[str, bytes]) -> StoredRun:
 
 def clear(out: Path, stale: list[str]) -> None:
     """Remove what will be made again, so that a killed sweep leaves no table of older runs."""
-    sweep_ledger(out).remove(_MARKS)
+    remove_files(out, _outputs(out))
     for folder in [*_run_folders(out / FAILED), *(out / RUNS / name for name in stale)]:
         with suppress(ValueError, TypeError):
-            _read(folder)  # which raises unless the record is a run's
             # The record goes first: without it, what is left is no longer a run.
-            files = [RECORD, *Ledger(folder, RECORD, infer=_inferred).ours()]
+            files = [RECORD, *_files_of(folder)]
             remove_files(out, [str(folder.relative_to(out) / file) for file in files])
+
+
+def _outputs(out: Path) -> list[str]:
+    """The tables and reports in the folder that a sweep wrote."""
+    return marked(out, {name: re.compile(mark.encode()).search for name, mark in _MARKS.items()})
 
 
 def _run_folders(parent: Path) -> list[Path]:
@@ -185,8 +173,10 @@ def _read(folder: Path) -> StoredRun:
     return StoredRun(**json.loads((folder / RECORD).read_bytes()) | {"name": folder.name})
 
 
-def _inferred(folder: Path) -> list[str]:
+def _files_of(folder: Path) -> list[str]:
     """Where the record lists none: the notebook, and what was written just before the record."""
+    if (listed := _read(folder).files) is not None:
+        return listed
     saved = (folder / RECORD).stat().st_mtime
     ages = {n: saved - (folder / n).lstat().st_mtime for n in names_in(folder, [Path("files")])}
     return ["notebook.ipynb", *(name for name, age in ages.items() if 0 <= age < _SAVING)]
@@ -204,12 +194,12 @@ class Table:
 
         return pd.DataFrame(self.rows, columns=self.columns)
 
-    def as_csv(self) -> bytes:
+    def write(self, path: Path) -> None:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(map(csv_cell, self.columns))
         writer.writerows([csv_cell(row.get(name)) for name in self.columns] for row in self.rows)
-        return text.getvalue().encode()
+        write_text(path, text.getvalue())
 
 
 def summary_table(plan: SweepPlan, runs: list[StoredRun]) -> Table:

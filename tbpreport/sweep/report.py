@@ -13,10 +13,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tbpreport.files import atomic
+from tbpreport.ownership import check_free
 from tbpreport.report.builtin import render_builtin
 from tbpreport.report.cells import CSS_DPI, TAG, escape, markdown_table
 from tbpreport.results.figures import style
-from tbpreport.sweep.folder import REPORTS, TITLE, label_columns, sweep_ledger
+from tbpreport.sweep.folder import REPORTS, TITLE, label_columns
 from tbpreport.sweep.plan import SweepPlan
 
 MOST_MEASURES, MOST_PANELS, MOST_ROWS, MOST_LISTED = 12, 12, 40, 16
@@ -248,5 +250,7 @@ def _render(article: str, figures: list[nbformat.NotebookNode], out: Path) -> No
         nbformat.write(nbformat.v4.new_notebook(cells=cells), project / "figures.ipynb")
         (project / "index.qmd").write_text(article + "\n", encoding="utf-8")
         render_builtin(project, project / "out", self_contained=True)
-        rendered = {name: project / "out" / f"index{Path(name).suffix}" for name in REPORTS}
-        sweep_ledger(out).write({name: path.read_bytes() for name, path in rendered.items()})
+        check_free(out, REPORTS, ())  # the sweep removed its own, perhaps hours ago
+        with atomic(out / REPORTS[0]) as html, atomic(out / REPORTS[1]) as pdf:
+            html.write_bytes((project / "out/index.html").read_bytes())
+            pdf.write_bytes((project / "out/index.pdf").read_bytes())

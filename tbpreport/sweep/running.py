@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbpreport.errors import InputError, TbpreportError
+from tbpreport.ownership import check_free
 from tbpreport.progress import track
 from tbpreport.sweep import folder
 from tbpreport.sweep.clusters import Cluster, dispatch, require_dask
@@ -232,10 +233,12 @@ def _write_tables(
 ) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.DataFrame"]:
     summary, failed = folder.summary_table(plan, runs), folder.failure_table(plan, failures)
     timings = folder.timing_table(plan, runs)
-    files = {SUMMARY: summary.as_csv(), TIMINGS: timings.as_csv()}
+    names = [SUMMARY, TIMINGS, *([FAILURES] if failures else [])]
+    check_free(out, names, ())  # the user may have added one meanwhile
+    summary.write(out / SUMMARY)
+    timings.write(out / TIMINGS)
     if failures:
-        files[FAILURES] = failed.as_csv()
-    folder.sweep_ledger(out).write(files)
+        failed.write(out / FAILURES)
     return summary.frame(), failed.frame(), timings.frame()
 
 

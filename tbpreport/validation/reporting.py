@@ -11,6 +11,7 @@ import nbformat
 
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.errors import TbpreportError
+from tbpreport.files import write_bytes
 from tbpreport.report import exhibits
 from tbpreport.report.builtin import ASSETS, render_builtin, render_word
 from tbpreport.report.manuscript import ARTICLE
@@ -18,7 +19,7 @@ from tbpreport.report.pipeline import Execution, say
 from tbpreport.report.profiles import Run
 from tbpreport.report.publishing import check_report
 from tbpreport.report.quarto import render_quarto
-from tbpreport.results.folder import EXHIBITS, REPORTS, WORD, attach, locate, result_ledger
+from tbpreport.results.folder import EXHIBITS, REPORTS, WORD, attach, locate, require_ours
 from tbpreport.results.labelling import labelled
 from tbpreport.results.protection import protect, without_sparse_points
 from tbpreport.results.result import Result, load
@@ -98,7 +99,9 @@ def _publish(files: dict[str, Path], folder: Path, summary: bytes) -> None:
     """Put the files beside the result, unless it is no longer the one with this `summary`."""
     if locate(folder)[0] != summary:
         raise TbpreportError(f"The result in {folder} was replaced meanwhile.")
-    result_ledger(folder).write({name: path.read_bytes() for name, path in files.items()})
+    require_ours(folder, files)
+    for name, path in files.items():
+        write_bytes(folder / name, path.read_bytes())
 
 
 def _execute(project: Path) -> nbformat.NotebookNode:

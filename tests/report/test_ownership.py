@@ -56,25 +56,40 @@ def test_a_new_report_keeps_the_users_files_and_drops_its_stale_ones(project, na
     assert mine.items() <= found.items() and b"No figure." in found["index.html"]
 
 
-def test_a_project_with_lists_of_format_1_is_recognised(project):
-    """The runs' list had names alone, and the report's a mapping to digests."""
-    for place, shape in {"results/.written.json": list, "_report/.tbpreport.json": dict}.items():
-        digests = dict(json.loads((project / place).read_bytes())["digests"])
-        (project / place).write_text(json.dumps({"format": 1, "files": shape(digests)}))
-    render(project, "quick", "builtin")
-    assert (project / "results/first/n.txt").read_text() == "3"
-    assert clean(project) == []
-
-
 @pytest.mark.parametrize(
-    "name", ["_report/index.docx", "results/first.ipynb", "results/first/n.txt"]
+    ("place", "sample"),
+    [("results/.written.json", "results-1.json"), ("_report/.tbpreport.json", "report-1.json")],
 )
-def test_an_edited_file_is_neither_replaced_nor_cleaned_away(project, name):
-    add(project, name)
-    with pytest.raises(InputError, match=re.escape(f"{Path(name).name} is in the way")):
-        render(project, "quick", "builtin")
-    clean(project)
-    assert (project / name).read_text() == "mine"
+def test_a_list_is_written_in_the_shape_of_its_sample(project, place, sample):
+    def shape(path):
+        stored = json.loads(path.read_bytes())
+        return (
+            list(stored),
+            stored["format"],
+            type(stored["files"]),
+            set(map(type, stored["files"])),
+        )
+
+    assert shape(project / place) == shape(Path(__file__).with_name("ledgers") / sample)
+
+
+def test_edited_files_of_the_report_and_of_a_run_are_replaced(project):
+    mine = add(project, "_report/index.docx", "results/first.ipynb", "results/first/n.txt")
+    render(project, "quick", "builtin")
+    assert not mine.items() & contents(project).items()
+
+
+def test_cleaning_keeps_an_edited_file_of_the_report_but_not_of_a_run(project):
+    add(project, "_report/index.docx", "results/first.ipynb")
+    assert clean(project) == [project / "_report"]
+    assert contents(project / "_report") == {"index.docx": b"mine"}
+
+
+def test_a_failed_notebook_is_recognised_without_the_list(fresh):
+    for _ in range(2):
+        with pytest.raises(TbpreportError, match="n must be positive"):
+            execute_profile(fresh, "failing")
+        (fresh / "results/.written.json").unlink()
 
 
 def test_the_variables_outlive_the_results(project):

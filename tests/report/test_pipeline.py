@@ -1,3 +1,5 @@
+import logging
+
 import nbformat
 import psutil
 import pytest
@@ -41,6 +43,15 @@ def test_a_kernel_exits_as_a_program_does_before_its_files_are_stored(tmp_path):
     execute_runs(tmp_path, runs_of(tmp_path, a=source), "test")
     [stored] = tmp_path.glob("results/.cache/*/a/*/results/a/open")
     assert stored.read_text() == "all" and (tmp_path / "ended").is_dir()
+
+
+def test_papermill_is_quiet_for_our_runs_alone(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "papermill")
+    execute_runs(tmp_path, runs_of(tmp_path, a="pass"), "test")
+    logging.getLogger("papermill").info("The caller's")
+    assert [text for name, _, text in caplog.record_tuples if name == "papermill"] == [
+        "The caller's"
+    ]
 
 
 def test_a_kernel_that_dies_is_named_and_the_others_are_stopped(tmp_path):

@@ -76,22 +76,21 @@ def test_without_a_report_ours_goes_and_the_users_stays(sample):
     assert [path.read_text() for path in Path("out").glob("report.*")] == ["mine"]
 
 
-def test_an_edited_table_is_refused_though_it_keeps_its_header(sample):
+def test_an_edited_table_that_keeps_its_header_is_written_anew(sample):
+    table = run_sweep("sweep.yml", "out", report=False).folder / "summary.csv"
+    written = table.read_bytes()
+    table.write_bytes(written + b"mine")
     run_sweep("sweep.yml", "out", report=False)
-    with Path("out/summary.csv").open("a") as table:
-        table.write("mine")
-    with pytest.raises(InputError, match=r"summary\.csv is in the way"):
-        run_sweep("sweep.yml", "out", report=False, overwrite=True)
-    assert Path("out/summary.csv").read_text().endswith("mine")
+    assert table.read_bytes() == written
 
 
-def test_overwriting_keeps_a_runs_edited_file(write_sweep, tmp_path, one_job):
+def test_overwriting_removes_a_runs_edited_file(write_sweep, tmp_path, one_job):
     options = {"cluster": one_job, "overwrite": True, "report": False}
     run_sweep(write_sweep("open('a.txt', 'w').close()"), tmp_path / "out", **options)
-    [run] = tmp_path.glob("out/runs/*")
-    (run / "files/a.txt").write_text("edited")
+    [written] = tmp_path.glob("out/runs/*/files/a.txt")
+    written.write_text("edited")
     run_sweep(write_sweep("pass"), tmp_path / "out", **options)
-    assert names_in(run) == {"files/a.txt"}
+    assert not written.exists()
 
 
 def test_overwriting_runs_that_list_no_files_keeps_the_users(sample, monkeypatch, one_job):

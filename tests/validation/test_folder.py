@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import tbpreport
-from tbpreport.results.folder import LIST, attach, attachments, result_ledger
+from tbpreport.results.folder import LIST, attach, attachments
 from tbpreport.validation import analysis
 
 OUTPUTS = ["posterior.nc", "report.html", "report.pdf", "results.json"]
@@ -42,19 +43,23 @@ def test_attachments_that_were_edited_are_never_replaced_or_removed(evaluate, ea
     assert [Path("out", name).read_text() for name in names[1:]] == ["edited", "mine"]
 
 
-def test_an_edited_report_is_not_lost_though_it_keeps_its_title(command, evaluate, earlier):
-    result_ledger(Path("out")).write({"report.html": earlier["report.html"]})
-    edited = earlier["report.html"] + b", with my notes"
-    Path("out/report.html").write_bytes(edited)
-    assert command("report", "out").exit_code == 2
+def test_an_edited_report_that_keeps_its_title_is_ours(command, evaluate, earlier):
+    assert command("report", "out").exit_code == 0
+    with Path("out/report.html").open("a") as page:
+        page.write("My notes")
     assert evaluate(AGAIN).exit_code == 0
-    assert [path.read_bytes() for path in Path("out").rglob("report.html")] == [edited]
+    assert not list(Path("out").rglob("report.html")) and not Path("out", LIST).exists()
 
 
-def test_a_list_of_attachments_of_format_1_is_read(tmp_path):
-    shutil.copy(Path(__file__).with_name("samples") / "report-files-1.json", tmp_path / LIST)
+def test_a_list_of_attachments_of_format_1_is_read_and_written(tmp_path):
+    sample = shutil.copy(
+        Path(__file__).with_name("samples") / "report-files-1.json", tmp_path / LIST
+    )
+    stored = json.loads(sample.read_bytes())
     (tmp_path / "report.docx").write_text("ours")
-    assert attachments(tmp_path) == ["report.docx"]
+    assert list(attachments(tmp_path)) == ["report.docx"]
+    attach(tmp_path, {"report.docx": b"ours"})
+    assert json.loads(sample.read_bytes()) == stored
 
 
 def test_a_result_is_replaced_only_on_request_and_its_report_goes_with_it(evaluate, earlier):
