@@ -19,6 +19,7 @@ from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
 from tbpreport.estimation.fitting.fitted import Fit as Fit
 from tbpreport.estimation.fitting.fitted import fit_propensities, regression_for, sample_chains
+from tbpreport.estimation.fitting.pooling import pool_chains as pool_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
 from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
 from tbpreport.estimation.outcomes import outcome_of, require_engine
