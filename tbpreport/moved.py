@@ -20,6 +20,10 @@ MOVED = {
     "results.verdict": "estimation.verdict",
     "simulation": "study.simulation",
     "study.copd.study": "study.copd.analysis",
+    "study.copd.analysis.assumptions": "study.copd.analysis.figures",
+    "study.copd.analysis.extension": "study.copd.analysis.tables",
+    "study.copd.analysis.findings": "study.copd.analysis.tables",
+    "study.copd.analysis.narrative": "study.copd.analysis.tables",
     "study.simulation.power": "power_analysis",
 }
 

@@ -12,7 +12,7 @@ PAPERS = ["balanced", "unbalanced", "continuous"]
 def judge(study: Summary) -> dict[str, bool | None]:
     """Whether the study `coverage` bears each claim out. None if it lacks what the rule needs."""
     plug_in = study.where(estimator="paper", bandwidth=None)
-    even, rare, smooth = (plug_in.where(scenario=each) for each in PAPERS)
+    even, rare, smooth = (plug_in.where(scenario=name) for name in PAPERS)
     corrected = study.get("bias", estimator="robust", scenario="unbalanced", measure="benefit_z1")
     shrunk = rare.get("bias", measure="benefit_z1")
     errors = smooth.along("rmse", measure="curve").value.to_numpy()
@@ -27,7 +27,7 @@ def judge(study: Summary) -> dict[str, bool | None]:
         return value + COVERAGE_ERRORS * error - 0.95
 
     def unbiased(rows: Summary, measure: str) -> float:
-        bias, rmse = (rows.get(each, measure=measure).value for each in ("bias", "rmse"))
+        bias, rmse = (rows.get(name, measure=measure).value for name in ("bias", "rmse"))
         return rmse / 2 - abs(bias)
 
     def close(rows: Summary, measure: str) -> float:
@@ -40,7 +40,7 @@ def judge(study: Summary) -> dict[str, bool | None]:
         "underestimate": [_beyond(Statistic(0, 0), shrunk)],
         "not_bart": [abs(corrected.value) - abs(shrunk.value) / 2],
         "cb_over": [_beyond(even.get("mean_above", measure="cb"), Statistic(0.5, 0))],
-        "cb_unstable": [_beyond(*(each.get("outside", measure="cb") for each in (rare, even)))],
+        "cb_unstable": [_beyond(*(rows.get("outside", measure="cb") for rows in (rare, even)))],
         "curve_balanced": [unbiased(even, "curve"), covers(even, "curve")],
         "curve_unbalanced": [
             _beyond(Statistic(0, 0), rare.get("bias", measure="curve")),
@@ -58,14 +58,13 @@ def judge(study: Summary) -> dict[str, bool | None]:
             covers(smooth, "cb"),
         ],
         "bandwidth": [
-            literal.get("below_diagonal", bandwidth=each).value - 0.5 for each in (None, 0.2)
+            literal.get("below_diagonal", bandwidth=width).value - 0.5 for width in (None, 0.2)
         ],
-        "valid": [close(rows, each) for rows in (even, smooth) for each in ("cb", "curve")],
+        "valid": [close(rows, measure) for rows in (even, smooth) for measure in ("cb", "curve")],
     }
     margins["valid_unbalanced"] = [*margins["valid"], close(rare, "cb"), close(rare, "curve")]
     return {
-        claim: None if np.isnan(each).any() else bool(min(each) > 0)
-        for claim, each in margins.items()
+        claim: None if np.isnan(own).any() else bool(min(own) > 0) for claim, own in margins.items()
     }
 
 

@@ -1,4 +1,8 @@
-"""Analyses at a given length of chain, and at a multiple of it that converges."""
+"""Analyses at a given length of chain, and at a multiple of it that converges.
+
+`Mixing` is the standard. `evaluate` lengthens one fit that was given no length; the article instead
+starts from the paper's length, and holds several fits and estimators to one multiple of it.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -43,7 +47,33 @@ def analyse(
     plug_in: Mapping[str, Any] | None = None,
     one_step: Mapping[str, Any] | None = None,
 ) -> Analysis:
-    """`model` holds the arguments of `fit`, and the last two those of `evaluate`."""
+    """Evaluate by both estimators, with chains that are long enough for all to converge.
+
+    Parameters
+    ----------
+    frame, predictions
+        As for `fit` and `evaluate`.
+    model
+        The arguments of `fit`, among them `engine`, `burn` and `seed`.
+    lengths
+        Multiples of that length of chain, to try in turn. Only the gibbs engine is lengthened.
+    plug_in, one_step
+        Further arguments of `evaluate`, for each estimator.
+
+    Returns
+    -------
+    Analysis
+        At the first length that converges, or else at the last.
+
+    Examples
+    --------
+    >>> from tbpreport.study.populations import ContinuousPopulation
+    >>> frame = ContinuousPopulation().sample(200, seed=1)  # synthetic
+    >>> model = dict(outcome="y", treatment="a", covariates=["x1"], higher_is="better",
+    ...              engine="gibbs", trees=5, burn=5, draws=10, chains=1, seed=1)
+    >>> analyse(frame, {"h": frame.x1}, model, [2], one_step={"checks": ()}).fit.settings.burn
+    10
+    """
     gibbs, options = model["engine"] == "gibbs", {"checks": ["convergence"], **(plug_in or {})}
 
     def uncorrected(fitted: Fit) -> Result:
@@ -60,11 +90,29 @@ def analyse(
         corrected = evaluate(fitted, predictions, **one_step or {})
         return Analysis(fitted, first, corrected, uncorrected(apart), short)
 
-    return until_converged(attempt, lambda each: each.results, lengths if gibbs else [1])
+    return until_converged(attempt, lambda analysis: analysis.results, lengths if gibbs else [1])
 
 
 def lengthened(sampler: dict[str, Any], times: int) -> dict[str, Any]:
-    """The arguments for chains so many `times` as long, which keep as many draws."""
+    """The arguments for longer chains that keep as many draws.
+
+    Parameters
+    ----------
+    sampler
+        Arguments of `fit`, among them `burn`.
+    times
+        How many times as long the chains are to be.
+
+    Returns
+    -------
+    dict
+        With `times` the burn-in, and one draw kept in every `times`. Unchanged if `burn` is None.
+
+    Examples
+    --------
+    >>> lengthened({"burn": 800, "draws": 500}, 4)
+    {'burn': 3200, 'draws': 500, 'thin': 4}
+    """
     if sampler["burn"] is None:  # `fit` chooses the length
         return sampler
     return sampler | {"burn": times * sampler["burn"], "thin": times}
@@ -77,46 +125,99 @@ def until_converged(
     *,
     without: str = "",
 ) -> T:
-    """The attempt at the first of `lengths` whose results converge, or else at the last.
+    """Repeat an analysis with longer chains until every result meets the standard of `Mixing`.
 
-    `without` names a measure that is not reported, and so need not converge.
+    Parameters
+    ----------
+    attempt
+        Runs the analysis at a multiple of the chains' length.
+    results
+        Picks the results that must converge from what `attempt` returns.
+    lengths
+        The multiples, to try in turn.
+    without
+        A measure that is not reported, and so need not converge.
+
+    Returns
+    -------
+    What `attempt` returned at the first length that converges, or else at the last.
+
+    Examples
+    --------
+    >>> h, rng = np.linspace(0, 1, 50), np.random.default_rng(1)
+    >>> def attempt(times):  # synthetic draws
+    ...     return [evaluate(rng.normal(h, 0.1, (2, 10 * times, 50)), {"h": h})]
+    >>> until_converged(attempt, list, [1, 50, 100])[0].mean_benefit.draws.shape
+    (2, 500)
     """
     if not isinstance(lengths, Sequence) or not lengths:
         raise InputError(f"lengths is {lengths!r}. Give multiples of the chains, as in [1, 4, 16].")
     for times in lengths:
         require_whole("lengths", times, 1)
     for times in lengths:
-        found = attempt(times)
-        if converged(results(found), without):
+        latest = attempt(times)
+        if converged(results(latest), without):
             break
-    return found
+    return latest
 
 
 def converged(results: Iterable[Result], without: str = "") -> bool:
     """Whether every measure meets the library's standard. Chains too short to judge do not."""
-    found = _diagnostics(results, without)
-    return not any(each.fails for each in found) and bool(np.isfinite(worst(found).rhat))
-
-
-def worst(found: Iterable[Mixing]) -> Mixing:
-    """The largest R-hat and the smallest effective sample size of the reported measures."""
-    kept = [(each.rhat, each.ess) for each in found if each.measure != UNCORRECTED]
-    return Mixing.worst("", np.reshape(kept, (-1, 2)).T)
+    diagnostics = _diagnostics(results, without)
+    judged = any(
+        np.isfinite(mixing.rhat) for mixing in diagnostics if mixing.measure != UNCORRECTED
+    )
+    return judged and not any(mixing.fails for mixing in diagnostics)
 
 
 def diagnosed(prefix: str, results: Sequence[Result], without: str = "") -> dict[str, str]:
-    """Values for `cells.publish`: a row of the article's table of convergence."""
-    found = worst(_diagnostics(results, without))
-    lengths = {e.settings["burn"] + e.settings["draws"] * e.settings["thin"] for e in results}
-    ends = dict.fromkeys(number(round(each(lengths), -1), 0) for each in (min, max))
+    """A row of the article's table of convergence (Vehtari et al., 2021).
+
+    Parameters
+    ----------
+    prefix
+        Of each key.
+    results
+        Of fits, evaluated with the check "convergence".
+    without
+        A measure that is not reported, and so need not converge.
+
+    Returns
+    -------
+    dict
+        For `cells.publish`: the `iterations` of each chain, the largest `rhat` and smallest `ess`
+        of the reported measures, and `met`, which is "met" or "missed".
+
+    Examples
+    --------
+    >>> from tbpreport.study.populations import ContinuousPopulation
+    >>> frame = ContinuousPopulation().sample(200, seed=1)  # synthetic
+    >>> fitted = fit(frame, outcome="y", treatment="a", covariates=["x1"], higher_is="better",
+    ...              trees=5, burn=10, draws=10, chains=1)
+    >>> row = diagnosed("short_", [evaluate(fitted, {"h": frame.x1}, checks=["convergence"])])
+    >>> row["short_iterations"], row["short_met"]
+    ('20', 'missed')
+    """
+    reported = [
+        mixing for mixing in _diagnostics(results, without) if mixing.measure != UNCORRECTED
+    ]
+    rhats, sizes = [mixing.rhat for mixing in reported], [mixing.ess for mixing in reported]
+    worst = Mixing.worst("", np.array([rhats, sizes]))
+    samplers = [result.settings for result in results]
+    lengths = [sampler["burn"] + sampler["draws"] * sampler["thin"] for sampler in samplers]
+    ends = dict.fromkeys(number(round(end, -1), 0) for end in (min(lengths), max(lengths)))
     return {
         f"{prefix}iterations": " to ".join(ends),
-        f"{prefix}rhat": number(found.rhat, 3),
-        f"{prefix}ess": number(found.ess, 0),
+        f"{prefix}rhat": number(worst.rhat, 3),
+        f"{prefix}ess": number(worst.ess, 0),
         f"{prefix}met": "met" if converged(results, without) else "missed",
     }
 
 
 def _diagnostics(results: Iterable[Result], without: str) -> list[Mixing]:
-    found = [each for result in results for each in result.convergence or ()]
-    return [each for each in found if each.measure != without]
+    return [
+        mixing
+        for result in results
+        for mixing in result.convergence or ()
+        if mixing.measure != without
+    ]

@@ -34,7 +34,7 @@ _REMEDY = "Restore it from version control, or write it anew with: make evidence
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StoredStudy:
     """A sweep's summary, and the `record` of how it was computed. docs/validation.md lists both."""
 
     name: str
@@ -61,7 +61,7 @@ class Study:
         write_text(folder / f"{self.name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def load(name: str, folder: Path = FOLDER) -> Study:
+def load(name: str, folder: Path = FOLDER) -> StoredStudy:
     """Read a stored study, or say why it cannot be trusted."""
     require_study(name)
     path = folder / f"{name}.json"
@@ -72,18 +72,18 @@ def load(name: str, folder: Path = FOLDER) -> Study:
         raise InputError(
             f"The stored study {name} cannot be read ({error}). {_REMEDY.format(name)}"
         ) from None
-    if (found := record.pop("format", None)) != FORMAT:
-        raise InputError(f"{path} has format {found!r}, not {FORMAT}. Upgrade tbpreport.")
+    if (version := record.pop("format", None)) != FORMAT:
+        raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade tbpreport.")
     if record.pop("table", None) != _digest(table):
         raise InputError(
             f"{path.with_suffix('.csv')} is not the table that its sweep gave. "
             f"{_REMEDY.format(name)}"
         )
-    return Study(name, table, record)
+    return StoredStudy(name, table, record)
 
 
 def provenance(
-    studies: Mapping[str, Study],
+    studies: Mapping[str, StoredStudy],
     recomputed: Collection[str],
     agrees: Mapping[str, bool],
     altered: Collection[str] = (),
@@ -92,10 +92,10 @@ def provenance(
 
     `altered` names the studies that did not run as their sweep files say.
     """
-    kept = [each for name, each in studies.items() if name not in recomputed]
+    kept = [study for name, study in studies.items() if name not in recomputed]
     source = "Every study was recomputed with the code that built this article."
     if kept:
-        versions = listing(sorted({each.record["tbpreport"] for each in kept}))
+        versions = listing(sorted({study.record["tbpreport"] for study in kept}))
         which = f"Apart from {listing(list(recomputed))}, the" if recomputed else "The"
         source = (
             f"{which} studies take hours, so we show stored summaries, which version {versions} of "
@@ -112,7 +112,7 @@ def provenance(
             f"Warning: today’s code no longer agrees with the stored results of {listing(stale)}. "
             "Do not rely on them until they have been recomputed."
         )
-    if few := [name for name, each in studies.items() if each.replicates < LEAST_REPLICATES]:
+    if few := [name for name, study in studies.items() if study.replicates < LEAST_REPLICATES]:
         warnings.append(
             f"Warning: this build was asked for fewer than {LEAST_REPLICATES} replicates of "
             f"{listing(few)}. Their rates only show that the build works, and must not be quoted."

@@ -17,7 +17,7 @@ import pandas as pd
 from tbpreport import __version__
 from tbpreport.errors import TbpreportError, reporting_errors
 from tbpreport.report.fingerprint import versions
-from tbpreport.study.article.evidence import FOLDER, STUDIES, SWEEPS, Study, require_study
+from tbpreport.study.article.evidence import FOLDER, STUDIES, SWEEPS, StoredStudy, require_study
 from tbpreport.study.copd.published import ESTIMATED_BENEFIT
 from tbpreport.study.simulation.summary import summarize
 from tbpreport.sweep.clusters import Cluster, cluster
@@ -55,7 +55,7 @@ class Recheck:
 
 def compute(
     name: str, folder: Path, workers: Cluster, *, progress: bool = False, **changes: Any
-) -> Study:
+) -> StoredStudy:
     """Run what `folder` lacks of a study. `changes` are those that `run_sweep` takes."""
     require_study(name)
     file = SWEEPS / f"{name}.yml"
@@ -65,9 +65,9 @@ def compute(
     varied = list(dict.fromkeys(key for grid in definition.grid for key in grid))
     frame = summarize(rows, varied, ESTIMATED_BENEFIT["mean"]).frame
     seeds = [
-        {key: each.values[key] for key in varied}
-        | {"first": each.seed(1), "step": (each.seed(2) - each.seed(1)) % 2**31}
-        for each in plan.points
+        {key: point.values[key] for key in varied}
+        | {"first": point.seed(1), "step": (point.seed(2) - point.seed(1)) % 2**31}
+        for point in plan.points
     ]
     record = {
         "sweep": _settings(definition) | {"replicates": definition.replicates},
@@ -79,10 +79,12 @@ def compute(
         "seeds": seeds,
         "first_replicate": _estimates(rows[rows.seed == plan.points[0].seed(1)]),
     }
-    return Study(name, frame.to_csv(index=False, float_format="%.5g", lineterminator="\n"), record)
+    return StoredStudy(
+        name, frame.to_csv(index=False, float_format="%.5g", lineterminator="\n"), record
+    )
 
 
-def recheck(study: Study, workers: Cluster) -> Recheck:
+def recheck(study: StoredStudy, workers: Cluster) -> Recheck:
     """Rerun the first replicate of the study's first setting, with today's code and sweep file."""
     file, stored = SWEEPS / f"{study.name}.yml", study.record["sweep"]
     definition = load_definition(file)
@@ -113,9 +115,9 @@ def compare(stored: list[list[Any]], rerun: list[list[Any]]) -> Recheck:
     gaps = pd.DataFrame(
         {"shift": 3.92 * gap.abs() / width, "ratio": (new.upper - new.lower) / width}
     )
-    found = gaps.groupby([old.estimator, old.measure]).mean()
+    means = gaps.groupby([old.estimator, old.measure]).mean()
     return Recheck(
-        np.max(found["shift"].to_numpy()), np.maximum(found.ratio, 1 / found.ratio).max()
+        np.max(means["shift"].to_numpy()), np.maximum(means.ratio, 1 / means.ratio).max()
     )
 
 

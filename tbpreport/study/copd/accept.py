@@ -60,6 +60,8 @@ class LitresWarning(UserWarning):
 def accept_risk(frame: pd.DataFrame, version: int = 2) -> Floats:
     """Each row's chance of at least one exacerbation in 12 months, without azithromycin.
 
+    It is π12 = 1 − exp(−R), for the rate R of Adibi et al. (2020) or Safari et al. (2022).
+
     Parameters
     ----------
     frame
@@ -70,10 +72,22 @@ def accept_risk(frame: pd.DataFrame, version: int = 2) -> Floats:
     version
         1 for the original model, 2 for the recalibrated one.
 
+    Returns
+    -------
+    ndarray
+        A probability for each row.
+
     Warns
     -----
     LitresWarning
         If any FEV1 looks like litres.
+
+    Examples
+    --------
+    >>> row = dict.fromkeys(INDICATORS, 1) | {"age": 70, "FEV1": 40, "BMI": 25, "SGRQ": 50}
+    >>> frame = pd.DataFrame(row | {TOTAL: [0, 2], SEVERE: 0})  # synthetic
+    >>> accept_risk(frame).round(2)
+    array([0.53, 0.83])
     """
     return -np.expm1(-exacerbation_rate(frame, version))
 
@@ -107,8 +121,8 @@ def numbers(frame: pd.DataFrame, name: str, complete: bool = True) -> Floats:
     """A numeric column, which must be there and, if `complete`, finite throughout."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"ACCEPT takes a pandas DataFrame, not {type(frame).__name__}.")
-    if (found := list(frame.columns).count(name)) != 1:
-        raise InputError(f"ACCEPT needs one column named {name!r}, and the table has {found}.")
+    if (copies := list(frame.columns).count(name)) != 1:
+        raise InputError(f"ACCEPT needs one column named {name!r}, and the table has {copies}.")
     try:
         values = frame[name].astype("float64").to_numpy()
     except (TypeError, ValueError):

@@ -77,10 +77,30 @@ def build_cohort(
     *,
     memory_mb: int = 1000,
 ) -> BuiltCohort:
-    """Apply the study's rules to the extract in one folder, with the code lists in another.
+    """Apply the study's rules to an extract. docs/copd-data.md describes the files and the rules.
 
-    DuckDB keeps to `memory_mb` megabytes and spills the rest to a private temporary folder
-    (under TMPDIR), which is deleted afterwards. docs/copd-data.md describes files and rules.
+    Parameters
+    ----------
+    extract, code_lists
+        The folders of records and of code lists.
+    windows
+        The periods and limits that define the cohort.
+    memory_mb
+        DuckDB keeps to so many megabytes, and spills the rest to a private temporary folder
+        (under TMPDIR), which is deleted afterwards.
+
+    Returns
+    -------
+    BuiltCohort
+        The patient table, with exact counts of exclusions and of faults in the records.
+
+    Examples
+    --------
+    >>> from tbpreport.study.copd import write_extract
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = write_extract(folder, patients=500, treated=50)  # synthetic
+    ...     len(build_cohort(folder, Path(folder, "code_lists")).patients)
+    500
     """
     if not isinstance(memory_mb, int) or memory_mb < 100:
         raise InputError(f"memory_mb is {memory_mb!r}. Give a whole number, 100 or more.")

@@ -200,20 +200,20 @@ def _header(path: Path) -> str:
 
 def _cells(source: Source, path: Path, names: list[str]) -> str:
     """SQL that gives the wanted columns our names."""
-    found = {
+    matches = {
         ours: [i for i, name in enumerate(names) if re.fullmatch(pattern, name)]
         for ours, pattern in source.columns.items()
     }
-    scale = next(filter(found.get, source.scales), None)
+    scale = next(filter(matches.get, source.scales), None)
     cells = []
-    for ours, positions in found.items():
+    for ours, positions in matches.items():
         if scale and ours in source.scales and ours != scale:
             cells.append(f"NULL::VARCHAR AS {ours}")
         elif len(positions) == 1:
             cells.append(f"cell(c{positions[0]}) AS {ours}")
         else:
             wanted = source.scales if ours in source.scales and not scale else [ours]
-            shown = "|".join(source.columns[each] for each in wanted)
+            shown = "|".join(source.columns[column] for column in wanted)
             shown = shown.replace(r"\d{4}", "YYYY").replace("|", " or ")
             raise InputError(
                 f"{path.name} needs exactly one column named {shown}. Supply it as CPRD "

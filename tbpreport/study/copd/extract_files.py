@@ -39,21 +39,23 @@ def find_files(folder: Path) -> tuple[dict[str, list[Path]], list[str]]:
         raise InputError(f"There is no folder {folder}. Give the folder that holds the extract.")
     paths, closed = _walk(folder)
     texts = [p for p in paths if p.suffix.lower() in (".txt", ".tsv") and p.name[0] != "."]
-    found = {}
+    by_source = {}
     for name, source in SOURCES.items():
         matches = ([p for p in texts if re.fullmatch(n, p.stem.lower())] for n in source.names)
-        found[name] = next(filter(None, matches), [])
-    others = sorted(set(paths).difference(*found.values()))
-    doubtful = sorted({f.path for path in others for f in _contents(path) if _in_doubt(f, found)})
+        by_source[name] = next(filter(None, matches), [])
+    others = sorted(set(paths).difference(*by_source.values()))
+    doubtful = sorted(
+        {f.path for path in others for f in _contents(path) if _in_doubt(f, by_source)}
+    )
     for name, source in SOURCES.items():
-        if source.required and not found[name]:
+        if source.required and not by_source[name]:
             raise InputError(
                 f"{folder} has no file named like {source.example}. Add it, unzipped; "
                 "docs/copd-data.md lists what to supply."
             )
         if source.numbered:
-            _require_every_part(found[name])
-    return found, [path.name for path in closed + doubtful]
+            _require_every_part(by_source[name])
+    return by_source, [path.name for path in closed + doubtful]
 
 
 def _walk(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -117,13 +119,13 @@ def _source(name: str) -> tuple[str, int] | None:
     return None
 
 
-def _in_doubt(file: _Unread, found: dict[str, list[Path]]) -> bool:
+def _in_doubt(file: _Unread, by_source: dict[str, list[Path]]) -> bool:
     """Whether an unread file may hold records that the study needs. Refuse it if it surely does."""
     name, identity = file.name.lower(), _identity(file.name)
     if not (named := _source(name)):
         return bool(_BUNDLE.search(name)) and not name.startswith("._")
-    source, rank, read = SOURCES[named[0]], named[1], found[named[0]]
-    best = min((each[1] for path in read if (each := _source(path.name))), default=rank)
+    source, rank, read = SOURCES[named[0]], named[1], by_source[named[0]]
+    best = min((other[1] for path in read if (other := _source(path.name))), default=rank)
     twins = [path for path in read if _identity(path.name) == identity]
     if (rank > best and not source.numbered) or (twins and file.size is None):
         return False

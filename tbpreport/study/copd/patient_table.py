@@ -30,9 +30,28 @@ def read_patient_table(
     encoding: str | None = None,
     separator: str | None = None,
 ) -> pd.DataFrame:
-    """The checked patient table in any file that `read_table` reads, and with the same options.
+    """Read and check a ready table of patients. docs/copd-data.md describes its columns.
 
-    Further columns are left out.
+    Parameters
+    ----------
+    path
+        Any file that `read_table` reads.
+    sheet, encoding, separator
+        As for `read_table`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each patient, with `variables.COLUMNS`. Further columns are left out.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from tbpreport.study.copd import synthesize_patients
+    >>> with TemporaryDirectory() as folder:
+    ...     synthesize_patients(500, treated=50).to_csv(f"{folder}/patients.csv", index=False)
+    ...     len(read_patient_table(f"{folder}/patients.csv"))
+    500
     """
     path, notes = Path(path).expanduser(), Notes(function="read_patient_table")
     raw = _load(path, Request(COLUMNS, (), sheet, encoding, separator, ".", notes, lenient=True))

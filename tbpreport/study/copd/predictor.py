@@ -36,6 +36,18 @@ def predicted_benefit(
         proper conversion, but the unshifted grade better matches the published mean and SD of h.
     hazard_ratio, horizon_months
         r and t. The hazard is taken as constant over time.
+
+    Returns
+    -------
+    ndarray
+        h for each patient, where π12 is `accept_risk`.
+
+    Examples
+    --------
+    >>> from tbpreport.study.copd import synthesize_patients
+    >>> patients = synthesize_patients(500, treated=50).head(2).assign(bmi=25, fev1=50, mrc=3)
+    >>> predicted_benefit(patients).round(3)
+    array([0.036, 0.052])
     """
     hazard = _cumulative_hazard(patients, version, shift_mrc, hazard_ratio, horizon_months)
     return np.exp(-hazard_ratio * hazard) - np.exp(-hazard)
@@ -49,9 +61,27 @@ def predicted_risk(
     horizon_months: float = 2,
     treated: bool = False,
 ) -> Floats:
-    """The risk of an exacerbation within the horizon, with azithromycin if `treated`.
+    """The risk of an exacerbation within the horizon, 1 − (1 − π12)^(r t / 12).
 
-    The other parameters are those of `predicted_benefit`.
+    Parameters
+    ----------
+    patients, version, shift_mrc, hazard_ratio, horizon_months
+        As for `predicted_benefit`.
+    treated
+        Whether with azithromycin. Without it, r is 1.
+
+    Returns
+    -------
+    ndarray
+        A probability for each patient.
+
+    Examples
+    --------
+    >>> from tbpreport.study.copd import synthesize_patients
+    >>> patients = synthesize_patients(500, treated=50).head(2).assign(bmi=25, fev1=50, mrc=3)
+    >>> fall = predicted_risk(patients) - predicted_risk(patients, treated=True)
+    >>> np.allclose(fall, predicted_benefit(patients))
+    True
     """
     hazard = _cumulative_hazard(patients, version, shift_mrc, hazard_ratio, horizon_months)
     return -np.expm1(-np.where(treated, hazard_ratio, 1) * hazard)
@@ -68,11 +98,26 @@ def accept_inputs(patients: pd.DataFrame, shift_mrc: bool = False) -> pd.DataFra
 
 
 def input_ranges(patients: pd.DataFrame, shift_mrc: bool = False) -> pd.DataFrame:
-    """How many patients lie outside the ranges for which ACCEPT is intended.
+    """How many patients lie outside the ranges for which ACCEPT is intended (`accept.RANGES`).
 
-    `patients` is a patient table or the input of `accept_risk`, and may be incomplete. The result
-    has a row for each measurement and the columns `input`, `lower`, `upper`, `observed`, `below`,
-    `above`, `outside` and `share` (of the observed values).
+    Parameters
+    ----------
+    patients
+        A patient table or the input of `accept_risk`. It may be incomplete.
+    shift_mrc
+        As for `predicted_benefit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each measurement, with the columns `input`, `lower`, `upper`, `observed`, `below`,
+        `above`, `outside` and `share` (of the observed values).
+
+    Examples
+    --------
+    >>> patients = pd.DataFrame({"age": [70, 95], "fev1": 50, "bmi": 25, "mrc": 3})  # synthetic
+    >>> input_ranges(patients).set_index("input")["above"].to_dict()
+    {'age': 1, 'FEV1': 0, 'BMI': 0, 'SGRQ': 0}
     """
     rows = []
     for name, values in _either_layout(patients, shift_mrc).items():
@@ -85,7 +130,24 @@ def input_ranges(patients: pd.DataFrame, shift_mrc: bool = False) -> pd.DataFram
 
 
 def input_cautions(patients: pd.DataFrame, shift_mrc: bool = False) -> list[Caution]:
-    """Cautions `fev1_in_litres` and `input_out_of_range`. Their messages give exact counts."""
+    """Warn of inputs on which ACCEPT should not be trusted.
+
+    Parameters
+    ----------
+    patients, shift_mrc
+        As for `input_ranges`.
+
+    Returns
+    -------
+    list of Caution
+        `fev1_in_litres`, and `input_out_of_range` for each such input. They hold exact counts.
+
+    Examples
+    --------
+    >>> patients = pd.DataFrame({"age": 70, "fev1": [1.5, 50], "bmi": 25, "mrc": 3})  # synthetic
+    >>> [caution.code for caution in input_cautions(patients)]
+    ['fev1_in_litres', 'input_out_of_range']
+    """
     fev1 = _either_layout(patients, shift_mrc)["FEV1"]
     litres = accept.litres_caution(fev1[~np.isnan(fev1)])
     return ([litres] if litres else []) + [

@@ -77,11 +77,28 @@ def synthesize_patients(
     seed: int = 1,
     treated: float | None = None,
 ) -> pd.DataFrame:
-    """A synthetic patient table, followed by the columns in `TRUTH`.
+    """A synthetic patient table, tuned to the summaries of Xia et al. that `TUNED_TO` lists.
 
-    `scenario` makes the true benefit about 0.3 h ("attenuated"), h ("calibrated") or 0
-    ("no_effect"). `treated` is the expected number treated, by default the paper's share.
-    `true_risk` is the risk without treatment.
+    Parameters
+    ----------
+    patients, seed
+        The number of rows, and the seed of their random values.
+    scenario
+        The true benefit is about 0.3 h ("attenuated"), h ("calibrated") or 0 ("no_effect").
+    treated
+        The expected number treated, by default the paper's share.
+
+    Returns
+    -------
+    DataFrame
+        The patient table, followed by the columns in `TRUTH`. `true_risk` is the risk without
+        treatment.
+
+    Examples
+    --------
+    >>> table = synthesize_patients(500, "no_effect", treated=50)
+    >>> len(table), bool(table["true_benefit"].any())
+    (500, False)
     """
     return draw_patients(patients, scenario, seed, treated).drop(columns="index_date")
 

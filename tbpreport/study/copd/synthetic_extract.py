@@ -78,10 +78,27 @@ def write_extract(
     seed: int = 1,
     treated: float | None = None,
 ) -> pd.DataFrame:
-    """Write records from which `build_cohort` recovers `synthesize_patients`' table; return it.
+    """Write synthetic records from which `build_cohort` recovers `synthesize_patients`' table.
 
-    `folder` also gets code_lists/, truth.parquet and a marker that it is synthetic. It must be
-    new or empty, or hold nothing but an earlier synthetic extract, which is replaced whole.
+    Parameters
+    ----------
+    folder
+        It also gets code_lists/, truth.parquet and a marker that it is synthetic. It must be new or
+        empty, or hold nothing but an earlier synthetic extract, which is replaced whole.
+    patients, scenario, seed, treated
+        As for `synthesize_patients`.
+
+    Returns
+    -------
+    DataFrame
+        That table.
+
+    Examples
+    --------
+    >>> with TemporaryDirectory() as folder:
+    ...     table = write_extract(folder, patients=500, treated=50)
+    ...     len(table), Path(folder, SYNTHETIC_MARKER).exists()
+    (500, True)
     """
     folder = Path(folder).expanduser().resolve()
     _require_replaceable(folder)

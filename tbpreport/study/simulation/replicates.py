@@ -54,7 +54,26 @@ CURVE_POINTS = 21  # evenly spaced over the central 95% of a continuous predicti
 
 
 def population_for(scenario: str, share_treated: float | None = None) -> Population:
-    """`share_treated` scales every propensity of a binary population by the same factor."""
+    """The synthetic population of a scenario.
+
+    Parameters
+    ----------
+    scenario
+        A key of `SCENARIOS`.
+    share_treated
+        For a binary population: every propensity is scaled by one factor, to this mean.
+
+    Returns
+    -------
+    Population
+        It draws samples, and knows its true values.
+
+    Examples
+    --------
+    >>> cells = population_for("balanced", share_treated=0.1).cells()
+    >>> round(float(cells.p @ cells.e), 3)
+    0.1
+    """
     require_choice("scenario", scenario, SCENARIOS)
     population = SCENARIOS[scenario]
     if share_treated is None:
@@ -63,7 +82,7 @@ def population_for(scenario: str, share_treated: float | None = None) -> Populat
         raise InputError("share_treated applies to the binary scenarios only. Leave it unset.")
     cells = population.cells()
     factor = share_treated / (cells.p @ cells.e)
-    return replace(population, treatment=tuple(factor * each for each in population.treatment))
+    return replace(population, treatment=tuple(factor * chance for chance in population.treatment))
 
 
 def replicate(
@@ -77,13 +96,38 @@ def replicate(
     subgroups: bool = False,
     **sampler: Any,
 ) -> Iterator[Row]:
-    """Yield a row for each estimate, beside its truth, and for each verdict.
+    """Analyse one synthetic sample, and set each estimate beside its truth.
 
-    The binary population's predictor is h2. `bandwidths` adds curves to those with each
-    estimator's default. The slope is that of the predictor's calibrated form. Verdicts are on that
-    form, on twice it, and on it stretched to twice its spread. Without a chain length, two more
-    rows say whether the chains converged, and at what thinning. A binary population also gives
-    the mean benefit at each level of z. `subgroups` adds the rows of `simulation.subgroups`.
+    The binary population's predictor is h2. The slope is that of the predictor's calibrated form.
+
+    Parameters
+    ----------
+    population, n, seed
+        What to sample, how many patients, and the seed of both the sample and the fit.
+    estimators
+        As `evaluate` names them.
+    bandwidths
+        Adds curves to those with each estimator's default.
+    verdicts
+        Adds verdicts on the calibrated form, on twice it, and on it stretched to twice its spread.
+    subgroups
+        Adds the rows of `simulation.subgroups`.
+    **sampler
+        Arguments of `fit`. Without a chain length, two more rows say whether the chains converged,
+        and at what thinning.
+
+    Yields
+    ------
+    dict
+        A row for each estimate and each verdict. A binary population also gives the mean benefit at
+        each level of z.
+
+    Examples
+    --------
+    >>> short = {"trees": 5, "burn": 5, "draws": 10, "chains": 1}
+    >>> row = next(replicate(population_for("balanced"), 300, 1, estimators=["paper"], **short))
+    >>> row["measure"], round(row["truth"], 3)
+    ('mean_benefit', 0.049)
     """
     frame = population.sample(n, seed)
     name = "h2" if isinstance(population, BinaryPopulation) else "h"
@@ -123,10 +167,10 @@ def replicate(
             beside_truth("cb", cb, population.cb(name)) | tails,
             beside_truth("slope", right.calibration_slope, 1),
             *_curve(result.predictors[own], population, name, central),
-            *(_verdict(each, result.verdict[each]) for each in others),
+            *(_verdict(form, result.verdict[form]) for form in others),
         ]
         if checks:
-            poor = any(each.code == "poor_convergence" for each in result.warnings)
+            poor = any(caution.code == "poor_convergence" for caution in result.warnings)
             rows.append({"measure": "converged", "estimate": int(not poor)})
             rows.append({"measure": "thin", "estimate": result.settings["thin"]})
         if isinstance(population, BinaryPopulation):
@@ -161,7 +205,7 @@ def _verdict(predictor: str, verdict: Verdict) -> Row:
         "measure": f"verdict_{predictor}",
         "verdict": verdict.calibration,
         **{f"verdict_{step}": level.verdict for step, level in (verdict.levels or {}).items()},
-        "qualified_by": " ".join(dict.fromkeys(each.code for each in verdict.qualifications)),
+        "qualified_by": " ".join(dict.fromkeys(caution.code for caution in verdict.qualifications)),
     }
 
 
@@ -170,8 +214,8 @@ def _by_confounder(population: BinaryPopulation, fitted: Fit, options: Row) -> I
     for z, cells in population.cells().groupby("z"):
         ends = {"estimate": curve.median, "lower": curve.lower, "upper": curve.upper}
         truth = float(np.average(cells.tau, weights=cells.p))
-        found = {key: float(each[curve.h == z][0]) for key, each in ends.items()}
-        yield {"measure": f"benefit_z{z}", "truth": truth, **found}
+        at_level = {key: float(values[curve.h == z][0]) for key, values in ends.items()}
+        yield {"measure": f"benefit_z{z}", "truth": truth, **at_level}
 
 
 def _curve(

@@ -51,18 +51,18 @@ def subgroup_rows(
         "upper": _truths(everyone[everyone[column] > cut]),
         "lower": _truths(everyone[everyone[column] <= cut]),
     }
-    for point, (level, each) in enumerate(result.subgroups["half"].items()):
-        own, truth = each.predictors["calibrated"], truths[level]
-        found = [
-            beside_truth("subgroup_mean", each.mean_benefit, truth["mean"]),
+    for point, (level, subgroup) in enumerate(result.subgroups["half"].items()):
+        own, truth = subgroup.predictors["calibrated"], truths[level]
+        rows = [
+            beside_truth("subgroup_mean", subgroup.mean_benefit, truth["mean"]),
             beside_truth("subgroup_slope", own.calibration_slope, truth["slope"]),
             beside_truth("subgroup_qini", own.qini, truth["qini"]),
         ]
-        yield from (row | {"point": point} for row in found)
-        if less := each.difference:
+        yield from (row | {"point": point} for row in rows)
+        if less := subgroup.difference:
             gap = truth["mean"] - truths[less.reference]["mean"]
             yield beside_truth("subgroup_difference", less.mean_benefit, gap)
-        for name, judged in each.predictors.items():
+        for name, judged in subgroup.predictors.items():
             yield {"measure": f"subgroup_verdict_{name}_{level}", "verdict": judged.verdict}
 
     def mean(values: pd.Series) -> float:

@@ -20,7 +20,9 @@ class Statistic(NamedTuple):
     error: float = np.nan
 
 
-Found = Iterator[tuple[str, int | None, Statistic]]  # a statistic's name, any point, and its value
+Statistics = Iterator[
+    tuple[str, int | None, Statistic]
+]  # a statistic's name, any point, and its value
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,10 @@ class Summary:
 
     def get(self, statistic: str, **conditions: Any) -> Statistic:
         """NaN unless exactly one row matches, as when a sweep ran on another grid."""
-        found = self.where(statistic=statistic, point=None, **conditions).frame
-        if len(found) != 1:
+        rows = self.where(statistic=statistic, point=None, **conditions).frame
+        if len(rows) != 1:
             return Statistic(np.nan)
-        return Statistic(float(found.value.iloc[0]), float(found.error.iloc[0]))
+        return Statistic(float(rows.value.iloc[0]), float(rows.error.iloc[0]))
 
     def values(self, statistic: str, **conditions: Any) -> pd.Series:
         """From every row that matches."""
@@ -51,12 +53,12 @@ class Summary:
 
     def along(self, statistic: str, **conditions: Any) -> pd.DataFrame:
         """`value` and `error` at each point of a curve, or in each bin of a histogram."""
-        found = self.where(statistic=statistic, **conditions).frame
-        return found.dropna(subset="point").set_index("point")[["value", "error"]]
+        rows = self.where(statistic=statistic, **conditions).frame
+        return rows.dropna(subset="point").set_index("point")[["value", "error"]]
 
     @classmethod
     def joined(cls, *parts: "Summary") -> "Summary":
-        return cls(pd.concat([each.frame for each in parts], ignore_index=True))
+        return cls(pd.concat([part.frame for part in parts], ignore_index=True))
 
 
 def summarize(rows: pd.DataFrame, by: list[str], low: float) -> Summary:
@@ -70,13 +72,13 @@ def summarize(rows: pd.DataFrame, by: list[str], low: float) -> Summary:
     rows = pd.concat([rows.drop(both.index), both.assign(measure="subgroup_verdict_calibrated")])
     names, lines = [*by, *KEYS], []
     for key, group in rows.groupby(names, sort=False, dropna=False):
-        for statistic, point, found in _statistics(group, low):
-            lines.append([*key, statistic, point, *found, group.seed.nunique()])
+        for statistic, point, value_and_error in _statistics(group, low):
+            lines.append([*key, statistic, point, *value_and_error, group.seed.nunique()])
     columns = [*names, "statistic", "point", "value", "error", "replicates"]
     return Summary(pd.DataFrame(lines, columns=columns).astype({"point": "Int64"}))
 
 
-def _statistics(rows: pd.DataFrame, low: float) -> Found:
+def _statistics(rows: pd.DataFrame, low: float) -> Statistics:
     filled = rows.dropna(axis=1, how="all")
     if "truth" in filled:
         yield from _of_estimates(rows)
@@ -95,14 +97,14 @@ def _statistics(rows: pd.DataFrame, low: float) -> Found:
         yield "treated_needed", None, Statistic(treated_needed(rows))
 
 
-def _of_estimates(rows: pd.DataFrame) -> Found:
-    found = performance(rows, ["measure"]).iloc[0]
+def _of_estimates(rows: pd.DataFrame) -> Statistics:
+    scores = performance(rows, ["measure"]).iloc[0]
     yield "truth", None, Statistic(rows.truth.mean())
     for name in ("bias", "rmse", "coverage"):
-        yield name, None, Statistic(found[name], found[f"{name}_error"])
-    yield "width", None, Statistic(found.median_width)
-    if found.undefined:
-        yield "undefined", None, Statistic(found.undefined)
+        yield name, None, Statistic(scores[name], scores[f"{name}_error"])
+    yield "width", None, Statistic(scores.median_width)
+    if scores.undefined:
+        yield "undefined", None, Statistic(scores.undefined)
     # The paper reports Cb's posterior mean, whose bias a few wild samples can rule.
     if "posterior_mean" in rows and rows.posterior_mean.notna().any():
         yield "mean_error", None, Statistic((rows.posterior_mean - rows.truth).median())
@@ -111,16 +113,16 @@ def _of_estimates(rows: pd.DataFrame) -> Found:
         yield "shown", None, _share(rows.lower > 0)
 
 
-def _along_curve(rows: pd.DataFrame) -> Found:
+def _along_curve(rows: pd.DataFrame) -> Statistics:
     yield "below_diagonal", None, _mean((rows.upper < rows.h).groupby(rows.seed).mean())
-    found, h = performance(rows, ["point"]), rows.groupby("point").h.mean()
-    for point, each in zip(found.index.astype(int), found.to_dict("records"), strict=True):
+    by_point, h = performance(rows, ["point"]), rows.groupby("point").h.mean()
+    for point, scores in zip(by_point.index.astype(int), by_point.to_dict("records"), strict=True):
         yield "h", point, Statistic(h[point])
         for name in ("rmse", "coverage"):
-            yield name, point, Statistic(each[name], each[f"{name}_error"])
+            yield name, point, Statistic(scores[name], scores[f"{name}_error"])
 
 
-def _outside(shares: pd.Series) -> Found:
+def _outside(shares: pd.Series) -> Statistics:
     yield "outside", None, _mean(shares)
     yield "half_outside", None, _share(shares >= 0.5)
     bins = np.searchsorted(OUTSIDE_EDGES[1:-1], shares, "right")
@@ -128,7 +130,7 @@ def _outside(shares: pd.Series) -> Found:
         yield "outside", point, _share(pd.Series(bins == point))
 
 
-def _of_verdicts(rows: pd.DataFrame) -> Found:
+def _of_verdicts(rows: pd.DataFrame) -> Statistics:
     """A sample with several verdicts, one for each subgroup, counts if any of them does."""
     flags = {"condemned": rows.verdict.isin(MISCALIBRATED)}
     flags["confirmed"] = rows.verdict == "calibrated"
@@ -137,8 +139,8 @@ def _of_verdicts(rows: pd.DataFrame) -> Found:
     if "qualified_by" in rows:
         codes = rows.qualified_by.fillna("").str.get_dummies(" ")
         flags |= {f"qualified_by_{code}": codes[code] == 1 for code in codes}
-    for name, each in flags.items():
-        yield name, None, _share(each.groupby(rows.seed).any())
+    for name, flag in flags.items():
+        yield name, None, _share(flag.groupby(rows.seed).any())
 
 
 def _mean(values: pd.Series) -> Statistic:

@@ -58,13 +58,13 @@ def table(summary: Summary, by: list[str], columns: Mapping[str, Cell]) -> pd.Da
     rows = []
     for key, group in summary.frame.sort_values(by, key=rank).groupby(by, sort=False):
         names = [
-            _LABELS.get(name, ("", {}))[1].get(each, str(each))
-            for name, each in zip(by, key, strict=True)
+            _LABELS.get(name, ("", {}))[1].get(value, str(value))
+            for name, value in zip(by, key, strict=True)
         ]
         rows.append([*names, *(cell(Summary(group)) for cell in columns.values())])
-    found = pd.DataFrame(rows, columns=[*heads, *columns])
-    found[heads] = found[heads].mask((found[heads] == found[heads].shift()).cummin(axis=1), "")
-    return found
+    frame = pd.DataFrame(rows, columns=[*heads, *columns])
+    frame[heads] = frame[heads].mask((frame[heads] == frame[heads].shift()).cummin(axis=1), "")
+    return frame
 
 
 def share(statistic: str, *, absent: str = BLANK, **conditions: Any) -> Cell:
@@ -114,7 +114,7 @@ def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
 def power(summary: Summary, by: list[str], low: float) -> pd.DataFrame:
     """The mean estimate, how often it is at most `low`, and how often the predictor is rejected."""
     columns = {
-        "Truth": lambda each: number(each.get("truth").value, 4),
+        "Truth": lambda rows: number(rows.get("truth").value, 4),
         "Mean estimate": amount("estimate"),
         f"At most {low}": share("as_low"),
         "Rejected": share("condemned"),
@@ -122,8 +122,8 @@ def power(summary: Summary, by: list[str], low: float) -> pd.DataFrame:
     return table(summary, by, columns)
 
 
-def _with_error(found: Statistic) -> str:
-    value, error = found
+def _with_error(statistic: Statistic) -> str:
+    value, error = statistic
     if np.isnan(value):
         return BLANK
     if np.isnan(error):

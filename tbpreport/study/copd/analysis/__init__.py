@@ -1,1 +1,1 @@
-"""The case study's part of the report: its input, chains, tables, figures and sentences."""
+"""The case study's part of the report: its input, chains, tables and figures."""

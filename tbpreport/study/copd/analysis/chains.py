@@ -1,17 +1,17 @@
-"""The case study's chains: run side by side, pooled, and read once."""
+"""What saves time on a large cohort: fits run side by side, and nothing is computed twice."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from hashlib import sha256
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tbpreport.bart.protocol import Pooled, Posterior
+from tbpreport.bart.protocol import Posterior
 from tbpreport.errors import InputError, require_whole
-from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.fitting import Fit, fit, pool_chains
 from tbpreport.evaluation import evaluate
 from tbpreport.parallel import gather
 from tbpreport.resampling import Floats
@@ -49,33 +49,21 @@ def fit_seeds(
         seeds = plan["seeds"]
         if not isinstance(seeds, Sequence) or not seeds or len(set(seeds)) < len(seeds):
             raise InputError(f"The {name} seeds are {seeds!r}. Give a list of different numbers.")
-    first: dict[str, Fit] = {}
+    earliest: dict[str, Fit] = {}
 
-    def run(name: str, seed: int) -> Iterator[Posterior]:
+    def run(name: str, seed: int) -> Iterator[Fit]:
         options = shared | {key: value for key, value in plans[name].items() if key != "seeds"}
         chain = fit(options.pop("frame", frame), **options, chains=1, seed=seed, progress=False)
-        if seed == plans[name]["seeds"][0]:
-            first[name] = chain  # the others' copies of the cohort are let go
-        yield chain.posterior
+        kept = earliest.setdefault(name, chain)  # so that a plan holds one copy of its cohort
+        yield replace(kept, settings=chain.settings, posterior=chain.posterior)
 
     jobs = [(name, seed) for name, plan in plans.items() for seed in plan["seeds"]]
     threads = None if shared.get("engine", "gibbs") == "gibbs" else 1  # PyMC is not thread-safe
     done = dict(zip(jobs, gather([run(*job) for job in jobs], threads), strict=True))
     return {
-        name: replace(
-            first[name],
-            settings=replace(first[name].settings, chains=len(plan["seeds"])),
-            posterior=Pooled(tuple(done[name, seed][0] for seed in plan["seeds"]), chains=1),
-        )
+        name: pool_chains([done[name, seed][0] for seed in plan["seeds"]])
         for name, plan in plans.items()
     }
-
-
-def joined(first: Fit, second: Fit) -> Fit:
-    """The chains of two results of `fit_seeds`, which differ only in how they started."""
-    parts = tuple(part for each in (first, second) for part in cast(Pooled, each.posterior).parts)
-    settings = replace(first.settings, chains=len(parts))
-    return replace(first, settings=settings, posterior=Pooled(parts, chains=1))
 
 
 def with_models_of(fitted: Fit, pooled: Fit) -> Fit:
@@ -106,7 +94,7 @@ def thinned(fitted: Fit, step: int) -> Fit:
 
 def fit_propensities(fits: Sequence[Fit]) -> None:
     """Fit the propensity models side by side, which first use would do one after another."""
-    gather([map(Fit.propensities, [each]) for each in fits])
+    gather([map(Fit.propensities, [fitted]) for fitted in fits])
 
 
 def remembered(predict: Callable[[pd.DataFrame], Floats]) -> Callable[[pd.DataFrame], Floats]:

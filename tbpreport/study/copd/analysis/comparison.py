@@ -66,7 +66,7 @@ def _cohort(study: Study) -> Iterator[Row]:
         "",
     )
     for code, arm in enumerate(ARMS):
-        outcome = patients.loc[patients["azithromycin"] == code, "outcome"]
+        outcome = study.outcomes(code)
         size, events = published.ARM_SIZES[code], published.OUTCOMES[code]
         yield arm.capitalize(), f"{size:,}", rules.count(len(outcome)), "treated"
         ours = rules.count_percent(outcome.sum(), len(outcome))
@@ -100,14 +100,14 @@ def _covariates(study: Study) -> Iterator[Row]:
             ours,
             "ranges" if name == "fev1" else "",
         )
-    found = correlations(study)
+    pairs = correlations(study)
     for (first, second), theirs in published.CORRELATIONS.items():
         quantity = f"Correlation: {CORRELATED[first]} and {CORRELATED[second]}"
         yield (
             quantity,
             number(theirs, 2 if theirs >= 0.1 else 3),
-            shown(found[first, second], 3),
+            shown(pairs[first, second], 3),
             "correlations",
         )
-    latency = np.fmax.reduce([abs(value) for pair, value in found.items() if "latency" in pair])
+    latency = np.fmax.reduce([abs(value) for pair, value in pairs.items() if "latency" in pair])
     yield "Largest correlation with latency", number(LATENCY_CORRELATION), shown(latency, 3), ""

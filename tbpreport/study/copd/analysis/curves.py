@@ -55,7 +55,7 @@ def central(study: Study, curve: Curve, h: Floats) -> NDArray[np.intp]:
 
 def at_points(curve: C, points: NDArray[np.intp]) -> C:
     """The curve at some of its points."""
-    return replace(curve, **{name: each[..., points] for name, each in vars(curve).items()})
+    return replace(curve, **{name: values[..., points] for name, values in vars(curve).items()})
 
 
 def one_chain(curve: Curve, chain: int) -> Curve:
@@ -71,3 +71,10 @@ def smooth(h: ArrayLike, benefit: ArrayLike, bandwidth: float, grid: Floats) -> 
     totals = ranking.totals(np.asarray(benefit, float)[None])
     counts = ranking.count[None].astype(float)
     return Smoother(ranking.levels, grid, bandwidth, linear=False)(counts, totals)[0]
+
+
+def spread(curve: Curve) -> tuple[float, float]:
+    """The SD of the chains' mean curves, and of one chain's draws, averaged over the points."""
+    draws = curve.draws
+    between = draws.mean(axis=1).std(axis=0, ddof=1).mean() if len(draws) > 1 else np.nan
+    return between, draws.std(axis=1).mean()

@@ -83,7 +83,7 @@ def flow_chart(study: Study) -> Figure:
     for code, (name, x) in enumerate(
         (("No azithromycin", _BOX_WIDTH / 2), ("Azithromycin", 1 - _BOX_WIDTH / 2))
     ):
-        outcome = patients.loc[patients["azithromycin"] == code, "outcome"]
+        outcome = study.outcomes(code)
         events = rules.count_percent(outcome.sum(), len(outcome))
         _box(
             ax,

@@ -1,6 +1,7 @@
 """The case study's figures. None shows a patient: each is drawn from protected summaries."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from tbpreport.estimation.checks.overlap import Overlap
 from tbpreport.estimation.measures.estimates import Curve, Estimate
 from tbpreport.estimation.measures.risk import RiskBins
 from tbpreport.resampling import Floats
-from tbpreport.results.figures import style
+from tbpreport.results.figures import panels, style
 from tbpreport.results.figures.calibration import draw_calibration, draw_diagonal, draw_tolerance
 from tbpreport.results.figures.distributions import BOX_LEVELS, draw_boxes, draw_histogram
 from tbpreport.results.figures.risk import draw_risk_bins
+from tbpreport.results.labels import Labels
 from tbpreport.study.copd.analysis.curves import at_points, central, one_chain
 from tbpreport.study.copd.analysis.inputs import LEVELS, ORDINAL, Study
 from tbpreport.study.copd.analysis.tables import ARM_NAMES
@@ -36,7 +39,7 @@ def benefits(study: Study, values: Mapping[str, ArrayLike]) -> Figure:
         values = {**values, "Truth": study.true_benefit}
     figure, ((ax,),) = style.subplots(height=0.8 + 0.38 * len(values))
     ax.axvline(0, color=style.REFERENCE, linestyle=":", lw=1.2)
-    boxes = {name: study.disclosure.quantiles(each, BOX_LEVELS) for name, each in values.items()}
+    boxes = {name: study.disclosure.quantiles(own, BOX_LEVELS) for name, own in values.items()}
     draw_boxes(ax, boxes, (style.PURPLE, style.PLUG_IN, style.PLUG_IN, style.TRUTH))
     ax.set_xlabel("Benefit (fall in risk)")
     style.set_title(ax, study.name.capitalize())
@@ -54,9 +57,9 @@ def calibration(
     x = curves["paper"].h[points]
     edges = x[:: max(1, len(x) // 20)]
     heights = study.disclosure.histogram(h, [-np.inf, *edges, np.inf])[1:-1]
-    for (*panels, below), (key, curve) in zip(axes.T, curves.items(), strict=True):
+    for (*above, below), (key, curve) in zip(axes.T, curves.items(), strict=True):
         name = style.ESTIMATORS[key]
-        for ax, whole in zip(panels, (True, False), strict=True):
+        for ax, whole in zip(above, (True, False), strict=True):
             draw_calibration(
                 ax,
                 at_points(curve, points),
@@ -80,6 +83,12 @@ def calibration(
     figure.align_ylabels()
     style.legend(figure)
     return figure
+
+
+def overlap(assessed: Overlap, labels: Labels) -> Figure:
+    """The propensity scores and the balance of a result from `Study.shown`."""
+    balance = [replace(row, covariate=labels.encoded(row.covariate)) for row in assessed.balance]
+    return panels.overlap(replace(assessed, balance=tuple(balance)))
 
 
 def risk(study: Study, arms: Sequence[Mapping[str, RiskBins]]) -> Figure:

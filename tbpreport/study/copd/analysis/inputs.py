@@ -1,20 +1,23 @@
 """The study's patients, from a synthetic extract, a supplied one or a ready table."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tbpreport.cohort.imputation import impute
 from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Floats
-from tbpreport.results.disclosure import Disclosure
+from tbpreport.results.disclosure import UNIT, Disclosure
+from tbpreport.results.protection import protect
+from tbpreport.results.result import Result
 from tbpreport.study import copd
 from tbpreport.study.copd import published
-from tbpreport.study.copd.variables import COLUMNS, VARIABLES
+from tbpreport.study.copd.variables import COLUMNS, INCOMPLETE, VARIABLES
 from tbpreport.study.copd.windows import Windows
 
 LEVELS = (1, 2, 3, 4, 5)
@@ -36,6 +39,14 @@ class Study:
     @property
     def disclosure(self) -> Disclosure:
         return Disclosure(protect=not self.synthetic)
+
+    def shown(self, result: Result) -> Result:
+        """The result with its counts, warnings and exclusions as they may be published."""
+        return result if self.synthetic else protect(result)
+
+    def outcomes(self, arm: int) -> pd.Series:
+        """Those of the untreated (0) or of the treated (1)."""
+        return self.patients["outcome"][self.patients["azithromycin"] == arm]
 
     @property
     def name(self) -> str:
@@ -67,9 +78,10 @@ def load_study(
     if code_lists and not extract:
         raise InputError("code_lists is set without an extract. Set extract too, or neither.")
     if patient_table:
-        return Study(_anonymous(copd.read_patient_table(patient_table)), design, synthetic=False)
+        table = _anonymous(copd.read_patient_table(patient_table))
+        return _publishable(Study(table, design, synthetic=False))
     if extract:
-        return _build(Path(extract), code_lists, design)
+        return _publishable(_build(Path(extract), code_lists, design))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "extract"
         copd.write_extract(folder, patients=patients, scenario=scenario, seed=seed, treated=treated)
@@ -83,16 +95,47 @@ def complete(study: Study, imputations: int, iterations: int, seed: int) -> list
     filled = impute(
         frame, imputations=imputations, iterations=iterations, seed=seed, progress=False
     )
-    return [each.astype(dict.fromkeys(ORDINAL, float)) for each in filled]
+    return [table.astype(dict.fromkeys(ORDINAL, float)) for table in filled]
+
+
+def imputation_shifts(study: Study, completed: Sequence[pd.DataFrame]) -> dict[str, float]:
+    """|mean imputed - mean recorded| / SD recorded, for each covariate with 10 or more gaps."""
+    shifts = {}
+    for name in INCOMPLETE:
+        recorded = study.patients[name]
+        if recorded.isna().sum() >= UNIT and recorded.std() > 0:
+            imputed = np.mean([frame[name][recorded.isna()].mean() for frame in completed])
+            shifts[name] = abs(imputed - recorded.mean()) / recorded.std()
+    return shifts
+
+
+def labels_for(covariates: Iterable[str]) -> dict[str, Any]:
+    """The arguments of `evaluate` that name these covariates and their values for a reader."""
+    variables = {name: VARIABLES[name] for name in covariates}
+    binary = [name for name, variable in variables.items() if variable.kind == "binary"]
+    return {
+        "labels": {name: variable.label for name, variable in variables.items()},
+        "value_labels": {name: {0: "No", 1: "Yes"} for name in binary},
+    }
 
 
 def _design(changes: Mapping[str, Any]) -> Windows:
     if not isinstance(changes, Mapping):
         raise InputError(f"windows is {changes!r}. Give names and days, as in {{'washout': 180}}.")
-    known = [each.name for each in fields(Windows)]
+    known = [window.name for window in fields(Windows)]
     for name in set(changes) - set(known):
         raise InputError(f"There is no window {name!r}. {suggest(name, known)}")
     return Windows(**changes)
+
+
+def _publishable(study: Study) -> Study:
+    """`protect` would refuse the same, but only once every chain had run."""
+    if not study.synthetic and min(len(study.outcomes(arm)) for arm in (0, 1)) < UNIT:
+        raise InputError(
+            f"An arm has fewer than {UNIT} patients, so no result could be shown with small counts "
+            "protected. Find a larger cohort."
+        )
+    return study
 
 
 def _build(

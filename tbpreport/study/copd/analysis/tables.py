@@ -1,19 +1,27 @@
-"""The case study's descriptive tables, as text that may be published."""
+"""The case study's tables, as text that may be published."""
 
+from collections.abc import Mapping
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tbpreport.cohort.describe import ARMS, describe_by_arm, standardized_difference
+from tbpreport.estimation.measures.estimates import Estimate
 from tbpreport.results.disclosure import HIDDEN, Disclosure
-from tbpreport.results.figures.wording import number
+from tbpreport.results.figures.wording import number, span
+from tbpreport.results.result import Result
 from tbpreport.study.copd import published
 from tbpreport.study.copd.analysis.inputs import LEVELS, ORDINAL, Study
 from tbpreport.study.copd.predictor import input_ranges, predicted_benefit
 from tbpreport.study.copd.variables import INCOMPLETE, VARIABLES, X
+from tbpreport.wording import passage
 
+Rows = NDArray[np.bool_] | slice
+DIGITS = 4  # of a benefit
+MEASURES = ("calibration_in_the_large", "calibration_slope", "mean_absolute_error", "qini", "autoc")
 ARM_NAMES = ("No azithromycin", "Azithromycin")
 CORRELATED = {
     "age": "Age",
@@ -27,6 +35,11 @@ CORRELATED = {
 def shown(value: float, digits: int) -> str:
     """A number, or a dash if it is withheld or undefined."""
     return number(value, digits) if np.isfinite(value) else HIDDEN
+
+
+def mean_interval(estimate: Estimate, digits: int = DIGITS) -> str:
+    """The posterior mean and its 95% interval. With few treated, the median can be exactly 0."""
+    return f"{number(estimate.mean, digits)} ({span([estimate.lower, estimate.upper], digits)})"
 
 
 def describe(frame: pd.DataFrame, rules: Disclosure) -> pd.DataFrame:
@@ -65,7 +78,9 @@ def baseline(described: pd.DataFrame, rules: Disclosure) -> pd.DataFrame:
 
 def definitions() -> pd.DataFrame:
     """Each covariate's role and definition."""
-    rows = [[each.label, _role(name), each.definition] for name, each in VARIABLES.items()]
+    rows = [
+        [variable.label, _role(name), variable.definition] for name, variable in VARIABLES.items()
+    ]
     return pd.DataFrame(rows, columns=["Covariate", "Role", "Definition"])
 
 
@@ -73,8 +88,8 @@ def problems(study: Study) -> pd.DataFrame:
     """The impossible dates and values that the cohort builder met."""
     rows = [["Not known for a ready table", HIDDEN]]
     if study.problems is not None:
-        found = zip(study.problems["label"], study.problems["count"], strict=True)
-        rows = [[label, study.disclosure.count(count)] for label, count in found if count]
+        counts = zip(study.problems["label"], study.problems["count"], strict=True)
+        rows = [[label, study.disclosure.count(count)] for label, count in counts if count]
     return pd.DataFrame(rows or [["Any", study.disclosure.count(0)]], columns=["Problem", "Count"])
 
 
@@ -91,20 +106,20 @@ def missingness(study: Study) -> pd.DataFrame:
 
 def correlations(study: Study) -> dict[tuple[str, str], float]:
     """Pearson's correlation for each pair, among patients with both values. NaN if withheld."""
-    found = {}
+    pairs = {}
     for first, second in combinations(CORRELATED, 2):
         both = study.patients[[first, second]].dropna()
         allowed = all(study.disclosure.allows_moments(both[name]) for name in both)
-        found[first, second] = float(both.corr().to_numpy()[0, 1]) if allowed else np.nan
-    return found
+        pairs[first, second] = float(both.corr().to_numpy()[0, 1]) if allowed else np.nan
+    return pairs
 
 
-def correlation_matrix(found: dict[tuple[str, str], float]) -> pd.DataFrame:
+def correlation_matrix(pairs: dict[tuple[str, str], float]) -> pd.DataFrame:
     """The lower triangle of the result of `correlations`."""
     names = list(CORRELATED)
     rows = [
         [CORRELATED[row]]
-        + [shown(found[c, row], 3) if (c, row) in found else "" for c in names[:-1]]
+        + [shown(pairs[c, row], 3) if (c, row) in pairs else "" for c in names[:-1]]
         for row in names[1:]
     ]
     return pd.DataFrame(rows, columns=["Covariate", *list(CORRELATED.values())[:-1]])
@@ -125,11 +140,11 @@ def variants(frame: pd.DataFrame, hazard_ratio: float, horizon_months: float) ->
     return table.assign(distance=np.hypot(gaps["mean"], gaps["sd"]))
 
 
-def variant_table(found: pd.DataFrame, used: str) -> pd.DataFrame:
+def variant_table(readings: pd.DataFrame, used: str) -> pd.DataFrame:
     """The result of `variants`, above the paper's figures."""
     rows = [
         [f"{name} (used)" if name == used else name, *(number(value, 4) for value in values)]
-        for name, values in found.iterrows()
+        for name, values in readings.iterrows()
     ]
     paper = [number(published.PREDICTED_BENEFIT[key], 4) for key in ("mean", "sd")]
     rows.append(["Reported in the paper", *paper, ""])
@@ -144,6 +159,31 @@ def ranges(frame: pd.DataFrame, shift_mrc: bool, rules: Disclosure) -> pd.DataFr
         for row in input_ranges(frame, shift_mrc).to_dict("records")
     ]
     return pd.DataFrame(rows, columns=["Input", "Intended range", "Below", "Above"])
+
+
+def analyses(study: Study, results: Mapping[str, tuple[Result, Rows]]) -> pd.DataFrame:
+    """A row for each result of the predictor "h", which comes with the rows that it describes."""
+    rows = []
+    for name, (result, members) in results.items():
+        measured = result.predictors["h"]
+        row = {"Analysis": name, "Predicted": number(measured.mean_prediction, DIGITS)}
+        if study.true_benefit is not None:
+            row["Truth"] = number(study.true_benefit[members].mean(), DIGITS)
+        row["Estimated"] = mean_interval(result.mean_benefit)
+        rows.append(row | {"Calibration slope": mean_interval(measured.calibration_slope, 2)})
+    return pd.DataFrame(rows)
+
+
+def measures(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A column of measures for each result, without Cb."""
+    columns = {
+        name: [
+            mean_interval(getattr(result.predictors["h"], key), 2 if "slope" in key else DIGITS)
+            for key in MEASURES
+        ]
+        for name, result in results.items()
+    }
+    return pd.DataFrame({"Measure": [passage(f"measures.{key}") for key in MEASURES], **columns})
 
 
 def _role(name: str) -> str:

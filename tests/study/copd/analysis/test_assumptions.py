@@ -6,12 +6,14 @@ import pytest
 
 import tbpreport
 from tbpreport import copd
-from tbpreport.results.disclosure import Disclosure
-from tbpreport.study.copd.analysis import assumptions, extension, inputs
+from tbpreport.estimation.estimand import Trait
+from tbpreport.results.labels import Labels
+from tbpreport.study.copd.analysis import figures, inputs
 
-NAMED = (
-    "all patients except those with other_medications = 0, or with bmi below 14.2, or with a "
-    "propensity score outside 3.4e-05 to 0.0781"
+EXCLUSIONS = (
+    Trait("other_medications", "=", "0"),
+    Trait("bmi", "below", "14.2"),
+    Trait(None, "outside", [3.4e-05, 0.0781]),
 )
 
 
@@ -31,42 +33,57 @@ def analysis():
         draws=8,
         chains=1,
     )
+    options = {"checks": (), **inputs.labels_for(fitted.cohort.covariates)}
     results = [
-        tbpreport.evaluate(fitted, {"h": table.age / 2000}, population=each, checks=())
-        for each in ("all", "overlap")
+        tbpreport.evaluate(fitted, {"h": table.age / 2000}, population=population, **options)
+        for population in ("all", "overlap")
     ]
-    return inputs.Study(table, copd.Windows(), synthetic=False), fitted, *results
+    return inputs.Study(table, copd.Windows(), synthetic=False), *results
 
 
-def test_a_protected_population_is_named_without_any_patients_value():
-    assert "14.2" in assumptions.population(Disclosure(protect=False), NAMED)
-    named = assumptions.population(Disclosure(protect=True), NAMED)
-    assert "those not on other medications" in named and "very low “BMI" in named
+def test_a_protected_population_is_named_without_any_patients_value(analysis, run_cells):
+    study, result, restricted = analysis
+    results = {"one_step": result, "restricted": replace(restricted, exclusions=EXCLUSIONS)}
+    exact, _ = run_cells("restriction", study=replace(study, synthetic=True), **results)
+    assert "14.2" in exact["overlapping"]
+    named = run_cells("restriction", study=study, **results)[0]["overlapping"]
+    assert "those with “On other medications: No”" in named and "(kg/m²)” very low" in named
     assert not re.search("[0-9]", named)
 
 
-def test_every_count_in_the_checks_is_rounded_or_withheld(analysis):
-    study, _, result, restricted = analysis
+def test_every_count_in_the_checks_is_rounded_or_withheld(analysis, run_cells):
+    study, result, restricted = analysis
     result = replace(result, overlap=replace(result.overlap, truncated_weights=3))
-    words = assumptions.checks(study, result)
+    _, words = run_cells(
+        "checks", "restriction", study=study, one_step=result, restricted=restricted
+    )
+    words |= run_cells("imputed", study=study, completed=[study.patients.fillna(1)])[1]
     assert "fewer than 10 of the weights" in words["weights"]
-    assert "not on other medications, fewer than 10 were treated" in words["qualifications"]
+    assert "“On other medications: No”, fewer than 10 were treated" in words["qualifications"]
     counted = " ".join(words[key] for key in ("overlap", "weights", "incomplete"))
     counted += words["qualifications"].split("There are only")[0].split("The largest R-hat")[0]
-    counted += extension.verdicts(study, *[result] * 3, restricted)["restricted"].split("mean")[0]
+    counted += words["restricted"].split("mean")[0]
     counts = re.findall(r"(?<![\d,])\d[\d,]*\d?(?![\d%])", counted)
     assert len(counts) > 8 and all(count.rstrip(",").endswith("0") for count in counts)
 
-    exact = assumptions.checks(replace(study, synthetic=True), result)
+    _, exact = run_cells("checks", study=replace(study, synthetic=True), one_step=result)
     absent = (study.patients.other_medications == 0).sum()
     assert f"Of {absent} patients" in exact["overlap"] and "nobody was treated" in exact["overlap"]
 
 
 def test_the_drawn_overlap_has_no_sparse_bar_or_covariate(analysis):
-    study, fitted, result, _ = analysis
-    shown = assumptions.shown_overlap(study, fitted, result.overlap)
-    counts = shown.treated.density * study.disclosure.counts(result.n_treated)
+    study, result, _ = analysis
+    shown = study.shown(result)
+    counts = shown.overlap.treated.density * study.disclosure.counts(result.n_treated)
     counts = counts[np.isfinite(counts)].round(6)
     assert len(counts) and (counts >= 10).all() and not (counts % 10).any()
-    labels = [each.covariate for each in shown.balance]
+    balance = figures.overlap(shown.overlap, Labels.of(shown)).axes[1]
+    labels = [label.get_text() for label in balance.get_yticklabels()]
     assert "Age (years)" in labels and "Oxygen therapy" not in labels
+
+
+def test_a_real_arm_of_under_10_is_refused_before_anything_is_fitted(analysis, tmp_path):
+    table = analysis[0].patients.assign(azithromycin=(np.arange(1503) < 7) * 1)
+    table.to_csv(tmp_path / "table.csv", index=False)
+    with pytest.raises(tbpreport.InputError, match="An arm has fewer than 10 patients"):
+        inputs.load_study(patient_table=str(tmp_path / "table.csv"))

@@ -3,9 +3,9 @@ import pytest
 
 import tbpreport
 from tbpreport.errors import InputError
-from tbpreport.estimation.fitting import pool_imputations
+from tbpreport.estimation.fitting import pool_chains, pool_imputations
 from tbpreport.estimation.summaries import Summarizer
-from tbpreport.study.copd.analysis import chains, curves, findings, inputs
+from tbpreport.study.copd.analysis import chains, curves, inputs
 from tbpreport.study.copd.windows import Windows
 
 FRAME = tbpreport.populations.ContinuousPopulation().sample(300, seed=1)
@@ -29,6 +29,28 @@ def test_pooled_chains_are_those_of_their_seeds_and_one_pass_gives_the_arms():
     assert arms == pytest.approx(pooled.mean_arms(), abs=1e-5)
 
 
+def test_fits_with_any_numbers_of_chains_are_pooled_in_order():
+    fits = [tbpreport.fit(FRAME, covariates=["x1"], chains=n, seed=n, **SHARED) for n in (2, 1, 3)]
+    pooled = pool_chains([pool_chains(fits[:2]), fits[2]])
+    draws = np.concatenate([fitted.benefit_draws() for fitted in fits])
+    assert np.array_equal(pooled.benefit_draws(), draws) and pooled.settings.seed == 2
+
+
+def test_chains_of_other_tables_or_lengths_are_not_pooled():
+    def fit(frame, **changes):
+        return tbpreport.fit(frame, covariates=["x1"], chains=1, **SHARED | changes)
+
+    gaps = FRAME.assign(x1=FRAME.x1.mask(FRAME.index < 50))
+    for fits, message in (
+        ([], "one or more"),
+        ([fit(gaps, imputations=2)], "imputed"),
+        ([fit(FRAME), fit(FRAME.assign(x1=FRAME.x2))], "different covariates"),
+        ([fit(FRAME), fit(FRAME, draws=7)], "Fit 2 does not match"),
+    ):
+        with pytest.raises(InputError, match=message):
+            pool_chains(fits)
+
+
 @pytest.mark.parametrize("seeds", [[], [1, 1], 11])
 def test_bad_seeds_are_refused(seeds):
     with pytest.raises(InputError, match="different numbers"):
@@ -48,15 +70,17 @@ def test_smoothing_a_line_gives_it_back_away_from_the_ends():
         (2, "lies above the diagonal along 100%", "lies above the mean prediction"),
     ],
 )
-def test_sentences_follow_the_result(slope, level, mean):
+def test_sentences_follow_the_result(slope, level, mean, run_cells):
     h = np.linspace(0.02, 0.06, 50)
     draws = slope * h + np.random.default_rng(1).normal(0, 0.002, (2, 100, 1))
     study = inputs.Study(FRAME, Windows(), synthetic=True, true_benefit=slope * h)
-    words = findings.calibration(study, Summarizer().curve(h[::7], draws[..., ::7]), h)
-    assert level in words["band"]
+    curve = Summarizer().curve(h[::7], draws[..., ::7])
     estimate = Summarizer().estimate(draws.mean(axis=2))
-    assert findings.mean_benefit(h, estimate, estimate)["mean_verdict"] == mean
-    assert f"calibration slope {slope:.2f}." in findings.truth(study, h)["truth"]
+    _, words = run_cells(
+        "truth", "plug-in-reading", study=study, h=h, curve=curve, estimate=estimate
+    )
+    assert level in words["band"] and words["mean_verdict"] == mean
+    assert f"calibration slope {slope:.2f}." in words["truth"]
 
 
 @pytest.mark.parametrize("given", [{"extract": "a", "patient_table": "b"}, {"code_lists": "c"}])
@@ -83,14 +107,14 @@ def test_pooled_imputations_keep_their_own_chains_propensities_and_predictions()
     pooled = pool_imputations(gaps, fits)
     own = [first.benefit_draws()[0], second.benefit_draws()[0]]
     assert np.array_equal(pooled.benefit_draws(), own)
-    assert np.array_equal(pooled.propensities(), [each.propensities()[0] for each in fits])
+    assert np.array_equal(pooled.propensities(), [fitted.propensities()[0] for fitted in fits])
     result = tbpreport.evaluate(pooled, {"h": lambda table: table.x1}, checks=())
     assert result.predictors["h"].mean_prediction == pytest.approx(gaps.x1.fillna(0.5).mean())
-    assert "covariates_imputed" in [each.code for each in result.warnings]
+    assert "covariates_imputed" in [caution.code for caution in result.warnings]
     alone = chains.with_models_of(first, pooled)
     assert np.array_equal(alone.held_out_arms()[0], first.held_out_arms()[0])
 
-    twice = chains.joined(first, first)
+    twice = pool_chains([first, first])
     assert np.array_equal(twice.benefit_draws(), [own[0], own[0]])
     for frame, given in ((gaps[::-1], fits), (gaps, [twice, second]), (gaps, [])):
         with pytest.raises(InputError, match=r"(?i)fit"):
@@ -101,8 +125,8 @@ def test_a_remembered_predictor_is_recomputed_for_another_imputation():
     calls = []
     predict = chains.remembered(lambda table: calls.append(1) or table.bmi.to_numpy())
     table = FRAME.assign(bmi=20.0, fev1=50.0, mrc=2.0, imd=3.0)
-    found = [predict(each)[0] for each in (table, table.assign(bmi=30.0), table.copy())]
-    assert found == [20, 30, 20] and len(calls) == 2
+    values = [predict(copy)[0] for copy in (table, table.assign(bmi=30.0), table.copy())]
+    assert values == [20, 30, 20] and len(calls) == 2
 
 
 def test_thinning_keeps_every_third_draw():
@@ -110,3 +134,8 @@ def test_thinning_keeps_every_third_draw():
     (fit,) = chains.fit_seeds(FRAME, {"main": {"seeds": [1]}}, **roles, burn=5, draws=20).values()
     kept = chains.thinned(fit, 3).benefit_draws()
     np.testing.assert_array_equal(kept, fit.benefit_draws()[:, ::3])
+
+
+@pytest.mark.parametrize("name", ["assumptions", "extension", "findings", "narrative"])
+def test_released_modules_can_still_be_imported_from_their_package(name):
+    exec(f"from tbpreport.copd.study import {name}", {})

@@ -1,4 +1,5 @@
 from collections import defaultdict
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from tbpreport import copd
 from tbpreport.estimation.measures.risk import risk_calibration
 from tbpreport.results.disclosure import Disclosure
-from tbpreport.study.copd.analysis import comparison, curves, diagrams, inputs, narrative, tables
+from tbpreport.study.copd.analysis import comparison, curves, diagrams, inputs, tables
 
 REAL, OPEN = Disclosure(protect=True), Disclosure(protect=False)
 
@@ -46,7 +47,7 @@ def patients():
     return table.fillna({name: table[f"complete_{name}"] for name in copd.variables.INCOMPLETE})
 
 
-def everything_shown(patients, small, synthetic):
+def everything_shown(run_cells, patients, small, synthetic):
     """The outputs for a cohort in which several cells hold `small` patients."""
     frame = patients.assign(azithromycin=(np.arange(1000) < 100).astype(int))
     few = (np.arange(1000) < small).astype(int)
@@ -61,15 +62,14 @@ def everything_shown(patients, small, synthetic):
         tables.correlation_matrix(tables.correlations(study)).to_csv(),
         tables.problems(study).to_csv(),
         [text.get_text() for text in diagrams.flow_chart(study).axes[0].texts],
-        narrative.balance(described),
+        run_cells("imbalance", study=study, described=described)[1],
     ]
 
 
-def test_cohorts_that_differ_in_a_small_count_look_the_same(patients):
-    assert everything_shown(patients, 1, False) == everything_shown(patients, 4, False)
-    exact = zip(
-        everything_shown(patients, 1, True), everything_shown(patients, 4, True), strict=True
-    )
+def test_cohorts_that_differ_in_a_small_count_look_the_same(run_cells, patients):
+    shown = partial(everything_shown, run_cells, patients)
+    assert shown(1, False) == shown(4, False)
+    exact = zip(shown(1, True), shown(4, True), strict=True)
     assert all(one != four for one, four in list(exact)[:5])
 
 
