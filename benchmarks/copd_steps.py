@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Callable
 
 import pandas as pd
-from tbpreport.copd import accept_risk, synthesize_patients, variables
-from tbpreport.copd.accept import LitresWarning
-from tbpreport.copd.predictor import accept_inputs
 
 from tbpreport.cohort.imputation import impute
 from tbpreport.parallel import available_cores
+from tbpreport.study.copd import accept_risk, synthesize_patients, variables
+from tbpreport.study.copd.accept import LitresWarning
+from tbpreport.study.copd.predictor import accept_inputs
 
 
 def timed(label: str, step: Callable[[], object]) -> None:

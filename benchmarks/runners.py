@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
-from tbpreport.measures.stream import chunks
 
 from tbpreport.bart import get_engine
 from tbpreport.bart.protocol import Posterior, Problem, Settings
+from tbpreport.estimation.measures.sums import chunks
 
 BLOCK = 5_000_000  # draws × patients that a peer predicts at once
 

@@ -16,11 +16,11 @@ from types import SimpleNamespace
 
 import pandas as pd
 from tasks import timed
-from tbpreport.checks.aipw import aipw_scores
-from tbpreport.copd import published, synthesize_patients
-from tbpreport.copd.variables import X, Z
 
 import tbpreport
+from tbpreport.estimation.checks.aipw import aipw_scores
+from tbpreport.study.copd import published, synthesize_patients
+from tbpreport.study.copd.variables import X, Z
 
 
 def part(seed: int) -> pd.DataFrame:

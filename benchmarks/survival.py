@@ -14,9 +14,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
-from tbpreport.populations import CompetingTimes
-
 import tbpreport
+from tbpreport.study.populations import CompetingTimes
 
 KINDS = ("binary", "censored", "competing")
 

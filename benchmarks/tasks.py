@@ -1,6 +1,7 @@
 """What builds.py times. Reads "task seed" from each line of input, and answers with its figures.
 
-Imports wait until they are needed, since EconML's environment may lack tbpreport.
+Imports wait until they are needed, since EconML's environment may lack tbpreport. They use
+paths that every release knows.
 """
 
 import json

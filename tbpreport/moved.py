@@ -16,7 +16,9 @@ MOVED = {
     "figures": "results.figures",
     "fitting": "estimation.fitting",
     "measures": "estimation.measures",
+    "estimation.measures.stream": "estimation.measures.sums",
     "populations": "study.populations",
+    "results.figures.coverage": "results.figures.recovery",
     "results.verdict": "estimation.verdict",
     "simulation": "study.simulation",
     "study.copd.study": "study.copd.analysis",
@@ -24,6 +26,7 @@ MOVED = {
     "study.copd.analysis.extension": "study.copd.analysis.tables",
     "study.copd.analysis.findings": "study.copd.analysis.tables",
     "study.copd.analysis.narrative": "study.copd.analysis.tables",
+    "study.simulation.operating": "study.simulation.summary",
     "study.simulation.power": "power_analysis",
 }
 

@@ -16,7 +16,8 @@ import tbpreport
 from tbpreport import InputError
 from tbpreport.estimation.checks.aipw import LEAST_PER_ARM
 from tbpreport.results import tables
-from tbpreport.results.protection import protect, small_counts
+from tbpreport.results.protection import protect
+from tbpreport.results.small_counts import small_counts
 from tbpreport.validation import cohort_tables, narrative
 
 COVARIATES = {

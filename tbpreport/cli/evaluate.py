@@ -9,7 +9,8 @@ import typer
 
 from tbpreport.cli.report import render_saved
 from tbpreport.errors import TbpreportError, reporting_errors
-from tbpreport.validation.options import FLAGS, TYPES, Options, flag_name, resolve
+from tbpreport.validation.configuration import resolve
+from tbpreport.validation.options import FLAGS, TYPES, Options, flag_name
 
 
 def evaluate(config: Path | None = None, **flags: Any) -> None:

@@ -9,7 +9,7 @@ import typer
 
 from tbpreport.errors import reporting_errors
 from tbpreport.files import csv_cell
-from tbpreport.validation.options import resolve
+from tbpreport.validation.configuration import resolve
 
 
 def power(

@@ -7,7 +7,8 @@ import typer
 
 from tbpreport.cli.common import Renderer
 from tbpreport.errors import TbpreportError, reporting_errors
-from tbpreport.validation.options import FLAGS, TEXTS, read_config
+from tbpreport.validation.configuration import read_config
+from tbpreport.validation.options import FLAGS, TEXTS
 
 
 def report(

@@ -222,3 +222,16 @@ def find_level(chosen: object, levels: list, codes: Codes) -> int | None:
         if sum(matching) == 1:
             return matching.index(True)
     return None
+
+
+def require_aligned(what: str, given: object, index: pd.Index) -> None:
+    """Raise if a Series has the table's row labels in another order.
+
+    Labels 0, 1, 2, … are no exception: they may be those of the table before it was sorted.
+    """
+    labels = given.index if isinstance(given, pd.Series) else index
+    if not labels.equals(index) and labels.isin(index).all():
+        raise InputError(
+            f"{what} has the cohort's row labels in another order. Align it with "
+            ".loc[frame.index], or pass .to_numpy() if its order is right."
+        )

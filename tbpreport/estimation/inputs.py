@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tbpreport.cohort.alignment import require_aligned
+from tbpreport.cohort.coding import require_aligned
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError, require_choice, require_positive, require_whole
 from tbpreport.estimation.measures.planning import MAX_POINTS

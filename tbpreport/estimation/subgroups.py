@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tbpreport.cautions import Caution
-from tbpreport.cohort.alignment import require_aligned
-from tbpreport.cohort.coding import is_category, show
+from tbpreport.cohort.coding import is_category, require_aligned, show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest

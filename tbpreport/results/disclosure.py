@@ -95,14 +95,13 @@ class Disclosure:
         shown = float(self.counts(exact))
         return f"<{UNIT}" if np.isnan(shown) else formats.number(shown, 0)
 
-    def in_words(self, shown: str) -> str:
-        """A count as shown, for a sentence: "438", or "about 440" or "fewer than 10"."""
-        if shown.startswith("<"):
-            return shown.replace("<", "fewer than ")
-        return f"about {shown}" if self.protect else shown
-
-    def worded(self, exact: float) -> str:
-        return self.in_words(self.count(exact))
+    def worded(self, exact: float, of: float | None = None) -> str:
+        """A count for a sentence: "438", "about 440", "fewer than 10"; with its percentage `of`."""
+        share = np.nan if of is None else self.share(exact, of)
+        count = passage(
+            "count", item=float(self.counts(exact)), protected=self.protect, least_shown=UNIT
+        )
+        return count if np.isnan(share) else f"{count} ({share:.1%})"
 
     def share(self, part: float, whole: float) -> float:
         """A proportion from the counts as shown: NaN if either is hidden."""

@@ -14,8 +14,8 @@ from tbpreport.estimation.measures.estimates import Calibration
 from tbpreport.results.clinical import named_subgroups
 from tbpreport.results.figures import calibration as curves
 from tbpreport.results.figures import style
+from tbpreport.results.figures.checks import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.results.figures.forest import draw_forest
-from tbpreport.results.figures.overlap import MOST_ROWS, draw_balance, draw_propensity
 from tbpreport.results.labels import Labels
 from tbpreport.wording import passage
 

@@ -1,6 +1,6 @@
-"""A whole result under the rules of disclosure, and the small counts that it holds without them.
+"""A whole result under the rules of disclosure.
 
-Both work from the result alone, so they also serve one that was saved earlier. One walk over the
+This works from the result alone, so it also serves one that was saved earlier. One walk over the
 result treats each field by its name, wherever it stands. A class needs a rule of its own only if
 its fields must be rounded or withheld together.
 """
@@ -42,9 +42,9 @@ from tbpreport.wording.formats import decimals
 
 C = TypeVar("C", bound=Curve)
 _QUANTILE_TAILS = np.array([0.05, 0.25, 0.5, 0.25, 0.05])  # beyond each of an arm's quantiles
-_LEFT_OUT = ("rows_dropped", "rows_in_other_arms")
-_ENDINGS = ("events", "competing", "censored", "event_free")
-_COUNTLESS = {  # of the warnings that were stored as words alone, those that hold no count or value
+LEFT_OUT = ("rows_dropped", "rows_in_other_arms")
+ENDINGS = ("events", "competing", "censored", "event_free")
+COUNTLESS = {  # of the warnings that were stored as words alone, those that hold no count or value
     "aipw_disagrees", "cb_outside_range", "censoring", "coarse_curve", "codes_unused",
     "confounder_missing", "constant_covariate", "curve_undefined", "encoding_assumed",
     "extreme_predictions", "few_clusters", "heavy_censoring", "identifier",
@@ -147,7 +147,7 @@ def _fields(value: Any) -> dict[str, Any]:
 def protected_warnings(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
     """Without their counts and values. Those that are then alike are given once."""
     shown = (
-        caution if caution.facts is None and caution.code in _COUNTLESS else caution.protected()
+        caution if caution.facts is None and caution.code in COUNTLESS else caution.protected()
         for caution in cautions
     )
     return tuple(dict.fromkeys(shown))
@@ -170,65 +170,6 @@ def without_sparse_points(result: Result) -> Result:
         arm: replace(own, predictors=supported(own.predictors)) for arm, own in result.arms.items()
     }
     return replace(result, predictors=supported(result.predictors), arms=arms)
-
-
-def small_counts(result: Result) -> list[str]:
-    """The places that hold a count from 1 to 4, or give one back by subtraction."""
-    if result.protected:
-        return []
-    cohort, source = result.provenance.get("cohort", {}), result.provenance.get("input", {})
-    table = [
-        (row[f"n_{arm}"], row[f"count_{arm}"] or 0, cohort[arm])
-        for row in cohort.get("rows", ())
-        for arm in ARMS
-    ]
-    curves: list[Calibration] = [*result.predictors.values()]
-    curves += [own for arm in (result.arms or {}).values() for own in arm.predictors.values()]
-    subgroups = [own for levels in (result.subgroups or {}).values() for own in levels.values()]
-    places: dict[str, list[Any]] = {
-        "cohort": [[n, count, n - count, size - n] for n, count, size in table],
-        "left_out": [source.get(key) or 0 for key in _LEFT_OUT],
-        "warnings": [list(caution.counts.values()) for caution in result.warnings],
-        "saved_warnings": [
-            caution.facts is None and caution.code not in _COUNTLESS for caution in result.warnings
-        ],
-    }
-    if overlap := result.overlap:
-        arms = (overlap.untreated, overlap.treated)
-        places["propensity"] = [_bars(arm) for arm in arms]
-        places["overlap"] = [
-            overlap.truncated_weights,
-            overlap.share_extreme * result.n,
-            [arm.patients for arm in arms],
-            [absence.patients for absence in overlap.absent],
-        ]
-    if follow_up := result.follow_up:
-        places["follow_up"] = [
-            counts
-            for arm in (follow_up.untreated, follow_up.treated)
-            for counts in (
-                np.diff(arm.events_so_far),
-                -np.diff(arm.at_risk),
-                arm.at_risk,
-                [getattr(arm, name) for name in _ENDINGS],
-            )
-        ]
-    places |= {
-        "curve": [[*own.count, *own.count_smaller_arm] for own in curves],
-        "histogram": [own.histogram.count for own in curves if own.histogram],
-        "decision": [
-            own.decision.count_smaller_arm for own in result.predictors.values() if own.decision
-        ],
-        "subgroups": [
-            [own.n or 0, own.n_treated or 0, (own.n or 0) - (own.n_treated or 0)]
-            for own in subgroups
-        ],
-    }
-    return [
-        passage(f"small_counts.{place}")
-        for place, counts in places.items()
-        if np.isin(np.hstack([0, *counts]).round(), range(1, 5)).any()
-    ]
 
 
 def _rounded(count: Any) -> Any:
@@ -378,7 +319,7 @@ def _follow_up(exact: ArmFollowUp, _: ArmFollowUp, __: _Whole) -> ArmFollowUp:
         events = exact.events_so_far[at]
         if min(events, exact.at_risk[at]) >= UNIT and not 0 <= so_far - events < UNIT:
             shown[at], so_far = True, events
-    exact_endings = [getattr(exact, name) or 0 for name in _ENDINGS]
+    exact_endings = [getattr(exact, name) or 0 for name in ENDINGS]
     endings, n = RULES.parts(exact_endings), exact.at_risk[0]
     whole, events_so_far = RULES.counts(n), RULES.counts(exact.events_so_far)
     with np.errstate(invalid="ignore", divide="ignore"):  # a crude risk may be a plain share
@@ -390,7 +331,7 @@ def _follow_up(exact: ArmFollowUp, _: ArmFollowUp, __: _Whole) -> ArmFollowUp:
     left = np.nan_to_num(RULES.counts(n - exact.at_risk))
     return replace(
         exact,
-        **dict(zip(_ENDINGS, map(stored, endings), strict=True)),
+        **dict(zip(ENDINGS, map(stored, endings), strict=True)),
         **visible,
         median=float(_two_digits(exact.median)) if sum(exact_endings[2:]) >= 2 * UNIT else np.nan,
         competing_risk=float(_two_digits(other)),
@@ -399,12 +340,12 @@ def _follow_up(exact: ArmFollowUp, _: ArmFollowUp, __: _Whole) -> ArmFollowUp:
     )
 
 
-def _bars(arm: Arm) -> Floats:
+def histogram_counts(arm: Arm) -> Floats:
     return np.round(arm.density * arm.patients) if arm.counts is None else arm.counts
 
 
 def _propensities(exact: Arm, shown: Arm, whole: _Whole) -> Arm:
-    quantiles, bars = expit(logit(exact.quantiles).round(1)), _bars(exact)
+    quantiles, bars = expit(logit(exact.quantiles).round(1)), histogram_counts(exact)
     return replace(
         shown,
         quantiles=np.where(_QUANTILE_TAILS * exact.patients >= UNIT, quantiles, np.nan),
@@ -432,7 +373,7 @@ def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
     if cohort := kept.get("cohort"):
         shown["cohort"] = protected_table(cohort)
     if source := kept.get("input"):
-        left_out = {key: _rounded(source[key]) for key in _LEFT_OUT if key in source}
+        left_out = {key: _rounded(source[key]) for key in LEFT_OUT if key in source}
         used = [source["rows_read"] - sum(source[key] for key in left_out)]
         used = [cohort[arm] for arm in ARMS] if cohort else used
         read = sum(_rounded(count or 0) or 0 for count in (*used, *left_out.values()))
@@ -442,7 +383,7 @@ def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
 
 COUNTS = (
     "n", "n_treated", "patients", "count", "count_smaller_arm", "effective_size", "expected",
-    "truncated_weights", *_ENDINGS,
+    "truncated_weights", *ENDINGS,
 )  # fmt: skip
 BY_FIELD: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(COUNTS, _rounded),

@@ -29,8 +29,7 @@ from tbpreport.files import OPTIONAL
 from tbpreport.results import display, plots, storage
 from tbpreport.results.figures import style
 from tbpreport.results.figures.cb import draw_cb
-from tbpreport.results.figures.cross_check import draw_cross_check
-from tbpreport.results.figures.incidence import plot_incidence
+from tbpreport.results.figures.checks import draw_cross_check, plot_incidence
 from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.labels import Labels

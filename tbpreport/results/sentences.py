@@ -1,6 +1,5 @@
 """A result's sentences: its answers, its verdicts' own, and those for an article."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -8,9 +7,10 @@ from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.overlap import Overlap
 from tbpreport.estimation.verdict import MISCALIBRATED, Verdict
 from tbpreport.results import facts
+from tbpreport.results.disclosure import Disclosure
 from tbpreport.results.labels import Labels
 from tbpreport.wording import passage
-from tbpreport.wording.formats import Interval, decimals, number, unpadded
+from tbpreport.wording.formats import Interval, decimals, unpadded
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -91,11 +91,12 @@ def cross_check(check: CrossCheck | None, estimator: str = "BART") -> str:
     )
 
 
-def weights(overlap: Overlap, count: Callable[[float], str] = lambda n: number(n, 0)) -> str:
-    """The arms' effective sample sizes and the weights capped, each as `count` words it."""
+def weights(overlap: Overlap, rules: Disclosure | None = None) -> str:
+    """The arms' effective sample sizes and the weights capped, as the `rules` allow."""
+    rules = rules or Disclosure(protect=False)
     return passage(
         "article.weights",
-        treated=count(overlap.treated.effective_size),
-        untreated=count(overlap.untreated.effective_size),
-        capped=count(overlap.truncated_weights or 0),
+        treated=rules.worded(overlap.treated.effective_size),
+        untreated=rules.worded(overlap.untreated.effective_size),
+        capped=rules.worded(overlap.truncated_weights or 0),
     )

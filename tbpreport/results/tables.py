@@ -11,10 +11,16 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.checks.aipw import Comparison
+from tbpreport.estimation.measures import sums
 from tbpreport.estimation.measures.calibration import SPARSE
 from tbpreport.estimation.measures.convergence import Mixing
-from tbpreport.estimation.measures.estimates import Calibration, Difference, Estimate
-from tbpreport.estimation.measures.sums import MEASURES
+from tbpreport.estimation.measures.estimates import (
+    Calibration,
+    Difference,
+    Estimate,
+    PredictorResult,
+    names_in,
+)
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.wording import keys_in, passage
@@ -24,6 +30,11 @@ from tbpreport.wording.formats import number, rounded_up, significant
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
+MEASURES = {  # of a predictor of benefit, by their names in a table
+    key: passage(f"measures.{key}")
+    for key in keys_in("measures")
+    if key in names_in(PredictorResult)
+}
 BLANK = "–"
 _ESTIMATE = "Median (95% interval)"
 _OF_ARM = {"overstates": "too high", "understates": "too low", "inconclusive": "cannot tell"}
@@ -222,7 +233,7 @@ def _measures(measured: Calibration | Difference, labels: Labels) -> Iterator[tu
     """The name and estimate of each of the texts' "measures" that it has."""
     for key in keys_in("measures"):
         if (value := getattr(measured, key, None)) is not None:
-            own = PLAIN if key in MEASURES and MEASURES[key].unitless else labels
+            own = PLAIN if key in sums.MEASURES and sums.MEASURES[key].unitless else labels
             yield own.heading(passage(f"measures.{key}")), own.interval(value)
 
 

@@ -10,9 +10,9 @@ import jinja2
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.report.cells import escape
 from tbpreport.results import display, facts
-from tbpreport.results.protection import small_counts
 from tbpreport.results.result import Result
-from tbpreport.validation import checklist, sources
+from tbpreport.results.small_counts import small_counts
+from tbpreport.validation import checklist
 from tbpreport.wording import keys_in, passage
 
 TEMPLATE = Path(__file__).with_name("template")
@@ -42,7 +42,7 @@ def sentences(result: Result) -> dict[str, Any]:
         "warnings": display.other_warnings(result),
         "study": checklist.study(result),
         "guidelines": checklist.GUIDELINES,
-        "references": sources.cited([checklist.GUIDELINES, *texts["methods"]]),
+        "references": checklist.cited([checklist.GUIDELINES, *texts["methods"]]),
         "missing": [caution.message for caution in failures],
     }
 

@@ -1,4 +1,4 @@
-"""The options of `tbpreport evaluate`, from flags and from a YAML file.
+"""The options of `tbpreport evaluate`, each declared once.
 
 An option is one field of `Options`. Its flag, its key in the file, its checks, the steps that get
 it and its record in the provenance all follow from that field.
@@ -6,21 +6,17 @@ it and its record in the provenance all follow from that field.
 `tbpreport --help` imports this module, so whatever is slow to load is imported where it is used.
 """
 
-import codecs
 import csv
 import enum
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
-from tbpreport.errors import InputError, suggest
+from tbpreport.errors import InputError
 
 if TYPE_CHECKING:
     from tbpreport.cohort.event_times import Timing
-
-FORMAT = 1
 
 
 class Recipient(enum.Flag):
@@ -88,7 +84,7 @@ class Flag:
         return self.to is not None and recipient in self.to
 
 
-class _NotAPair(ValueError):
+class NotAPair(ValueError):
     """Holds a text that lacks the mark between a name and its value."""
 
 
@@ -103,7 +99,7 @@ def _pairs(texts: list[str], mark: str = "=") -> dict[str, str]:
     pairs = {}
     for text in texts:
         if mark not in text:
-            raise _NotAPair(text)
+            raise NotAPair(text)
         name, value = text.split(mark, 1)
         pairs[name.strip()] = value
     return pairs
@@ -470,177 +466,8 @@ class Options:
 TYPES = get_type_hints(Options)
 FLAGS: dict[str, Flag] = {key: Options.__annotations__[key].__metadata__[0] for key in TYPES}
 TEXTS = tuple(key for key, flag in FLAGS.items() if flag.goes_to(LABEL))
-_RIVALS = ("risk_treated", "hazard_ratio")
 
 
 def flag_name(key: str) -> str:
     """An option as it is typed on the command line."""
     return f"--{key.replace('_', '-')}"
-
-
-def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
-    """The options in `config`, overridden by the `flags` that are not None."""
-    from tbpreport.cohort.reading.request import fold
-
-    given = {
-        key: _from_flag(key, value) for key, value in flags.items() if value not in (None, [], ())
-    }
-    stored = read_config(config) if config else {}
-    if set(_RIVALS) & set(given):
-        stored = {key: value for key, value in stored.items() if key not in _RIVALS}
-    places = {key: f"In {config}, {key}" for key in stored} | {key: flag_name(key) for key in given}
-    options = _checked(stored | given, places)
-    _require_predictor(options)
-    if options.timing is None and options.censored:
-        raise InputError("--censored is for a time to an event. Name its column with --time.")
-    spelling = {fold(name): name for name in [options.cluster or "", *options.covariates]}
-    subgroup = dict.fromkeys(spelling.get(fold(name), name) for name in options.subgroup)
-    return replace(options, subgroup=list(subgroup))
-
-
-def read_config(path: Path) -> dict[str, Any]:
-    """The file's options, with paths taken from its folder.
-
-    Every value is read as text first. YAML would turn a column called `no` or `010` into
-    something else.
-    """
-    content = {}
-    for key, value in _entries(path):
-        if key in content:
-            raise InputError(f"{path} gives {key} twice. Remove one of them.")
-        content[key] = value
-    if (version := content.pop("format", str(FORMAT))) != str(FORMAT):
-        raise InputError(
-            f"{path} has format {version}, and this version of tbpreport reads format {FORMAT}. "
-            "Upgrade tbpreport."
-        )
-    for key in (key for key in content if key not in FLAGS):
-        hint = "Write report: false." if key == "no_report" else suggest(key, FLAGS)
-        raise InputError(f"{path} has the unknown key {key!r}. {hint}")
-    return {
-        key: _from_file(key, value, path.parent)
-        for key, value in content.items()
-        if value not in ("", "~", "null")
-    }
-
-
-def _entries(path: Path) -> list[tuple[str, Any]]:
-    import yaml
-
-    try:
-        loader = yaml.BaseLoader(_text(path.read_bytes()))
-        root = loader.get_single_node()
-        if not isinstance(root, yaml.MappingNode):
-            raise InputError(f"{path} holds no options. Write one a line, as in 'outcome: died'.")
-        return [
-            (str(key.value).replace("-", "_"), loader.construct_object(value, deep=True))
-            for key, value in root.value
-        ]
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check --config.") from None
-    except yaml.YAMLError as error:
-        raise InputError(
-            f"{path} is not valid YAML. Quote any name that holds punctuation.\n{error}"
-        ) from None
-
-
-def _text(content: bytes) -> str:
-    """Notepad saves in UTF-8, UTF-16 or Windows-1252."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        return content.decode("cp1252", errors="replace")
-
-
-def _from_flag(key: str, value: Any) -> Any:
-    flag = FLAGS[key]
-    try:
-        return flag.parse(value) if flag.parse else value
-    except _NotAPair as error:
-        raise InputError(
-            f"{flag_name(key)} has {str(error)!r}. Write it as {flag.form or flag.metavar}."
-        ) from None
-
-
-def _from_file(key: str, value: Any, folder: Path) -> Any:
-    if parse_stored := FLAGS[key].parse_stored:
-        return parse_stored(value)
-    if isinstance(value, str) and TYPES[key] in (Path, Path | None):
-        return folder / Path(value).expanduser()
-    if isinstance(value, str) and get_origin(TYPES[key]) is list:
-        return _from_flag(key, [value])
-    return value
-
-
-def _checked(values: Mapping[str, Any], places: Mapping[str, str]) -> Options:
-    """The options, or an error with a line for each problem. `places` says where each was given."""
-    from pydantic import ValidationError
-
-    checked, problems = {}, []
-    for key, flag in FLAGS.items():
-        try:
-            if key in values:
-                checked[key] = _converted(key, values[key])
-        except ValidationError as error:
-            problems += [
-                f"{places[key]} is {problem['input']!r}. {_remedy(problem, flag)}"
-                for problem in error.errors()
-            ]
-        else:
-            if flag.needed and checked.get(key) in (None, []):
-                problems.append(flag.needed)
-    if problems:
-        raise InputError("\n".join(problems))
-    return Options(**checked)
-
-
-def _converted(key: str, value: Any) -> Any:
-    """The value as the option's type, and within its limits, or pydantic's `ValidationError`."""
-    from pydantic import ConfigDict, Field, TypeAdapter
-
-    from tbpreport.bart.protocol import LIMITS
-
-    flag = FLAGS[key]
-    least, most = LIMITS.get(key, (flag.least, flag.most))
-    limited: Any = Annotated[TYPES[key], Field(gt=flag.above, ge=least, le=most)]
-    return TypeAdapter(limited, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
-
-
-def _remedy(problem: Mapping[str, Any], flag: Flag) -> str:
-    """What to do about one of pydantic's errors."""
-    match problem["type"]:
-        case "literal_error":
-            return suggest(problem["input"], re.findall(r"'([^']+)'", problem["ctx"]["expected"]))
-        case "int_parsing":
-            return "Give one whole number."
-        case "float_parsing":
-            return f"Give one number. {flag.not_a_number or ''}".strip()
-        case "greater_than":
-            return f"Give a number above {flag.above}."
-        case "less_than_equal":
-            return f"The limit is {problem['ctx']['le']:,}. Give fewer."
-        case "dict_type":
-            return "Give each name and its text, as in {name: text}."
-        case _:
-            return f"{problem['msg'].replace('Input', 'It', 1)}."
-
-
-def _require_predictor(options: Options) -> None:
-    ways = sum(getattr(options, key) is not None for key in _RIVALS)
-    if options.risk_untreated is None and ways:
-        raise InputError("Name the column of risks without treatment, with --risk-untreated.")
-    if options.risk_untreated is not None and ways != 1:
-        raise InputError("With --risk-untreated, give one of --risk-treated and --hazard-ratio.")
-    if options.predicted and options.predicted.keys() != {"untreated", "treated"}:
-        raise InputError(
-            f"--predicted names {', '.join(map(repr, options.predicted))}. Give it once with "
-            "untreated=COLUMN, and once with treated=COLUMN."
-        )
-    if options.risk_untreated is None and not (options.prediction or options.predicted):
-        raise InputError(
-            "Name the column of predicted benefits with --prediction. Or give --risk-untreated, "
-            "with --risk-treated or --hazard-ratio; or each arm's outcome with --predicted."
-        )
-    if len(set(options.prediction)) < len(options.prediction):
-        raise InputError("--prediction names a column twice. Name each once.")

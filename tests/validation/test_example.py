@@ -14,8 +14,8 @@ from tbpreport.results import clinical, display, tables
 from tbpreport.results.labels import Labels
 from tbpreport.validation import cohort_tables, narrative
 from tbpreport.validation.analysis import analyse
+from tbpreport.validation.configuration import resolve
 from tbpreport.validation.example import EXAMPLES, example_table
-from tbpreport.validation.options import resolve
 
 ROOT = Path(__file__).parents[2]
 needs_lifelines = pytest.mark.skipif(

@@ -13,6 +13,7 @@ from tbpreport.cli.evaluate import evaluate
 from tbpreport.cohort.event_times import MOST_INTERVALS, Timing
 from tbpreport.cohort.preparing import prepare
 from tbpreport.results.labelling import check_texts
+from tbpreport.validation.configuration import read_config, resolve
 from tbpreport.validation.options import (
     EVALUATE,
     FIT,
@@ -23,8 +24,6 @@ from tbpreport.validation.options import (
     TIMING,
     TYPES,
     Options,
-    read_config,
-    resolve,
 )
 
 SAMPLE = Path(__file__).with_name("samples") / "options-1.yml"

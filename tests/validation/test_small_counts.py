@@ -9,7 +9,8 @@ import pytest
 
 import tbpreport
 from tbpreport.results import tables
-from tbpreport.results.protection import protect, small_counts
+from tbpreport.results.protection import protect
+from tbpreport.results.small_counts import small_counts
 from tbpreport.validation import cohort_tables, narrative
 
 FLAGS = "--prediction h --prediction band --covariates rare,site,dose --drop-incomplete"

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tbpreport.bart.protocol import LIMITS, Prior, Settings
-from tbpreport.cohort.alignment import require_aligned
+from tbpreport.cohort.coding import require_aligned
 from tbpreport.cohort.cohort import Cohort, build_cohort
 from tbpreport.cohort.design import design_of
 from tbpreport.cohort.event_times import INTERVALS, timing_of

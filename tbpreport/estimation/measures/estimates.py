@@ -155,7 +155,7 @@ class Difference:
     net_benefit: Curve
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Performance:
     """A predictor's calibration and discrimination."""
 
@@ -165,7 +165,7 @@ class Performance:
     gap: Estimate
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SubgroupPerformance(Performance):
     cb: Estimate
     mean_prediction: float

@@ -118,8 +118,8 @@ class Measure:
     formula
         From the joint distribution.
     weights
-        If the measure is linear in the scores, each level's weight in it, from the cohort's own
-        distribution. They give its least standard error where events are few.
+        If the measure is linear in the scores, each level's coefficient, so that the measure is
+        `joint.score @ weights`. They give its least standard error where events are few.
     derived
         For a ratio, which cannot be widened itself: the same from other measures' draws, by name.
     unitless

@@ -21,8 +21,7 @@ from tbpreport.estimation.outcomes.survival.follow_up import (
     follow_up_cautions,
 )
 from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
-from tbpreport.estimation.outcomes.survival.grid import Grid, quantiles
-from tbpreport.estimation.outcomes.survival.product_limit import incidence_steps
+from tbpreport.estimation.outcomes.survival.grid import Grid, incidence_steps, quantiles
 from tbpreport.progress import Advance
 from tbpreport.resampling import Floats, Fold, Resampling
 

@@ -1,10 +1,11 @@
-"""The moderate calibration plot."""
+"""Calibration plots, of benefit and of risk."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tbpreport.estimation.measures.estimates import BandedCurve, Curve, Groups
+from tbpreport.estimation.measures.risk import RiskBins
 from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 
@@ -150,3 +151,14 @@ def draw_diagonal(ax: Axes, x: ArrayLike, label: str) -> None:
     ends = [np.nanmin(np.asarray(x)), np.nanmax(np.asarray(x))]
     marker = "_" if ends[0] == ends[1] else ""
     ax.plot(ends, ends, ":", marker=marker, color=style.REFERENCE, lw=1.2, zorder=1, label=label)
+
+
+def draw_risk_bins(
+    ax: Axes, bins: RiskBins, *, label: str, color: str = style.ESTIMATE, marker: str = "o"
+) -> None:
+    """A point for each bin, with the 95% interval of its observed risk."""
+    crowded = len(bins.predicted) > 20
+    ax.vlines(bins.predicted, *bins.interval(), color=color, lw=0.5 if crowded else 1, alpha=0.6)
+    size = 2 if crowded else 4
+    ax.plot(bins.predicted, bins.observed, marker, color=color, ms=size, label=style.literal(label))
+    ax.set(xlabel="Predicted risk", ylabel="Observed risk")

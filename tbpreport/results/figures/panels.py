@@ -12,8 +12,7 @@ from tbpreport.resampling import Floats
 from tbpreport.results.figures import style
 from tbpreport.results.figures.calibration import draw_calibration, draw_tolerance
 from tbpreport.results.figures.cb import draw_cb
-from tbpreport.results.figures.cross_check import draw_cross_check
-from tbpreport.results.figures.overlap import draw_balance, draw_propensity
+from tbpreport.results.figures.checks import draw_balance, draw_cross_check, draw_propensity
 from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 
 ESTIMATORS = tuple(style.ESTIMATORS.values())

@@ -344,7 +344,7 @@ article:
     of predictions.
   weights: >-
     After weighting, the effective sample sizes are {{ treated }} treated and {{ untreated }} untreated,
-    with {{ "none" if capped == "0" else capped }} of the weights capped.
+    with {{ capped }} of the weights capped.
 
 # The rows of the tables of measures, in order. A table has those that its predictors have.
 

@@ -9,7 +9,8 @@ import pytest
 import tbpreport
 from tbpreport import InputError
 from tbpreport.estimation.measures.recalibration import Recalibrator
-from tbpreport.results.protection import protect, small_counts
+from tbpreport.results.protection import protect
+from tbpreport.results.small_counts import small_counts
 from tbpreport.study.populations import awkward
 
 ROLES = {"outcome": "y", "treatment": "a", "higher_is": "better"}

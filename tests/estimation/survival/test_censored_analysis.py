@@ -12,7 +12,8 @@ import tbpreport
 from tbpreport import populations
 from tbpreport.estimation.fitting import pool_imputations
 from tbpreport.power_analysis import Design
-from tbpreport.results.protection import protect, small_counts
+from tbpreport.results.protection import protect
+from tbpreport.results.small_counts import small_counts
 
 COMPETING = populations.CompetingTimes()
 FRAME = COMPETING.sample(2000, seed=1)

@@ -13,8 +13,7 @@ from tbpreport.cohort.event_times import EventTimes, Timing
 from tbpreport.estimation.checks.aipw import aipw_scores
 from tbpreport.estimation.outcomes.survival.censoring import Uncensored
 from tbpreport.estimation.outcomes.survival.completion import Completion
-from tbpreport.estimation.outcomes.survival.grid import Process
-from tbpreport.estimation.outcomes.survival.product_limit import incidence
+from tbpreport.estimation.outcomes.survival.grid import Process, incidence
 from tbpreport.resampling import Fold
 
 N, HORIZON = 600, 7.0

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tbpreport.estimation.measures.estimates import Curve, Estimate
-from tbpreport.results.figures import overlap, style
+from tbpreport.results.figures import style
 from tbpreport.results.figures.calibration import draw_calibration, draw_rug
 from tbpreport.results.figures.cb import draw_cb
 from tbpreport.results.figures.convergence import draw_chain_curves, draw_trace
@@ -128,4 +128,4 @@ assert not {"matplotlib.pyplot", "tbpreport.results.result"} & set(sys.modules)
     ],
 )
 def test_propensity_ticks_are_as_round_as_their_spacing_allows(places, ticks):
-    assert_allclose(overlap._round_shares(np.array(places)), ticks)
+    assert_allclose(checks._round_shares(np.array(places)), ticks)

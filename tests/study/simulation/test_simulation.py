@@ -6,8 +6,8 @@ import tbpreport
 from tbpreport import InputError
 from tbpreport.power_analysis import Design, simulate, treated_needed, verdict_shares
 from tbpreport.study.copd.design import synthetic_design
-from tbpreport.study.simulation.operating import performance
 from tbpreport.study.simulation.replicates import population_for, replicate
+from tbpreport.study.simulation.summary import performance
 
 SHORT = {"trees": 30, "burn": 100, "draws": 100, "chains": 1}
 

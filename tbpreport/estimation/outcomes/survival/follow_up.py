@@ -12,8 +12,7 @@ from tbpreport.cautions import Caution
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Floats
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.survival.completion import Completion
-from tbpreport.estimation.outcomes.survival.grid import SHOWN
-from tbpreport.estimation.outcomes.survival.product_limit import incidence, incidence_steps
+from tbpreport.estimation.outcomes.survival.grid import SHOWN, incidence, incidence_steps
 from tbpreport.resampling import Resampling
 
 SMALL_CHANCE, TOLERATED = 0.1, 0.05  # of remaining uncensored; and the share of an arm that has it

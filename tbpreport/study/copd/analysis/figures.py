@@ -14,9 +14,13 @@ from tbpreport.estimation.measures.estimates import Curve, Estimate
 from tbpreport.estimation.measures.risk import RiskBins
 from tbpreport.resampling import Floats
 from tbpreport.results.figures import panels, style
-from tbpreport.results.figures.calibration import draw_calibration, draw_diagonal, draw_tolerance
+from tbpreport.results.figures.calibration import (
+    draw_calibration,
+    draw_diagonal,
+    draw_risk_bins,
+    draw_tolerance,
+)
 from tbpreport.results.figures.distributions import BOX_LEVELS, draw_boxes, draw_histogram
-from tbpreport.results.figures.risk import draw_risk_bins
 from tbpreport.results.labels import Labels
 from tbpreport.study.copd.analysis.curves import at_points, central, one_chain
 from tbpreport.study.copd.analysis.inputs import LEVELS, ORDINAL, Study

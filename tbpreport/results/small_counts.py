@@ -1,0 +1,70 @@
+"""Where a result that is not protected would disclose a few patients."""
+
+from typing import Any
+
+import numpy as np
+
+from tbpreport.cohort.describe import ARMS
+from tbpreport.estimation.measures.estimates import Calibration
+from tbpreport.results.protection import COUNTLESS, ENDINGS, LEFT_OUT, histogram_counts
+from tbpreport.results.result import Result
+from tbpreport.wording import passage
+
+
+def small_counts(result: Result) -> list[str]:
+    """The places that hold a count from 1 to 4, or give one back by subtraction."""
+    if result.protected:
+        return []
+    cohort, source = result.provenance.get("cohort", {}), result.provenance.get("input", {})
+    table = [
+        (row[f"n_{arm}"], row[f"count_{arm}"] or 0, cohort[arm])
+        for row in cohort.get("rows", ())
+        for arm in ARMS
+    ]
+    curves: list[Calibration] = [*result.predictors.values()]
+    curves += [own for arm in (result.arms or {}).values() for own in arm.predictors.values()]
+    subgroups = [own for levels in (result.subgroups or {}).values() for own in levels.values()]
+    places: dict[str, list[Any]] = {
+        "cohort": [[n, count, n - count, size - n] for n, count, size in table],
+        "left_out": [source.get(key) or 0 for key in LEFT_OUT],
+        "warnings": [list(caution.counts.values()) for caution in result.warnings],
+        "saved_warnings": [
+            caution.facts is None and caution.code not in COUNTLESS for caution in result.warnings
+        ],
+    }
+    if overlap := result.overlap:
+        arms = (overlap.untreated, overlap.treated)
+        places["propensity"] = [histogram_counts(arm) for arm in arms]
+        places["overlap"] = [
+            overlap.truncated_weights,
+            overlap.share_extreme * result.n,
+            [arm.patients for arm in arms],
+            [absence.patients for absence in overlap.absent],
+        ]
+    if follow_up := result.follow_up:
+        places["follow_up"] = [
+            counts
+            for arm in (follow_up.untreated, follow_up.treated)
+            for counts in (
+                np.diff(arm.events_so_far),
+                -np.diff(arm.at_risk),
+                arm.at_risk,
+                [getattr(arm, name) for name in ENDINGS],
+            )
+        ]
+    places |= {
+        "curve": [[*own.count, *own.count_smaller_arm] for own in curves],
+        "histogram": [own.histogram.count for own in curves if own.histogram],
+        "decision": [
+            own.decision.count_smaller_arm for own in result.predictors.values() if own.decision
+        ],
+        "subgroups": [
+            [own.n or 0, own.n_treated or 0, (own.n or 0) - (own.n_treated or 0)]
+            for own in subgroups
+        ],
+    }
+    return [
+        passage(f"small_counts.{place}")
+        for place, counts in places.items()
+        if np.isin(np.hstack([0, *counts]).round(), range(1, 5)).any()
+    ]
