@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tbpreport.estimation.measures.estimates import Curve, Estimate
-from tbpreport.results.figures import style
+from tbpreport.results.figures import checks, style
 from tbpreport.results.figures.calibration import draw_calibration, draw_rug
 from tbpreport.results.figures.cb import draw_cb
 from tbpreport.results.figures.convergence import draw_chain_curves, draw_trace
