@@ -77,7 +77,7 @@ def test_the_drawn_overlap_has_no_sparse_bar_or_covariate(analysis):
     counts = shown.overlap.treated.density * study.disclosure.counts(result.n_treated)
     counts = counts[np.isfinite(counts)].round(6)
     assert len(counts) and (counts >= 10).all() and not (counts % 10).any()
-    balance = figures.checks(shown.overlap, Labels.of(shown)).axes[1]
+    balance = figures.overlap(shown.overlap, Labels.of(shown)).axes[1]
     labels = [label.get_text() for label in balance.get_yticklabels()]
     assert "Age (years)" in labels and "Oxygen therapy" not in labels
 
