@@ -1,9 +1,9 @@
 """How often the intervals for each arm's predictions hold the truth, in confounded samples.
 
-    python benchmarks/arm_coverage.py binary continuous censored rare
+    python benchmarks/arm_coverage.py binary continuous censored rare skewed
     python benchmarks/arm_coverage.py gusto --gusto gusto.csv
 
-The first four populations are synthetic. Each has a right predictor, and a wrong one that is too
+The first five populations are synthetic. Each has a right predictor, and a wrong one that is too
 high, too spread out and partly noise. Their truths come from two million further patients.
 
 `gusto` needs GUSTO-I's table, as in R's predtools. A logistic model is fitted on one half of its
@@ -59,6 +59,8 @@ def uncensored(kind: str) -> Callable[[int, int], pd.DataFrame]:
         log_odds = 0.6 * x[0] + 0.4 * x[1] - 0.3 * x[2]
         if kind == "continuous":
             means = [prognosis, prognosis - 1 - 0.5 * x[0]]
+        elif kind == "skewed":  # like costs
+            means = np.exp([0.6 * prognosis, 0.6 * prognosis - 0.3])
         elif kind == "binary":
             means = expit([prognosis - 0.8, prognosis - 1.4 - 0.2 * x[0]])
         else:  # a rare outcome with a skewed cause, a threshold, and one patient in six treated
@@ -69,8 +71,9 @@ def uncensored(kind: str) -> Callable[[int, int], pd.DataFrame]:
         treated = rng.random(n) < expit(log_odds)
         mean = np.where(treated, means[1], means[0])
         y = rng.normal(mean) if kind == "continuous" else 1 * (rng.random(n) < mean)
+        y = mean * rng.lognormal(-0.5, 1, n) if kind == "skewed" else y
         table = pd.DataFrame(x.T, columns=COVARIATES).assign(y=y, a=treated)
-        return with_predictions(table, means, 0.4 * x[4], kind != "continuous")
+        return with_predictions(table, means, 0.4 * x[4], kind in ("binary", "rare"))
 
     return sample
 
@@ -157,6 +160,7 @@ def main() -> None:
         "continuous": Scenario(uncensored("continuous"), 2000, roles, is_risk=False),
         "censored": Scenario(censored, 2000, roles | CompetingTimes().roles),
         "rare": Scenario(uncensored("rare"), 6000, roles),
+        "skewed": Scenario(uncensored("skewed"), 2000, roles, is_risk=False),
     }
     for name in given.scenarios:
         scenario = gusto(given.gusto) if name == "gusto" else scenarios[name]

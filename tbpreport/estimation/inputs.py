@@ -17,7 +17,7 @@ from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError, require_choice, require_positive, require_whole
 from tbpreport.estimation.measures.planning import MAX_POINTS
 from tbpreport.estimation.outcomes.basic import Outcome
-from tbpreport.estimation.scores import Estimator
+from tbpreport.estimation.scores import Estimator, OneStep
 from tbpreport.estimation.subgroups import Subgroups
 from tbpreport.resampling import Floats
 
@@ -65,9 +65,12 @@ class Asked:
         amounts = ("tolerance", "arm_tolerance", "threshold")
         require_possible(outcome, **{name: getattr(self, name) for name in amounts})
 
-    def on_another_scale(self) -> "Asked":
-        """Without what the user said of the benefit's curves."""
-        return replace(self, bandwidth=None, discrete=None, grid=None)
+    def for_an_arm(self) -> "Asked":
+        """Without what the user said of the benefit's curves and estimator.
+
+        The plug-in's trees flatten an arm's means, and would refute predictions that are right.
+        """
+        return replace(self, estimator=OneStep(), bandwidth=None, discrete=None, grid=None)
 
 
 def require_possible(outcome: Outcome, **amounts: float | None) -> None:

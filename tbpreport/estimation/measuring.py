@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -85,11 +86,10 @@ def measure(subject: Subject, asked: Asked) -> Measured:
     floors = {place: _floors(subject, place) for place in raw}
     clusters = {place: _clusters(subject, place) for place in raw}
 
-    def widened(draws: Draws, errors: Draws, clusters: float) -> Draws:
-        return _widened(draws, errors, clusters, subject.benefit.scores.imputations, asked.seed)
-
     draws, contrasts = {}, {}
     for place in raw:
+        imputations = subject.targets[place.target].scores.imputations
+        widened = partial(_widened, imputations=imputations, seed=asked.seed)
         draws[place] = widened(raw[place], floors[place], clusters[place])
         if place.variable is None or place.level == estimable[place.variable][0]:
             continue
@@ -174,14 +174,19 @@ def _tasks(
 def _floors(subject: Subject, place: Place) -> Draws:
     """The least standard errors of the measures, if the outcome has any."""
     target = subject.targets[place.target]
-    if (variance := target.scores.variance) is None:
+    given = target.scores.variance, target.variances.get(place.predictor)
+    if not (variances := [variance for variance in given if variance is not None]):
         return {}
     h, layout = target.predictions[place.predictor].values[0], target.layouts[place.predictor]
     mass = subject.resampling.mass
+    rows: Any = slice(None)
     if place.variable is None:
-        return Measurer(h, mass, layout, target.measures).standard_errors(variance)
-    rows: Any = subject.splits[place.variable].levels[str(place.level)][0]
-    return Scalars(h[rows], mass[rows], layout, IN_SUBGROUPS).standard_errors(variance[rows])
+        measurer: Scalars = Measurer(h, mass, layout, target.measures)
+    else:
+        rows = subject.splits[place.variable].levels[str(place.level)][0]
+        measurer = Scalars(h[rows], mass[rows], layout, IN_SUBGROUPS)
+    errors = [measurer.standard_errors(variance[rows]) for variance in variances]
+    return {name: np.max([own[name] for own in errors], axis=0) for name in errors[0]}
 
 
 def _clusters(subject: Subject, place: Place) -> float:

@@ -149,6 +149,25 @@ class Sample:
             self._means[imputation] = total / (count * len(spread))
         return self._means[imputation]
 
+    def expected_variance(self, predicted: Floats) -> Floats:
+        """Of each G[k] given the covariates, as (arm, patient), with the help of such predictions.
+
+        The bootstrap sees only those who were in the arm, and the outcomes that they happened to
+        have. It misses the error of μ at the extremes, where trees are flat and the arm is rare:
+
+            Var G[k] = w · Var(y) + (w - 1) · (m - μ[k])²,
+
+        where m, the best line through μ[k] and the prediction, stands in for the true mean.
+        """
+        outcome, means = self.completed[0], self.fit.held_out_arms()[0][:, self.rows]
+        terms = np.stack([np.ones_like(means), means, predicted], axis=-1, dtype=float)
+        received = np.where(outcome.treated[:, None], terms[1], terms[0])
+        stacked = terms @ np.linalg.lstsq(received, outcome.values)[0]
+        sizes, propensity = np.bincount(outcome.treated)[:, None], self.propensities[0]
+        caps = sizes.sum() / np.sqrt(sizes)  # as in `inverse_probability_weights`
+        w = 1 / np.maximum([1 - propensity, propensity], 1 / caps)
+        return w * outcome.variance_at(stacked) + (w - 1) * (stacked - means) ** 2
+
     @cached_property
     def pilot(self) -> NDArray[np.float32]:
         """A few of the first chain's draws of μ."""

@@ -40,6 +40,7 @@ class Target:
     layouts: dict[str, Layout]  # of each predictor's curves
     measures: tuple[str, ...]  # those that are wanted
     cautions: list[Caution]  # where a layout could hide an error
+    variances: dict[str, Floats] = field(default_factory=dict)  # as the scores', by predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,11 @@ class Subject:
 def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     """The benefit and, where they are predicted, the arms' means."""
     asked.require_possible(outcome_of(fit.cohort))
+    if asked.arm_tolerance and not predicted.arms:
+        raise InputError(
+            "The arm tolerance is for predictions of each arm's risk or mean outcome, and only "
+            "the benefit is predicted. Give those, or leave it out."
+        )
     columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort)
     population = Population()
     if asked.population == "overlap":
@@ -94,9 +100,18 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     benefit = Estimand.benefit(outcome, fit.sign, population)
     targets = {BENEFIT: target(benefit, predicted.benefit, OF_BENEFIT, asked)}
     of_arm = (*names_in(Calibration), *outcome.arm_measures)
-    for arm, values in predicted.arms.items():
-        arm_mean = Estimand.arm_mean(outcome, ARMS.index(arm), population)
-        targets[arm] = target(arm_mean, values, of_arm, asked.on_another_scale())
+    variances = {
+        name: sample.expected_variance(
+            np.array([predicted.arms[arm][name][0, sample.rows] for arm in ARMS])
+        )
+        for name in predicted.arms.get(ARMS[0], ())
+    }
+    for number, (arm, values) in enumerate(predicted.arms.items()):
+        arm_mean = Estimand.arm_mean(outcome, number, population)
+        targets[arm] = replace(
+            target(arm_mean, values, of_arm, asked.for_an_arm()),
+            variances={name: by_arm[number] for name, by_arm in variances.items()},
+        )
     splits = {name: Split.of(values, sample.rows, resampling) for name, values in columns.items()}
     chains, draws, _ = fit.shape
     return Subject(chains, draws, sample.arms, resampling, targets, splits, sample, population)

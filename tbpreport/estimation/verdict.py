@@ -22,6 +22,7 @@ from tbpreport.files import OPTIONAL
 
 MISCALIBRATED = ("overstates", "understates", "miscalibrated")
 LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
+WIDEST_FOR_ARMS = 8  # times the default tolerance: 0.8 SD, which is a large effect
 QUALIFYING = (  # the warnings that qualify a verdict, the gravest first
     "outcome_leak", "censoring", "immortal_time", "late_entry", "events_piled", "prediction_scale",
     "heavy_weight", "status_coding", "repeated_patients", "suspect_values", "risk_reversed",
@@ -71,7 +72,17 @@ def judge(
     """Apply the rule to one predictor. `checks` gains a warning if the sensitivity fails."""
     h, measures = subject.benefit.predictions[name], summaries.predictors[name]
     tolerance = TOLERANCE_SHARE * h.size if asked.tolerance is None else asked.tolerance
-    raised = dict.fromkeys([*checks.cautions, *_own_cautions(name, h, tolerance)])
+    others = summaries.predictors.keys() - {name}
+    shared = [
+        caution
+        for caution in checks.cautions
+        if caution.code != "risk_reversed" or others.isdisjoint(caution.columns)
+    ]
+    raised = dict.fromkeys([*shared, *_own_cautions(name, h, tolerance)])
+    usual = _usual_arm_tolerance(name, subject, summaries)
+    arm_tolerance = asked.arm_tolerance or usual or 0.0
+    if usual and arm_tolerance > WIDEST_FOR_ARMS * usual:
+        raised[Caution("wide_tolerance", {"column": name, "usual_for_arms": usual})] = None
     qualifications = tuple(
         caution for code in QUALIFYING for caution in raised if caution.code == code
     )
@@ -102,22 +113,24 @@ def judge(
         stretches=steps.stretches(tolerance),
         decision=decision,
         sizes={key: size for key, size in needed.items() if size},
-        arms=_arms(name, subject, summaries, asked.arm_tolerance, trusted),
+        arms=_arms(name, subject, summaries, arm_tolerance, trusted) if usual else None,
     )
 
 
-def _arms(
-    name: str, subject: Subject, summaries: Summaries, tolerance: float | None, trusted: bool
-) -> dict[str, ArmVerdict] | None:
-    """The same three steps for each arm. All of them together hold 95%."""
-    arms = {
-        arm: own.predictors[name] for arm, own in summaries.arms.items() if name in own.predictors
-    }
+def _usual_arm_tolerance(name: str, subject: Subject, summaries: Summaries) -> float | None:
+    """To one digit, which tells nothing of any patient's outcome. None without the arms."""
+    arms = [own.predictors[name] for own in summaries.arms.values() if name in own.predictors]
     if not arms or subject.sample is None:
         return None
-    if tolerance is None:  # one digit, which tells nothing of any patient's outcome
-        predicted = float(np.mean([measures.mean_prediction for measures in arms.values()]))
-        tolerance = float(f"{subject.sample.observed.arm_tolerance(predicted):.1g}")
+    predicted = float(np.mean([measures.mean_prediction for measures in arms]))
+    return float(f"{subject.sample.observed.arm_tolerance(predicted):.1g}")
+
+
+def _arms(
+    name: str, subject: Subject, summaries: Summaries, tolerance: float, trusted: bool
+) -> dict[str, ArmVerdict]:
+    """The same three steps for each arm. All of them together hold 95%."""
+    arms = {arm: own.predictors[name] for arm, own in summaries.arms.items()}
     verdicts, level = {}, 1 - (1 - LEVEL) / len(arms)
     for arm, measures in arms.items():
         h = subject.targets[arm].predictions[name]

@@ -32,6 +32,7 @@ from tbpreport.estimation.measures.estimates import (
 )
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
+from tbpreport.estimation.steps import Level
 from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
@@ -99,7 +100,8 @@ def protect(result: Result) -> Result:
         )
     n, provenance = sum(map(_rounded, sizes)), _provenance(result.provenance)
     whole = _Whole(result.n, n, provenance.get("cohort", {}).get("rows", []))
-    shown = replace(_walked(replace(result, provenance={}), whole), n=n, provenance=provenance)
+    shown = _walked(replace(_without_rare_risks(result), provenance={}), whole)
+    shown = replace(shown, n=n, provenance=provenance)
     verdicts = dict(shown.verdict)
     for name, measures in result.predictors.items():
         if measures.discrete and (measures.count < UNIT).any() and verdicts[name].sizes:
@@ -179,9 +181,12 @@ def _rounded(count: Any) -> Any:
     return RULES.counts(count) if np.ndim(count) else float(RULES.counts(count))
 
 
-def _coarse(value: float) -> float:
-    """Three digits. With all sixteen, a mean of whole numbers gives its denominator back."""
-    return round(value, decimals(value, 3))
+def _coarse(value: float, spread: float = np.nan) -> float:
+    """Three digits, or as many places as two of the `spread` take.
+
+    With all sixteen, a mean of whole numbers gives its denominator back.
+    """
+    return round(value, max(decimals(value, 3), decimals(spread, 2)))
 
 
 def _two_digits(values: ArrayLike) -> Floats:
@@ -211,6 +216,8 @@ def _withheld(value: Any) -> Any:
     """With NaN for every estimate in it."""
     if isinstance(value, Estimate):
         return replace(value, **{name: own * np.nan for name, own in vars(value).items()})
+    if isinstance(value, Level):
+        return replace(value, largest_error=np.nan)
     if isinstance(value, dict):
         return {key: _withheld(item) for key, item in value.items()}
     if is_dataclass(value) and not isinstance(value, type):
@@ -218,22 +225,54 @@ def _withheld(value: Any) -> Any:
     return value
 
 
-def _few_events(risk: Any, patients: Any) -> Any:
+def _rarer(risk: Any, patients: Any) -> Floats:
     """A risk among few patients all but counts their events, or those without one."""
-    return np.minimum(risk, 1 - risk) * patients < UNIT
+    return np.nan_to_num(np.minimum(risk, 1 - risk) * patients)
 
 
-def _risks(exact: ArmPerformance, shown: ArmPerformance, whole: _Whole) -> ArmPerformance:
-    if exact.auc is None or not (exact.groups and shown.groups):
-        return shown
-    curve = _blank(shown.calibration, _few_events(exact.calibration.mean, exact.count))
-    groups = _blank(shown.groups, _few_events(exact.groups.mean, exact.groups.count))
-    return replace(shown, calibration=curve, groups=groups)
+def _hidden_parts(events: list[Floats]) -> list[NDArray[np.bool_]]:
+    """By arm, which parts of its patients have too few events to show their risk.
+
+    The benefit leads from one arm's risk to the other's, and the mean to that of the hidden parts.
+    So the arms hide the same parts, and more until those have 10 events together.
+    """
+    if len({len(own) for own in events}) > 1:
+        return [_hidden_parts([own])[0] for own in events]
+    fewest = np.min(events, axis=0)
+    hidden = fewest < UNIT
+    for part in np.argsort(fewest):
+        hidden[part] |= hidden.any() and min(own[hidden].sum() for own in events) < UNIT
+    return [hidden] * len(events)
 
 
-def _arm_result(exact: ArmResult, shown: ArmResult, whole: _Whole) -> ArmResult:
-    is_risk = any(own.auc for own in exact.predictors.values())
-    return _withheld(shown) if is_risk and _few_events(exact.mean_outcome.mean, exact.n) else shown
+def _without_rare_risks(result: Result) -> Result:
+    arms = result.arms or {}
+    names = [name for arm in arms.values() for name, own in arm.predictors.items() if own.auc]
+    rare = any(_rarer(arm.mean_outcome.mean, arm.n) < UNIT for arm in arms.values())
+    verdicts = dict(result.verdict)
+    for name in dict.fromkeys(names):
+        both: list[Any] = [arm.predictors[name] for arm in arms.values()]
+        at_points = [_rarer(own.calibration.mean, own.count) for own in both]
+        points = _hidden_parts(at_points) if both[0].discrete else [n < UNIT for n in at_points]
+        fifths = _hidden_parts([_rarer(own.groups.mean, own.groups.count) for own in both])
+        for arm, own, at, groups in zip(arms, both, points, fifths, strict=True):
+            shown = replace(
+                own,
+                calibration=_blank(own.calibration, at | rare),
+                groups=_blank(own.groups, groups | rare),
+            )
+            arms = arms | {arm: replace(arms[arm], predictors=arms[arm].predictors | {name: shown})}
+        verdicts[name] = replace(verdicts[name], arms=_withheld(verdicts[name].arms))
+    if names and rare:
+        return replace(result, arms=_withheld(arms), verdict=verdicts)
+    return replace(result, arms=arms or None)
+
+
+def _arm_performance(exact: ArmPerformance, shown: ArmPerformance, _: _Whole) -> ArmPerformance:
+    """A mean such as 100.44 needs more than three digits to be set beside its estimate."""
+    error = exact.calibration_in_the_large
+    spread = np.nan if exact.auc else error.upper - error.lower
+    return replace(shown, mean_prediction=_coarse(exact.mean_prediction, spread))
 
 
 def _calibration(exact: Calibration, shown: Calibration, whole: _Whole) -> Calibration:
@@ -259,7 +298,7 @@ def _groups(exact: Groups, shown: Groups, whole: _Whole) -> Groups:
     one_arm = np.array_equal(exact.count, exact.count_smaller_arm)  # so not to be rounded twice
     return replace(
         _blank(shown, exact.count_smaller_arm < UNIT),
-        h=np.where(exact.count >= UNIT, list(map(_coarse, exact.h)), np.nan),
+        h=np.where(exact.count >= UNIT, [_coarse(h, np.ptp(exact.h)) for h in exact.h], np.nan),
         count=counts,
         count_smaller_arm=counts if one_arm else shown.count_smaller_arm,
     )
@@ -396,8 +435,7 @@ BY_FIELD: dict[str, Callable[[Any], Any]] = {
     "subgroups": lambda variables: {name: _subgroups(own) for name, own in variables.items()},
 }
 _BY_CLASS: dict[type, Callable[[Any, Any, _Whole], Any]] = {  # from the exact, and that so far
-    ArmPerformance: _risks,
-    ArmResult: _arm_result,
+    ArmPerformance: _arm_performance,
     Calibration: _calibration,
     Groups: _groups,
     Histogram: lambda exact, shown, whole: replace(shown, count=RULES.parts(exact.count)),

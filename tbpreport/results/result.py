@@ -147,6 +147,7 @@ class Result:
     def __repr__(self) -> str:
         verdicts = "; ".join(
             f"{name!r}: {verdict.calibration}, {verdict.discrimination}"
+            + "".join(f", {arm} arm {own.calibration}" for arm, own in (verdict.arms or {}).items())
             for name, verdict in self.verdict.items()
         )
         return f"<Result of {self.n:,} patients; {verdicts}; warnings: {len(self.warnings)}>"

@@ -52,9 +52,14 @@ def verdicts(result: "Result") -> pd.DataFrame:
         ]
         for name, verdict in result.verdict.items()
     ]
-    return from_rows(
+    table = from_rows(
         rows, "Predictor", "Calibration", "Discrimination", "Tolerance", "Qualified by"
     )
+    for arm in result.arms or ():
+        labels = [v.arms[arm].calibration if v.arms else BLANK for v in result.verdict.values()]
+        said = [_OF_ARM.get(label, label) for label in labels]
+        table.insert(table.columns.get_loc("Discrimination"), f"{arm.capitalize()} arm", said)
+    return table
 
 
 def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from tbpreport.resampling import Floats, Fold, Resampling
 
 LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
 NEGLIGIBLE = 0.1  # standard deviations, as for a standardized difference
+STEEPEST = 3  # rise in the log of a variance, for one SD of the mean
 TOLERANCE_SHARE = 0.25  # of a predicted benefit or risk, unless the user gives a tolerance
 Regressor = Callable[[PersonPeriods, bool, Fold], Floats]
 """From rows, whether their outcome is 0 or 1, and a fold, to (period, arm, held patient) means."""
@@ -160,6 +161,24 @@ class Outcome:
         """What (arm, draw, patient) means alone imply of each outcome's variance."""
         return np.zeros(len(self.values))
 
+    def variance_at(self, means: Floats) -> Floats:
+        """The variance of an outcome with each of these (arm, patient) means.
+
+        Its logarithm is linear in the mean's normal score, by gamma regression of the squared
+        residuals. That suits counts and costs, whose spread grows with their mean.
+        """
+        from scipy.optimize import minimize_scalar  # these take 0.4 s to load
+        from scipy.stats import norm, rankdata
+
+        scores = norm.ppf((rankdata(means).reshape(means.shape) - 0.5) / means.size)
+        own, squares = np.choose(self.treated, scores), self.residuals(means) ** 2
+
+        def level(slope: float) -> float:
+            return float(np.mean(squares * np.exp(-slope * (own - own.mean()))))
+
+        slope = minimize_scalar(level, bounds=(-STEEPEST, STEEPEST)).x
+        return level(slope) * np.exp(slope * (scores - own.mean()))
+
     @property
     def rarer_share(self) -> float | None:
         """The share of patients with the rarer outcome, where that limits the information."""
@@ -205,13 +224,19 @@ class Binary(Outcome):
 
     def arm_tolerance(self, mean_prediction: float) -> float:
         """The SD is the one that is predicted. A rare event may be off by a quarter at most."""
-        risk = mean_prediction / self.largest_benefit
+        least = 1 / len(self.values)  # so that predicting no event still has a tolerance
+        risk = np.clip(mean_prediction / self.largest_benefit, least, 1 - least)
         share = min(NEGLIGIBLE * np.sqrt(risk * (1 - risk)), TOLERANCE_SHARE * min(risk, 1 - risk))
         return float(share * self.largest_benefit)
 
     def variance(self, arms: NDArray) -> Floats:
         risk = np.where(self.treated, arms[1], arms[0]).astype(float)
         return np.mean(risk * (1 - risk), axis=0)
+
+    def variance_at(self, means: Floats) -> Floats:
+        if self.scale != "risk":
+            return super().variance_at(means)
+        return np.maximum(means * (1 - means), 0)
 
     @property
     def rarer_share(self) -> float:

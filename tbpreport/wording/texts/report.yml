@@ -13,7 +13,8 @@ passages:
     {% if only and only.calibration in ("overstates", "understates") %}
     A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
     {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
-    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the first answer in doubt.
+    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the
+    {{ "answer on the benefit" if any_wrong_arm else "first answer" }} in doubt.
     {% endif %}
     {% if qualified %}The checks found the following.
     {% else %}No {{ "other" if any_wrong_arm else "" }} check raised a concern.{% endif %}
@@ -298,7 +299,7 @@ methods:
     2016, which shared an error rate of 5%.
     {% endif %}
     {% if result.arms %}
-    The predictions for each arm were validated by the same estimator and steps, against the outcome had
+    The predictions for each arm were validated by the one-step estimator and the same steps, against the outcome had
     all patients been in that arm, and the two arms shared a further 5%.
     {% if labels.risk %}Their AUC and Brier score came from the same adjusted outcomes.{% endif %}
     {% endif %}

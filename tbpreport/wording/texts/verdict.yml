@@ -144,7 +144,14 @@ answers:
       {{ labels.beside(arms[item].mean_prediction, estimate.lower, estimate.upper) }}{{ labels.mean_unit }}, and
       the estimate is
       {% if estimate.median is unknown %}withheld.
-      {% else %}{{ shown.centre }}{{ labels.mean_unit }}{% if shown.ends %} ({{ shown.ends }}){% endif %}.{% endif %}
+      {% else %}{{ shown.centre }}{{ labels.mean_unit }}{% if shown.ends %} ({{ shown.ends }}){% endif %}.
+      {% set judged = verdict.arms[item] %}
+      {% if judged.levels.slope.verdict == "miscalibrated" %}
+      The calibration slope is {{ arms[item].calibration_slope | worded("bare_estimate") }}, where 1 is right.
+      {% elif judged.calibration == "miscalibrated" %}
+      The calibration curve refutes some of these predictions.
+      {% endif %}
+      {% endif %}
     of_arms: >-
       {{ arms | map("worded", "answers.calibration.of_arm") | join(" ") }}
       {% set margin = labels.amount(verdict.arms.treated.tolerance) %}
@@ -311,6 +318,7 @@ article:
     {{ "are" if steps.inconclusive[1:] else "is" }}, to within {{ tolerance }}
     {%- else %}The data cannot tell whether the predictor is calibrated to within {{ tolerance }}{% endif %}
     {%- if steps.miscalibrated %}, as judged by its {{ steps.miscalibrated | listing }}{% endif %}.
+    {% if wrong_arms %}That concerns the benefit: what it predicts for an arm is refuted.{% endif %}
     {% if verdict.discrimination == "better_than_chance" %}It ranks patients better than chance.
     {% elif verdict.discrimination == "worse_than_chance" %}It ranks patients worse than chance.
     {% elif verdict.discrimination == "none" %}It does not usefully rank patients.

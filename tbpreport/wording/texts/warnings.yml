@@ -147,13 +147,20 @@ warnings:
       those patients, so it was not judged. Check their predictions, and read the curve.
   wide_tolerance:
     topic: a tolerance larger than the predictions
+    for_arms: >-
+      The tolerance for each arm is many times the default of {{ usual_for_arms | unpadded }}, so
+      useless predictions could pass as calibrated. Check that it is in the outcome's units.
     text: >-
+      {% if usual_for_arms is defined %}{% include "warnings.wide_tolerance.for_arms" %}{% else %}
       The tolerance is {{ ratio | unpadded(2) }} times the average size of {{ column | column }}, so a
       treatment without effect could pass as calibrated. Check that the tolerance is in the outcome's
       units.
+      {% endif %}
     protected: >-
+      {% if usual_for_arms is defined %}{% include "warnings.wide_tolerance.for_arms" %}{% else %}
       The tolerance exceeds the average size of the predictions, so a treatment without effect could
       pass as calibrated. Check that it is in the outcome's units.
+      {% endif %}
 
   # The measures
 

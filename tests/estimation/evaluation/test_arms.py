@@ -11,6 +11,7 @@ import tbpreport
 from tbpreport import InputError
 from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.ranking import Joint
+from tbpreport.estimation.outcomes.basic import Outcome
 from tbpreport.results import sentences, tables
 from tbpreport.results.protection import protect
 from tbpreport.study.populations import CompetingTimes
@@ -146,16 +147,25 @@ def test_the_arms_change_nothing_of_the_benefit_and_add_up_to_it(fitted):
     )
     assert alone.arms is None and "arms" not in alone.to_dict()
     assert by_arm.to_dict()["predictors"] == alone.to_dict()["predictors"]
-    untreated, treated = (own.mean_outcome.draws for own in by_arm.arms.values())
-    np.testing.assert_allclose(untreated - treated, alone.mean_benefit.draws, atol=1e-6)
+    # The arms take the one-step estimator even here.
+    one_step = tbpreport.evaluate(fitted, {"h": RIGHT}, checks=())
+    assert by_arm.to_dict()["arms"] == one_step.to_dict()["arms"]
+    untreated, treated = (own.mean_outcome.mean for own in one_step.arms.values())
+    assert untreated - treated == pytest.approx(one_step.mean_benefit.mean, abs=1e-6)
 
 
 def test_the_tolerance_follows_the_risk_unless_it_is_given(fitted, result):
     assert result.verdict["right"].arms["treated"].tolerance == 0.04
     rare = tbpreport.evaluate(fitted, {"h": RIGHT / 10}, checks=())
     assert rare.verdict["h"].arms["treated"].tolerance == 0.005
-    lax = tbpreport.evaluate(fitted, {"h": RIGHT + 0.2}, arm_tolerance=0.4, checks=())
+    lax = tbpreport.evaluate(fitted, {"h": RIGHT + 0.2}, arm_tolerance=0.5, checks=())
     assert lax.verdict["h"].arms["treated"].calibration == "calibrated"
+    assert "tolerance for each arm is many times the default" in str(lax.verdict["h"])
+    assert "tolerance for each arm" in str(protect(lax).verdict["h"])
+    none = tbpreport.evaluate(fitted, {"h": 0 * RIGHT}, checks=())
+    assert none.verdict["h"].arms["treated"].tolerance > 0
+    with pytest.raises(InputError, match="only the benefit is predicted"):
+        tbpreport.evaluate(fitted, {"h": RIGHT.treated}, arm_tolerance=0.1)
 
 
 def test_the_arms_are_saved_shown_and_drawn(result, tmp_path):
@@ -183,11 +193,63 @@ def test_a_protected_risk_does_not_count_a_few_events():
     treated, untreated = (shown.arms[arm].predictors["h"] for arm in ("treated", "untreated"))
     assert np.isnan([shown.arms["treated"].mean_outcome.median, treated.auc.median]).all()
     assert np.isnan(treated.calibration.draws).all() and np.isnan(treated.groups.mean).all()
-    events = exact.arms["untreated"].predictors["h"].groups
-    np.testing.assert_array_equal(np.isnan(untreated.groups.mean), events.mean * events.count < 10)
+    # With the benefit, the other arm's risk would give it back; and so would the verdict's bound.
+    assert np.isnan([shown.arms["untreated"].mean_outcome.median, *untreated.groups.mean]).all()
+    assert np.isnan(shown.verdict["h"].arms["treated"].levels["mean"].largest_error)
     assert sum(own.n for own in shown.arms.values()) == shown.n
     assert not np.nan_to_num(np.r_[untreated.count, untreated.groups.count] % 10).any()
     assert "the estimate is withheld" in " ".join(str(shown).split())
+
+
+def test_a_hidden_level_s_risk_follows_neither_from_the_mean_nor_from_the_other_arm():
+    events = {(0, 0): 3, (0, 1): 30, (1, 0): 40, (1, 1): 45, (2, 0): 90, (2, 1): 80}
+    rows = [(x, a, i < count) for (x, a), count in events.items() for i in range(300)]
+    frame = pd.DataFrame(rows, columns=["x", "a", "y"])
+    fit = tbpreport.fit(frame, **ROLES, covariates=["x"], **SAMPLER)
+    risks = dict.fromkeys(ARMS, 0.05 + 0.1 * frame.x)
+    for arm in protect(tbpreport.evaluate(fit, {"h": risks}, checks=())).arms.values():
+        assert np.isfinite(arm.mean_outcome.median)
+        assert np.isnan(arm.predictors["h"].calibration.mean).tolist() == [True, True, False]
+
+
+def test_a_level_far_from_zero_keeps_its_digits_and_a_wrong_slope_is_named():
+    frame = cohort(2000)
+    frame["y"] = np.random.default_rng(2).normal(100.45 + 0.5 * frame.x, 0.5)
+    fit = tbpreport.fit(frame, **ROLES, covariates=["x"], **SAMPLER)
+    exact = tbpreport.evaluate(fit, {"h": dict.fromkeys(ARMS, 100.45 + 0.2 * frame.x)}, checks=())
+    own, shown = (result.arms["treated"].predictors["h"] for result in (exact, protect(exact)))
+    assert shown.mean_prediction == pytest.approx(own.mean_prediction, abs=0.005)
+    np.testing.assert_allclose(shown.groups.h, own.groups.h, atol=0.005)
+    assert "The calibration slope is 2." in sentences.answers(exact, "h")[0].numbers
+    assert tables.verdicts(exact)["Treated arm"][0] == "miscalibrated"
+    assert "treated arm miscalibrated" in repr(exact)
+    assert "refuted" in sentences.headline(exact.verdict["h"])
+
+
+def test_the_least_variance_follows_an_outcome_whose_spread_grows_with_its_mean():
+    """A gamma regression's log level and slope each have a variance of 2 / n for normal errors."""
+    rng, n = np.random.default_rng(1), 20_000
+    x = rng.normal(size=n)
+    means = np.tile(np.exp(0.7 * x), (2, 1))
+    outcome = Outcome(rng.normal(means[0], means[0]), rng.random(n) < 0.5)
+    error = np.log(outcome.variance_at(means)[0]) - 1.4 * x
+    assert np.sqrt(np.mean(error**2)) < 4 * np.sqrt(2 * 2 / n)
+
+
+def test_right_predictions_of_a_skewed_outcome_are_seldom_refuted():
+    """Of 20 cohorts, 1 is due, and over 4 has a chance of 0.3%."""
+    refuted = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=1500)
+        a, means = rng.random(1500) < expit(0.5 * x), np.exp(0.7 * x) * [[1], [0.8]]
+        y = np.choose(a, means) * rng.lognormal(-0.72, 1.2, 1500)
+        frame = pd.DataFrame({"x": x, "a": a, "y": y})
+        fit = tbpreport.fit(frame, **ROLES, covariates=["x"], **SAMPLER | {"draws": 500})
+        result = tbpreport.evaluate(fit, {"h": dict(zip(ARMS, means, strict=True))}, checks=())
+        said = {own.calibration for own in result.verdict["h"].arms.values()}
+        refuted += not said <= {"calibrated", "inconclusive"}
+    assert refuted <= 4
 
 
 @pytest.mark.parametrize("target", ["risk", "rmst"])
@@ -208,7 +270,9 @@ def test_a_censored_outcome_and_predictions_of_survival(target):
     assert "risk_reversed" not in {caution.code for caution in result.warnings}
     whole = 5 if target == "rmst" else 1
     survival = {arm: whole - values for arm, values in right.items()}
-    warned = tbpreport.evaluate(fit, {"h": survival}, checks=()).verdict["h"].qualifications
+    verdicts = tbpreport.evaluate(fit, {"h": survival, "right": right}, checks=()).verdict
+    assert "risk_reversed" not in {caution.code for caution in verdicts["right"].qualifications}
+    warned = verdicts["h"].qualifications
     [advice] = [caution.message for caution in warned if caution.code == "risk_reversed"]
     assert ("the horizon less that" if target == "rmst" else "give 1 − S") in advice
 
