@@ -24,7 +24,7 @@ horizon: >-
 trait: >-
   {% set known = labels and labels.knows(item.covariate) %}
   {% if item.covariate is none and item.value is none %}an extreme propensity score
-  {% elif item.covariate is none %}a propensity score outside {{ item.value | map("formatted", "g") | join(" to ") }}
+  {% elif item.covariate is none %}a propensity score outside {{ item.value | map("unpadded") | join(" to ") }}
   {% elif item.relation == "=" and known %}“{{ labels.level(item.covariate, item.value) }}”
   {% else %}
   {{ labels.quoted(item.covariate) if known else item.covariate }}
