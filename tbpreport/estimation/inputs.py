@@ -87,6 +87,14 @@ class Predicted:
     benefit: dict[str, Floats]
     arms: dict[str, dict[str, Floats]]  # by arm, for those predictors that have them
 
+    def require_arms_for(self, arm_tolerance: float | None) -> None:
+        """Raise if that tolerance is given, and would judge nothing."""
+        if arm_tolerance and not self.arms:
+            raise InputError(
+                "The arm tolerance is for predictions of each arm's risk or mean outcome, and only "
+                "the benefit is predicted. Give those, or leave it out."
+            )
+
 
 def predict(
     predictions: Mapping[str, Prediction],

@@ -77,11 +77,7 @@ class Subject:
 def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     """The benefit and, where they are predicted, the arms' means."""
     asked.require_possible(outcome_of(fit.cohort))
-    if asked.arm_tolerance and not predicted.arms:
-        raise InputError(
-            "The arm tolerance is for predictions of each arm's risk or mean outcome, and only "
-            "the benefit is predicted. Give those, or leave it out."
-        )
+    predicted.require_arms_for(asked.arm_tolerance)
     columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort)
     population = Population()
     if asked.population == "overlap":

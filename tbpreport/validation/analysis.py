@@ -99,6 +99,7 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     outcome = outcome_of(cohort.cohort)
     sign = 1 if options.higher_is == "better" else -1
     predicted = predict(predictions, [cohort.frame], outcome, sign)
+    predicted.require_arms_for(options.arm_tolerance)
     cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, predicted))
     amounts = ("tolerance", "arm_tolerance", "threshold")
     require_possible(outcome, **{name: getattr(options, name) for name in amounts})

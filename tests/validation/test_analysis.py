@@ -265,6 +265,7 @@ def test_each_arm_s_columns_are_validated_too(evaluate, patients):
         ("--predicted treated=r1 --predicted untreated=R1", "are one column"),
         ("--predicted r1", "ARM=COLUMN"),
         ("--predicted treated=r1 --predicted untreated=r0 --arm-tolerance 5", "give 0.05"),
+        ("--prediction r0 --arm-tolerance 0.1", "only the benefit is predicted"),
     ],
 )
 def test_the_arms_are_checked_before_sampling(evaluate, flags, message):
