@@ -5,7 +5,7 @@ result treats each field by its name, wherever it stands. A class needs a rule o
 its fields must be rounded or withheld together.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
@@ -245,27 +245,36 @@ def _hidden_parts(events: list[Floats]) -> list[NDArray[np.bool_]]:
     return [hidden] * len(events)
 
 
+def _without_rare_parts(both: list[Any], entirely: bool) -> Iterator[ArmPerformance]:
+    """One predictor's risks in both arms, without the points and fifths that have few events."""
+    at_points = [_rarer(own.calibration.mean, own.count) for own in both]
+    points = _hidden_parts(at_points) if both[0].discrete else [n < UNIT for n in at_points]
+    fifths = _hidden_parts([_rarer(own.groups.mean, own.groups.count) for own in both])
+    for own, point, fifth in zip(both, points, fifths, strict=True):
+        curve = _blank(own.calibration, point | entirely)
+        yield replace(own, calibration=curve, groups=_blank(own.groups, fifth | entirely))
+
+
 def _without_rare_risks(result: Result) -> Result:
+    """If either arm has few events in all, neither shows a risk, nor a verdict's bound on one."""
     arms = result.arms or {}
-    names = [name for arm in arms.values() for name, own in arm.predictors.items() if own.auc]
+    if not any(own.auc for arm in arms.values() for own in arm.predictors.values()):
+        return result
     rare = any(_rarer(arm.mean_outcome.mean, arm.n) < UNIT for arm in arms.values())
-    verdicts = dict(result.verdict)
-    for name in dict.fromkeys(names):
-        both: list[Any] = [arm.predictors[name] for arm in arms.values()]
-        at_points = [_rarer(own.calibration.mean, own.count) for own in both]
-        points = _hidden_parts(at_points) if both[0].discrete else [n < UNIT for n in at_points]
-        fifths = _hidden_parts([_rarer(own.groups.mean, own.groups.count) for own in both])
-        for arm, own, at, groups in zip(arms, both, points, fifths, strict=True):
-            shown = replace(
-                own,
-                calibration=_blank(own.calibration, at | rare),
-                groups=_blank(own.groups, groups | rare),
-            )
-            arms = arms | {arm: replace(arms[arm], predictors=arms[arm].predictors | {name: shown})}
-        verdicts[name] = replace(verdicts[name], arms=_withheld(verdicts[name].arms))
-    if names and rare:
-        return replace(result, arms=_withheld(arms), verdict=verdicts)
-    return replace(result, arms=arms or None)
+    by_predictor = {
+        name: list(_without_rare_parts([arms[arm].predictors[name] for arm in ARMS], rare))
+        for name in arms[ARMS[0]].predictors
+    }
+    shown = {
+        arm: replace(arms[arm], predictors={name: both[at] for name, both in by_predictor.items()})
+        for at, arm in enumerate(ARMS)
+    }
+    if rare:
+        verdicts = {
+            name: replace(own, arms=_withheld(own.arms)) for name, own in result.verdict.items()
+        }
+        return replace(result, arms=_withheld(shown), verdict=verdicts)
+    return replace(result, arms=shown)
 
 
 def _arm_performance(exact: ArmPerformance, shown: ArmPerformance, _: _Whole) -> ArmPerformance:
