@@ -17,6 +17,7 @@ from tbpreport.estimation.fitting import Fit
 from tbpreport.estimation.inputs import CHECKS, Asked, Prediction, check_points, predict
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.measuring import measure
+from tbpreport.estimation.monte_carlo import imputations_needed
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.scores import ESTIMATORS
 from tbpreport.estimation.subgroup_results import compare
@@ -145,13 +146,18 @@ def evaluate(
     )
     texts = check_texts(unit, labels, value_labels, study)
     fitted, predicted = fit if isinstance(fit, Fit) else None, None
-    if fitted:
-        tables = fitted.completed_frames()
-        predicted = predict(predictions, tables, outcome_of(fitted.cohort), fitted.sign)
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
         while True:
-            if fitted and predicted:
+            if fitted:
+                tables = fitted.completed_frames()
+                predicted = predict(predictions, tables, outcome_of(fitted.cohort), fitted.sign)
                 subject = from_fit(fitted, predicted, asked)
+                most = fitted.most_imputations
+                if subject.imputations < most and subject.imputations < (
+                    needed := imputations_needed(subject)
+                ):
+                    fitted = fitted.imputed(min(needed, most), progress)
+                    continue
             else:
                 subject = from_array(cast(ArrayLike, fit), predictions, asked)
             curves = sum(len(target.predictions) for target in subject.targets.values())
@@ -179,6 +185,7 @@ def evaluate(
         arms=summaries.arms or None,
         subgroups=compare(subject, measured, verdicts, asked) or None,
         convergence=summaries.convergence,
+        monte_carlo=summaries.monte_carlo,
         overlap=checks_made.overlap,
         cross_check=checks_made.cross_check,
         follow_up=checks_made.follow_up,

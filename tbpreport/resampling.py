@@ -31,6 +31,11 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
+def enough_of_an_arm(treated: NDArray[np.bool_]) -> int:
+    """The patients of either arm that are worth learning from. The smaller arm limits precision."""
+    return max(20_000, 50 * int(min(treated.sum(), (~treated).sum())))
+
+
 @dataclass(frozen=True, eq=False)
 class Fold:
     """Patients to predict for, and others to learn from, who stand for the whole population."""

@@ -11,21 +11,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import Posterior, Problem, Settings
-from tbpreport.bart.trend import linear_trend, normal_scores
+from tbpreport.bart.repeating import Averaged, Effort, repeated
+from tbpreport.bart.trend import normal_scores, smooth_trend
 from tbpreport.parallel import gather
-from tbpreport.resampling import Fold, Resampling
+from tbpreport.resampling import Floats, Fold, Resampling, enough_of_an_arm
 
-FOLDS = 5
+FOLDS = 3
 AVERAGED = 50  # draws of each fold's chain
-_STREAM = 6  # keeps these chains' random numbers apart from the others'
+DRAWS_FOR_A_REPEAT, BUDGET = 125, 3e5  # at most one for so many of the fit's draws; repeats × rows
+STREAM = 6  # keeps these chains' random numbers apart from the others'
 
 
 def folds_of(
-    treated: NDArray[np.bool_], resampling: Resampling, seed: int
-) -> tuple[list[Fold], list[int]]:
-    """The folds, and a seed for each."""
-    seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(1 + FOLDS).tolist()
-    return list(resampling.folds(treated, np.random.default_rng(seeds[0]), FOLDS)), seeds[1:]
+    treated: NDArray[np.bool_], resampling: Resampling, entropy: list[int]
+) -> list[tuple[Fold, int]]:
+    """One split into folds, with a seed for each."""
+    seeds = np.random.SeedSequence(entropy).generate_state(1 + FOLDS).tolist()
+    rng = np.random.default_rng(seeds[0])
+    folds = resampling.folds(treated, rng, FOLDS, enough_of_an_arm(treated))
+    return list(zip(folds, seeds[1:], strict=False))
+
+
+def most_splits(treated: NDArray[np.bool_], effort: Effort, periods: int = 1) -> int:
+    """Of the cohort into folds."""
+    rows = np.minimum(np.bincount(treated), enough_of_an_arm(treated)).sum()
+    return effort.most(DRAWS_FOR_A_REPEAT, periods * rows, BUDGET)
+
+
+def error_of(
+    means: Averaged, y: Averaged, treated: NDArray[np.bool_], w: Floats, mass: Floats
+) -> float:
+    """The Monte Carlo error that these leave in the mean benefit, in its standard errors."""
+    coefficients = 1 - w * np.array([~treated, treated])
+    noise = (coefficients**2 * means.variance).sum(axis=0) + w**2 * y.variance
+    benefit = means.mean[1] - means.mean[0]
+    spread = (w * (y.mean - np.choose(treated, means.mean))) ** 2 + (benefit - benefit.mean()) ** 2
+    return float(np.sqrt(noise @ mass**2 / (spread @ mass**2 or np.inf)))
 
 
 def shortened(settings: Settings) -> Settings:
@@ -47,19 +68,18 @@ def averaged(posterior: Posterior, draws: int, held: NDArray[np.bool_]) -> Itera
 
 
 def held_out_means(
-    problem: Problem, settings: Settings, resampling: Resampling
-) -> NDArray[np.float64]:
-    """(arm, patient) means."""
+    problem: Problem, settings: Settings, resampling: Resampling, weights: Floats, effort: Effort
+) -> Averaged:
+    """(arm, patient) means, over enough splits for these inverse probability `weights`."""
     from tbpreport.bart import gibbs  # which loads the compiler
 
     short, binned = shortened(settings), gibbs.Binned.of(problem, settings.prior)
-    scores = None if problem.binary else normal_scores(problem.covariates)
-    means = np.zeros((2, len(problem.outcome)))
+    a, scores = problem.treatment, None if problem.binary else normal_scores(problem.covariates)
 
-    def learn(fold: Fold, seed: int) -> Iterator[None]:
-        a, y, held = problem.treatment, problem.outcome, fold.held
+    def learn(fold: Fold, seed: int, means: Floats) -> Iterator[None]:
+        y, held = problem.outcome, fold.held
         if scores is not None:
-            trend = linear_trend(scores, a, y, fold.training)
+            trend = smooth_trend(scores, a, y, fold.training)
             means[:, held], y = trend[:, held], y - np.where(a, trend[1], trend[0])
         if np.ptp(y[fold.training]) == 0:  # as when the only event is held out
             means[:, held] += y[fold.training[0]]
@@ -70,6 +90,12 @@ def held_out_means(
             means[:, held] += term
             yield None
 
-    folds, seeds = folds_of(problem.treatment, resampling, settings.seed)
-    gather(list(map(learn, folds, seeds)), settings.threads)
-    return means
+    def split(number: int, threads: int) -> Iterator[list[Floats]]:
+        means, folds = np.zeros((2, len(a))), folds_of(a, resampling, [settings.seed, STREAM, number])
+        gather([learn(fold, seed, means) for fold, seed in folds], threads)
+        yield [means]
+
+    def error(found: list[Averaged]) -> float:
+        return error_of(found[0], Averaged(problem.outcome), a, weights, resampling.mass)
+
+    return repeated(split, error, most_splits(a, effort), effort)[0]

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from tbpreport.bart import get_engine
+from tbpreport.bart.cross_fitting import folds_of
 from tbpreport.bart.protocol import Prior, Problem, Settings
-from tbpreport.resampling import Resampling
+from tbpreport.bart.repeating import Averaged, Effort, repeated
+from tbpreport.resampling import Floats, Resampling, enough_of_an_arm
 
-FOLDS = 5
 _TINY = float(np.finfo(np.float32).eps)
-TREES, BURN, DRAWS, THIN = 50, 400, 400, 4
-_STREAM = 2  # keeps this chain's random numbers apart from the outcome model's
+TREES, BURN, DRAWS, THIN = 50, 400, 400, 8
+DRAWS_FOR_A_REPEAT, BUDGET = 32, 3e6  # at most one for so many of the fit's draws; repeats × rows
+_STREAM = 2  # keeps these chains' random numbers apart from the outcome model's
 
 
 def fit_propensity(
@@ -22,36 +23,66 @@ def fit_propensity(
     treated: NDArray[np.bool_],
     seed: int,
     resampling: Resampling | None = None,
-) -> NDArray[np.float64]:
+    effort: Effort | None = None,
+) -> Averaged:
     """Each patient's propensity, given the treatments of the patients who are independent of them.
 
     A fit that has seen a patient's own arm leans toward it, which shrinks the weights and the
     intervals. No refit is needed to leave it out: 1 / P(a_i | the others) is the posterior mean
     of 1 / P(a_i). That fails for a whole cluster, and knows no weights, so those take folds.
     """
+    from tbpreport.bart import gibbs  # which loads the compiler
+
+    resampling, effort = resampling or Resampling(len(treated)), effort or Effort()
     problem = Problem(covariates, np.zeros_like(treated), treated.astype(float), binary=True)
-    seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(1 + FOLDS).tolist()
-    if resampling is None or resampling.is_simple:
-        own_arm = (np.where(treated, e, 1 - e) for e in _draws(problem, seeds[0]))
-        left_out = (
-            DRAWS // THIN / sum((1 / np.maximum(p, _TINY) for p in own_arm), np.zeros(len(treated)))
-        )
-        return np.where(treated, left_out, 1 - left_out).clip(_TINY, 1 - _TINY)
-    propensity = np.empty(len(treated))
-    folds = resampling.folds(treated, np.random.default_rng(seeds[0]), FOLDS)
-    for fold, own_seed in zip(folds, seeds[1:], strict=False):
-        draws = _draws(replace(problem, training=fold.training), own_seed)
-        mean = np.mean([e[fold.held] for e in draws], axis=0, dtype=float).clip(_TINY, 1 - _TINY)
-        propensity[fold.held] = special.expit(special.logit(mean) - fold.log_odds)
-    return propensity
+    binned, arms = gibbs.Binned.of(problem, Prior()), (~treated, treated)
+    sizes = np.array([arm.sum() for arm in arms])
+    taken = np.minimum(sizes, enough_of_an_arm(treated))
 
+    def draws(training: NDArray[np.intp] | None, seed: int) -> Iterator[NDArray[np.float32]]:
+        own = replace(problem, training=training)
+        prior = Prior(k=leaf_shrinkage(own.outcome[own.learned].mean()))
+        settings = Settings(TREES, BURN, DRAWS, 1, seed, prior)
+        posterior = gibbs.sample(own, settings, lambda steps: None, binned)
+        return (posterior.arms(0, draw, draw + 1)[0, 0] for draw in range(0, DRAWS, THIN))
 
-def _draws(problem: Problem, seed: int) -> Iterator[NDArray[np.float32]]:
-    prior = Prior(k=leaf_shrinkage(problem.outcome[problem.learned].mean()))
-    posterior = get_engine("gibbs")(
-        problem, Settings(TREES, BURN, DRAWS, 1, seed, prior), lambda steps: None
+    def left_out(number: int, threads: int) -> Iterator[list[Floats]]:
+        """1 / P(the arm received), from one chain."""
+        rng = np.random.default_rng([seed, _STREAM, number])
+        pools = [rng.permutation(np.flatnonzero(arm)) for arm in arms]
+        some = np.concatenate([pool[:size] for pool, size in zip(pools, taken, strict=True)])
+        total = np.zeros(len(treated))
+        for e in draws(some if len(some) < len(treated) else None, int(rng.integers(2**32))):
+            total += 1 / np.maximum(np.where(treated, e, 1 - e), _TINY)
+        rates = taken / sizes
+        yield [1 + (total / (DRAWS // THIN) - 1) * np.choose(treated, rates / rates[::-1])]
+
+    def held_out(number: int, threads: int) -> Iterator[list[Floats] | None]:
+        """P(the arm received), from one split into folds."""
+        e = np.empty(len(treated))
+        for fold, own_seed in folds_of(treated, resampling, [seed, _STREAM, number]):
+            mean = np.mean([one[fold.held] for one in draws(fold.training, own_seed)], 0, float)
+            e[fold.held] = special.expit(special.logit(mean.clip(_TINY, 1 - _TINY)) - fold.log_odds)
+            yield None
+        yield [np.where(treated, e, 1 - e)]
+
+    def own_arm(found: Averaged) -> tuple[Floats, Floats]:
+        """Its chance, and the Monte Carlo variance of that."""
+        chance = 1 / found.mean if resampling.is_simple else found.mean
+        return chance.clip(_TINY, 1 - _TINY), found.variance * (chance / found.mean) ** 2
+
+    def error(found: list[Averaged]) -> float:
+        """That of the weights, relative to their size. Those that will be capped have none."""
+        chance, variance = own_arm(found[0])
+        least = np.choose(treated, np.sqrt(sizes) / len(treated))
+        squares = (resampling.mass / np.maximum(chance, least)) ** 2
+        return float(np.sqrt(np.average((chance > least) * variance / chance**2, weights=squares)))
+
+    most = effort.most(DRAWS_FOR_A_REPEAT, taken.sum() * (1 if resampling.is_simple else 2), BUDGET)
+    chance, variance = own_arm(
+        *repeated(left_out if resampling.is_simple else held_out, error, most, effort)
     )
-    return (posterior.arms(0, draw, draw + 1)[0, 0] for draw in range(0, DRAWS, THIN))
+    return Averaged(np.where(treated, chance, 1 - chance), variance)
 
 
 def leaf_shrinkage(share: float) -> float:

@@ -1,7 +1,7 @@
 """A time to an event, and its status: censored, with the event, or with a competing one."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -116,17 +116,6 @@ class EventTimes:
     def worth(self, at: Floats) -> Floats:
         """What an event at these shares of the horizon adds to the target: 1, or the time lost."""
         return (1 - at) * self.timing.horizon if self.timing.target == "rmst" else np.ones(len(at))
-
-
-def imputation_terms(times: EventTimes) -> Iterator[tuple[str, Floats]]:
-    """What stands for the time beside the event in an imputation (White and Royston, 2009)."""
-    at, count = np.unique(times.exit, return_inverse=True, return_counts=True)[1:]
-    for name, cause in (("event", EVENT), ("competing", COMPETING)):
-        if (ended := times.cause == cause).any():
-            hazard = np.bincount(at, ended) / count[::-1].cumsum()[::-1]
-            yield f"cumulative hazard of {name}", hazard.cumsum()[at]
-    if (times.cause == COMPETING).any():
-        yield "competing", 1.0 * (times.cause == COMPETING)
 
 
 def code_status(

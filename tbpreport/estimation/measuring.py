@@ -85,17 +85,19 @@ def measure(subject: Subject, asked: Asked) -> Measured:
     }
     floors = {place: _floors(subject, place) for place in raw}
     clusters = {place: _clusters(subject, place) for place in raw}
+    centres = defaultdict(dict, _centres(subject, estimable, asked))
 
     draws, contrasts = {}, {}
     for place in raw:
-        imputations = subject.targets[place.target].scores.imputations
-        widened = partial(_widened, imputations=imputations, seed=asked.seed)
-        draws[place] = widened(raw[place], floors[place], clusters[place])
+        corrected = subject.targets[place.target].scores.cross_fitted is not None
+        widened = partial(_widened, sampled=subject.sampled if corrected else 1, seed=asked.seed)
+        draws[place] = widened(raw[place], centres[place], floors[place], clusters[place])
         if place.variable is None or place.level == estimable[place.variable][0]:
             continue
         reference = place._replace(level=estimable[place.variable][0])
         contrasts[place] = widened(
             {name: own - raw[reference][name] for name, own in raw[place].items()},
+            {name: own - centres[reference][name] for name, own in centres[place].items()},
             {name: np.hypot(own, floors[reference][name]) for name, own in floors[place].items()},
             min(clusters[place], clusters[reference]),
         )
@@ -111,11 +113,8 @@ def _run(
     advance: Advance,
 ) -> Iterator[dict[Place, Draws] | None]:
     """One chain's measures, a batch of draws at a time. It fills in its `uncorrected` means."""
-    imputation, benefit = chain * subject.imputations // subject.chains, subject.benefit
-    # Weights and folds are dealt in this order, so that the order of the rows changes no draw.
-    predictions = [h.values[imputation] for h in benefit.predictions.values()]
-    order = np.lexsort([benefit.scores.pilot[0], *reversed(predictions)])
-    resampling = subject.resampling.subset(order)
+    imputation, benefit = chain * subject.sampled // subject.chains, subject.benefit
+    order, resampling = _ordered(subject, imputation)
     tasks = list(_tasks(subject, estimable, imputation, order, resampling, seed))
     schemes = [(resampling, np.random.default_rng([seed, _STREAM, chain]))]
     if any(task.by_patient for task in tasks):
@@ -141,6 +140,37 @@ def _run(
             draws[task.place] |= task.measurer(np.concatenate(sums, axis=1))
         yield draws
         batch, measured = [], stop
+
+
+def _centres(subject: Subject, estimable: dict[str, list[str]], asked: Asked) -> dict[Place, Draws]:
+    """Each imputation's cross-fitted estimates, if some imputations have no draws."""
+
+    def estimates(imputation: int) -> Iterator[dict[Place, Draws]]:
+        order, resampling = _ordered(subject, imputation)
+        scores = {
+            name: cast(Any, target.scores.cross_fitted)(imputation).values[None, order]
+            for name, target in subject.targets.items()
+        }
+        found: dict[Place, Draws] = defaultdict(dict)
+        for task in _tasks(subject, estimable, imputation, order, resampling, asked.seed):
+            sums = task.sums(scores[task.place.target], [resampling.mass[None]] * 2)
+            found[task.place] |= task.measurer(sums)
+        yield found
+
+    if subject.imputations == subject.sampled:
+        return {}
+    parts = gather(list(map(estimates, range(subject.imputations))), asked.threads)
+    return {
+        place: {name: np.concatenate([part[place][name] for (part,) in parts]) for name in measures}
+        for place, measures in parts[0][0].items()
+    }
+
+
+def _ordered(subject: Subject, imputation: int) -> tuple[NDArray[np.intp], Resampling]:
+    """Weights and folds are dealt in this order, so that the order of the rows changes no draw."""
+    predictions = [h.values[imputation] for h in subject.benefit.predictions.values()]
+    order = np.lexsort([subject.benefit.scores.pilot[0], *reversed(predictions)])
+    return order, subject.resampling.subset(order)
 
 
 def _tasks(
@@ -195,7 +225,9 @@ def _clusters(subject: Subject, place: Place) -> float:
     return subject.splits[place.variable].clusters(str(place.level), subject.treated)
 
 
-def _widened(draws: Draws, errors: Draws, clusters: float, imputations: int, seed: int) -> Draws:
+def _widened(
+    draws: Draws, centres: Draws, errors: Draws, clusters: float, sampled: int, seed: int
+) -> Draws:
     """The draws, with the uncertainty that the bootstrap leaves out. `errors` are the least."""
     wide, ratios = (
         dict(draws),
@@ -206,8 +238,8 @@ def _widened(draws: Draws, errors: Draws, clusters: float, imputations: int, see
             continue
         if name in errors:
             wide[name] = widening.to_standard_error(wide[name], errors[name])
-        if imputations > 1:
-            wide[name] = widening.for_imputations(wide[name], imputations)
+        if sampled > 1:
+            wide[name] = widening.for_imputations(wide[name], sampled, centres.get(name))
         if np.isfinite(clusters):
             rng = np.random.default_rng([seed, _CLUSTER_STREAM])  # the same for every measure
             factors = widening.student_factors(rng, wide[name].shape[:2], clusters)

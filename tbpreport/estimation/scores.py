@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.estimation.estimand import Estimand, Population
 from tbpreport.estimation.fitting import Fit
+from tbpreport.estimation.fitting.nuisance import Weights, inverse_probability_weights
 from tbpreport.estimation.measures.calibration import LOCAL_LINE, LOCAL_MEAN, Smoothing
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome
@@ -27,34 +28,6 @@ from tbpreport.resampling import Floats
 
 PILOT_DRAWS = 4  # to set the scale of things
 AVERAGED = 200  # draws, for a posterior mean
-MOST_MODEL_ERROR = 0.25  # as a share of the scores' variance
-
-
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """Inverse probability weights that add up to the number of patients in each arm."""
-
-    values: Floats  # (patient,)
-    truncated: int
-
-
-def inverse_probability_weights(
-    propensity: Floats, treated: NDArray[np.bool_], sampling: Floats | None = None
-) -> Weights:
-    """1 / P(the arm received), capped at the arm's mean weight times the root of its size.
-
-    The cap (Ionides, 2008) is relative, so it suits a rare treatment as well as a common one.
-    Means and totals follow the `sampling` weights, which have mean 1.
-    """
-    weights, truncated = 1 / np.where(treated, propensity, 1 - propensity), 0
-    for arm in (treated, ~treated):
-        mass = np.ones(arm.sum()) if sampling is None else sampling[arm]
-        mean = min(np.average(weights[arm], weights=mass), len(arm) / mass.sum())
-        cap = mean * np.sqrt(arm.sum())
-        truncated += int((weights[arm] > cap).sum())
-        capped = np.minimum(weights[arm], cap)
-        weights[arm] = capped * len(arm) / (capped * mass).sum()
-    return Weights(weights, truncated)
 
 
 class Correction:
@@ -73,17 +46,22 @@ class Correction:
             for k, coefficient in enumerate(contrast)
         ]
 
-    def recentre(self, present: Floats, wanted: Floats) -> Floats:
-        """Shift the scores as if μ had the `wanted` (arm, patient) mean. Return the shifts."""
-        shifts = self._linear_part(wanted - present)
-        self._constant += shifts
-        return shifts
+    def recentre(self, present: Floats, wanted: Floats, scale: Floats | float) -> None:
+        """As if μ had the `wanted` (arm, patient) mean, and strayed `scale` times as far."""
+        self._constant += self._linear_part(wanted - scale * present)
+        for coefficient, own in zip(self._coefficients, np.broadcast_to(scale, wanted.shape), strict=True):
+            coefficient *= own
 
     def __call__(self, means: NDArray) -> NDArray:
         """From (arm, draw, patient) to (draw, patient)."""
         scores = self._linear_part(means)
         scores += self._constant
         return scores
+
+    def variance(self, of_means: Floats, of_outcome: Floats | float) -> Floats:
+        """Of each score, if the (arm, patient) means and the outcome had these."""
+        parts = np.square(self._coefficients) * of_means
+        return parts.sum(axis=0) + self.outcome_weights**2 * of_outcome
 
     def _linear_part(self, means: NDArray) -> NDArray:
         total = self._coefficients[0] * means[0]
@@ -122,7 +100,7 @@ class Sample:
         """Each imputation's outcome, with a value for every patient."""
         return [outcome.subset(self.rows) for outcome in self.fit.outcomes()]
 
-    @property
+    @cached_property
     def propensities(self) -> Floats:
         """(imputation, patient)."""
         return self.fit.propensities()[:, self.rows]
@@ -136,6 +114,10 @@ class Sample:
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
         """Draws of μ, as (arm, draw, patient)."""
         return self.fit.posterior.arms(chain, start, stop)[..., self.rows]
+
+    def held_out(self, imputation: int) -> Floats:
+        """Cross-fitted means, as (arm, patient)."""
+        return self.fit.nuisances[imputation].held_out().mean[:, self.rows]
 
     def mean_arms(self, imputation: int) -> Floats:
         """The posterior mean of μ, as (arm, patient), from draws spread over that one's chains."""
@@ -159,7 +141,7 @@ class Sample:
 
         where m, the best line through μ[k] and the prediction, stands in for the true mean.
         """
-        outcome, means = self.completed[0], self.fit.held_out_arms()[0][:, self.rows]
+        outcome, means = self.completed[0], self.held_out(0)
         terms = np.stack([np.ones_like(means), means, predicted], axis=-1, dtype=float)
         received = np.where(outcome.treated[:, None], terms[1], terms[0])
         stacked = terms @ np.linalg.lstsq(received, outcome.values)[0]
@@ -175,6 +157,13 @@ class Sample:
         return np.concatenate([self.arms(0, draw, draw + 1) for draw in spread], axis=1)
 
 
+class CrossFitted(NamedTuple):
+    """One imputation's scores, on which its draws are centred."""
+
+    values: Floats  # (patient,)
+    noise: Floats  # (source, patient) Monte Carlo variances: from the propensity, and the folds
+
+
 @dataclass(frozen=True, eq=False)
 class Scores:
     """How draws become one estimand's scores, and what else their measures must know."""
@@ -182,7 +171,7 @@ class Scores:
     of: Callable[[NDArray, int], NDArray]  # from draws and their imputation to (draw, patient)
     pilot: NDArray  # a few draws of them
     variance: Floats | None = None  # the least that each has, whatever its draws show
-    imputations: int = 1  # to be combined by Rubin's rules, and not just pooled
+    cross_fitted: Callable[[int], CrossFitted] | None = None  # by imputation, if corrected
     weights: Floats | float = 1.0  # of each patient's outcome in their score
     uncorrected: Callable[[NDArray], NDArray] | None = None  # the plug-in scores, if not these
     cautions: tuple[Caution, ...] = (Caution("uncorrected"),)
@@ -219,37 +208,40 @@ class OneStep:
     checks: ClassVar[tuple[str, ...]] = ("overlap",)
 
     def scores(self, sample: Sample, estimand: Estimand) -> Scores:
-        corrections = [
-            Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
-            for outcome, weights in zip(sample.completed, sample.weights, strict=True)
-        ]
-        held_out = [means[:, sample.rows] for means in sample.fit.held_out_arms()]
-        first, cross_fitted = corrections[0], corrections[0](held_out[0])
-        shifts = [
-            correction.recentre(sample.mean_arms(imputation), held_out[imputation])
-            for imputation, correction in enumerate(corrections)
-        ]
-        variance = first.outcome_weights**2 * sample.completed[0].variance(sample.pilot)
-        leans = _leans_on_model(shifts[0], cross_fitted, sample.cohort.resampling.mass)
+        resampling = sample.cohort.resampling
+
+        def correction(imputation: int) -> Correction:
+            outcome, weights = sample.completed[imputation], sample.weights[imputation]
+            return Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
+
+        def cross_fitted(imputation: int) -> CrossFitted:
+            nuisance, outcome = sample.fit.nuisances[imputation], sample.completed[imputation]
+            own, means, e = correction(imputation), sample.held_out(imputation), nuisance.propensity()
+            chance = np.where(sample.fit.cohort.treatment, e.mean, 1 - e.mean)
+            relative = (e.variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
+            of_means = np.broadcast_to(nuisance.held_out().variance, (2, len(chance)))
+            noise = [
+                relative * (own.outcome_weights * outcome.residuals(means)) ** 2,
+                own.variance(of_means[:, sample.rows], outcome.monte_carlo_variance),
+            ]
+            return CrossFitted(own(means), np.array(noise))
+
+        corrections = list(map(correction, range(len(sample.fit.completed))))
+        first, outcome, held_out = corrections[0], sample.completed[0], sample.held_out(0)
+        for imputation, own in enumerate(corrections):
+            present, wanted = sample.mean_arms(imputation), sample.held_out(imputation)
+            if not imputation:
+                scale = outcome.draw_scale(held_out, present, sample.pilot, resampling)
+            own.recentre(present, wanted, scale)
         return Scores(
             of=lambda means, imputation: corrections[imputation](means),
             pilot=first(sample.pilot),
-            variance=variance if variance.any() else None,
-            imputations=len(corrections),
+            variance=first.outcome_weights**2 * outcome.variance(held_out, resampling.mass),
+            cross_fitted=cross_fitted,
             weights=np.abs(first.outcome_weights),
             uncorrected=estimand.of,
-            cautions=(Caution("model_dependent"),) if leans else (),
+            cautions=(),
         )
-
-
-def _leans_on_model(shifts: Floats, scores: Floats, mass: Floats) -> bool:
-    """From the `shifts` by which cross-fitting made the `scores`, and the sampling weights.
-
-    What bias the correction leaves grows with the outcome model's error, and the intervals grow
-    with the scores' spread. Where the first makes up much of the second, they may not hold.
-    """
-    moved, spread = (np.cov(values, aweights=mass, ddof=0) for values in (shifts, scores))
-    return bool(moved > MOST_MODEL_ERROR * spread > 0)
 
 
 ESTIMATORS: dict[str, Estimator] = {"robust": OneStep(), "paper": PlugIn()}

@@ -1,4 +1,4 @@
-"""Calibration in steps: the mean, the slope and the curve (Van Calster et al., 2016)."""
+"""Calibration in steps: the mean, the slope, the typical error and the curve (after Van Calster et al., 2016)."""
 
 from dataclasses import dataclass, field
 
@@ -78,6 +78,7 @@ class Steps:
     slope: Errors  # (slope - 1) × SD(H)
     curve: Errors
     h: Floats
+    rms: float = np.nan  # the bound on the typical error
 
     @classmethod
     def of(
@@ -98,6 +99,7 @@ class Steps:
             UNKNOWN if predictions.behind_spread < LEAST_BEHIND_SLOPE else Errors.of(slope, level),
             Errors(errors.mean(axis=0), *simultaneous_band(errors, level)),
             h,
+            measures.rms_error.upper if measures.rms_error else np.nan,
         )
 
     def less(self, bias: float) -> "Steps":
@@ -105,7 +107,19 @@ class Steps:
         return Steps(self.mean.less(bias), self.slope, self.curve.less(bias), self.h)
 
     def levels(self, tolerance: float) -> dict[str, Level]:
-        return {name: getattr(self, name).level(tolerance) for name in ("mean", "slope", "curve")}
+        """From the weakest claim up. The typical error is only ever confirmed."""
+        return {
+            "mean": self.mean.level(tolerance),
+            "slope": self.slope.level(tolerance),
+            "rms": Level("calibrated" if self.rms <= tolerance else "inconclusive", self.rms),
+            "curve": self.curve.level(tolerance),
+        }
+
+    def confirmed(self, tolerance: float) -> str | None:
+        """The highest step. Each but the typical error, which bounds both, needs the first two."""
+        held = {name for name, own in self.levels(tolerance).items() if own.verdict == "calibrated"}
+        needs = {"curve": {"mean", "slope"}, "rms": set(), "slope": {"mean"}, "mean": set()}
+        return next((name for name, below in needs.items() if {name, *below} <= held), None)
 
     def stretches(self, tolerance: float) -> tuple[Stretch, ...]:
         """Each unbroken one, since between two the error may go the other way."""
@@ -122,7 +136,7 @@ class Steps:
         side = self.mean.shown(tolerance)[0]
         if side and not (self.curve.shown(tolerance) == -side).any():
             return SIDES[side]
-        verdicts = {step.verdict for step in self.levels(tolerance).values()}
+        verdicts = {step.level(tolerance).verdict for step in (self.mean, self.slope, self.curve)}
         if "miscalibrated" in verdicts:
             return "miscalibrated"
         return "calibrated" if verdicts == {"calibrated"} else "inconclusive"

@@ -47,7 +47,7 @@ class Target:
 class Subject:
     """The targets of one population. In a draw they all get the same bootstrap weights."""
 
-    chains: int  # they belong to the imputations in turn
+    chains: int  # they belong to the `sampled` imputations in turn
     draws: int
     read: Callable[[int, int, int], NDArray]  # a chain's draws from one place up to another
     resampling: Resampling
@@ -66,6 +66,11 @@ class Subject:
 
     @property
     def imputations(self) -> int:
+        return 1 if self.sample is None else len(self.sample.fit.nuisances)
+
+    @property
+    def sampled(self) -> int:
+        """The imputations that have chains, which come first."""
         return 1 if self.sample is None else len(self.sample.fit.completed)
 
     def estimable(self, asked: Asked) -> dict[str, list[str]]:

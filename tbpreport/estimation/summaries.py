@@ -11,7 +11,7 @@ import numpy as np
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.describe import ARMS
 from tbpreport.estimation.inputs import Asked
-from tbpreport.estimation.measures.agreement import reaching
+from tbpreport.estimation.measures.agreement import probability_best, reaching, value_of_information
 from tbpreport.estimation.measures.calibration import SPARSE, simultaneous_band
 from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
 from tbpreport.estimation.measures.discrimination import share_outside
@@ -32,7 +32,9 @@ from tbpreport.estimation.measures.estimates import (
 from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.measures.sums import STEADY, Draws
+from tbpreport.estimation.measures.typical_error import typical_error
 from tbpreport.estimation.measuring import Measured
+from tbpreport.estimation.monte_carlo import MonteCarloError, monte_carlo_errors
 from tbpreport.estimation.subject import BENEFIT, Subject
 from tbpreport.resampling import Floats
 
@@ -70,7 +72,7 @@ class Summarizer:
         estimates = self.estimates(PredictorResult, draws)
         cb = Concentration(**vars(estimates.pop("cb")), share_outside=share_outside(draws["cb"]))
         sides, _ = h.if_right.between(np.r_[-np.inf, reaching(layout.threshold), np.inf])
-        [(spared, treated)] = sides
+        [(spared, treated)], gains = sides, (draws["over_all"], draws["over_none"])
         return PredictorResult(
             **self._calibration(draws, layout, h),
             **estimates,
@@ -82,6 +84,8 @@ class Summarizer:
                 given=given,
                 share_treated=float(treated / (spared + treated)),
                 count_smaller_arm=layout.smaller_side,
+                probability_best=probability_best(*gains),
+                evpi=value_of_information(*gains),
                 **self.estimates(Decision, draws),
             ),
             recalibration=Recalibration(
@@ -113,8 +117,13 @@ class Summarizer:
         curve = draws["calibration"]
         lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
         [mass], [predicted] = h.if_right.between(layout.group_edges)
+        [shares], [in_cells] = h.if_right.between(layout.cell_edges)
+        errors, patients = draws["cell_errors"], layout.group_counts.sum(axis=1).min()
         return {
             "mean_prediction": h.mean,
+            "rms_error": typical_error(
+                errors.reshape(-1, len(shares)), shares, in_cells / shares, patients
+            ),
             "calibration": BandedCurve(
                 **vars(self.curve(layout.h, curve)), band_lower=lower, band_upper=upper
             ),
@@ -154,12 +163,13 @@ class Summaries:
     differences: dict[str, Difference]
     arms: dict[str, ArmResult]
     convergence: tuple[Mixing, ...]
+    monte_carlo: tuple[MonteCarloError, ...]
     failures: list[Caution]
 
 
 def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     """The measures' medians and intervals, and how well the chains mix in the main ones."""
-    summary = Summarizer(subject.imputations, "convergence" in asked.checks)
+    summary = Summarizer(subject.sampled, "convergence" in asked.checks)
     draws, benefit, given = measured.of(BENEFIT), subject.benefit, asked.threshold is not None
     mean = summary.estimate(next(iter(draws.values()))["mean"])
     predictors = {
@@ -174,7 +184,8 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     }
     arms = {arm: _arm(summary, subject, measured, arm) for arm in ARMS if arm in subject.targets}
     convergence = tuple(_convergence(summary, measured, mean, predictors))
-    return Summaries(mean, predictors, differences, arms, convergence, summary.failures)
+    errors = tuple(monte_carlo_errors(subject, draws))
+    return Summaries(mean, predictors, differences, arms, convergence, errors, summary.failures)
 
 
 def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) -> ArmResult:

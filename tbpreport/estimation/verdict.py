@@ -41,6 +41,7 @@ class ArmVerdict:
     calibration: str
     tolerance: float
     levels: dict[str, Level]
+    confirmed: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,13 @@ class Verdict:
     discrimination_text: str
     qualifications: tuple[Caution, ...]
     sensitivity: Sensitivity
-    levels: dict[str, Level] | None = field(default=None, metadata=OPTIONAL)  # mean, slope, curve
+    levels: dict[str, Level] | None = field(default=None, metadata=OPTIONAL)  # by step
     stretches: tuple[Stretch, ...] | None = field(default=None, metadata=OPTIONAL)
     # better or worse than treating all or none; treats_all, treats_none or inconclusive
     decision: str | None = field(default=None, metadata=OPTIONAL)
     sizes: dict[str, Size] | None = field(default=None, metadata=OPTIONAL)  # for what is open
     arms: dict[str, ArmVerdict] | None = field(default=None, metadata=OPTIONAL)
+    confirmed: str | None = None  # the highest step
 
     def __str__(self) -> str:
         parts = [self.calibration_text, self.discrimination_text]
@@ -114,6 +116,7 @@ def judge(
         decision=decision,
         sizes={key: size for key, size in needed.items() if size},
         arms=_arms(name, subject, summaries, arm_tolerance, trusted) if usual else None,
+        confirmed=steps.confirmed(tolerance),
     )
 
 
@@ -135,7 +138,9 @@ def _arms(
     for arm, measures in arms.items():
         h = subject.targets[arm].predictions[name]
         steps = Steps.of(measures, h, True, level) if trusted else NO_STEPS
-        verdicts[arm] = ArmVerdict(steps.label(tolerance), tolerance, steps.levels(tolerance))
+        verdicts[arm] = ArmVerdict(
+            steps.label(tolerance), tolerance, steps.levels(tolerance), steps.confirmed(tolerance)
+        )
     return verdicts
 
 

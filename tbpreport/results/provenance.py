@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tbpreport import __version__
+from tbpreport.bart.cross_fitting import FOLDS
 from tbpreport.cohort.coding import show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.describe import ARMS, describe_by_arm
@@ -41,6 +42,8 @@ def settings(fit: Fit | None) -> dict[str, Any]:
         **{key: value for key, value in to_plain(fit.settings).items() if key != "threads"},
         "missing": fit.missing,
         "imputations": len(fit.completed),
+        "further_imputations": len(fit.nuisances) - len(fit.completed),
+        "folds": FOLDS,
         "propensity_covariate": fit.propensity_covariate,
         "propensity_given": fit.propensity_given,
     }

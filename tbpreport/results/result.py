@@ -23,6 +23,7 @@ from tbpreport.estimation.measures.estimates import (
     PredictorResult,
     Subgroup,
 )
+from tbpreport.estimation.monte_carlo import MonteCarloError
 from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
 from tbpreport.estimation.verdict import Verdict
 from tbpreport.files import OPTIONAL
@@ -58,6 +59,7 @@ class Result:
     subgroups: dict[str, dict[str, Subgroup]] | None = field(default=None, metadata=OPTIONAL)
     arms: dict[str, ArmResult] | None = field(default=None, metadata=OPTIONAL)  # if predicted
     exclusions: tuple[Trait, ...] | None = field(default=None, metadata=OPTIONAL)  # None if unknown
+    monte_carlo: tuple[MonteCarloError, ...] | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def protected(self) -> bool:

@@ -19,7 +19,7 @@ from tbpreport.cohort.imputation.models import (
     read_columns,
     stacked,
 )
-from tbpreport.errors import InputError, TbpreportError, require_whole
+from tbpreport.errors import InputError, require_whole
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance, track
 
@@ -121,16 +121,13 @@ def _chain(
     chain = _Chain([rng.choice(column.observed, len(column.missing)) for column in targets], [])
     owner = np.repeat(np.arange(len(targets)), [column.width for column in targets])
     current = np.hstack(
-        [c.encoded(_sources(c, donors)) for c, donors in zip(targets, chain.donors, strict=True)]
+        [c.encoded(c.sources(donors)) for c, donors in zip(targets, chain.donors, strict=True)]
     )
     modes: list[Floats | None] = [None] * len(targets)  # each fit starts from the last
     for iteration in range(1, iterations + 1):
         for j, column in enumerate(targets):
             x = Predictors(complete, current, np.flatnonzero(owner != j))
-            try:
-                donors, modes[j] = _redraw(column, x, modes[j], rng)
-            except TbpreportError as error:
-                raise InputError(f"Column {column.name!r} cannot be imputed: {error}") from None
+            donors, modes[j] = _redraw(column, x, modes[j], rng)
             chain.donors[j] = donors
             current[np.ix_(column.missing, owner == j)] = column.encoded(donors)
             for level, mean in _means(column, donors):
@@ -148,21 +145,8 @@ def _redraw(
     if column.kind == "numeric":
         drawn = models.linear(x, seen, column.standardized(seen), rng)
         return seen[match(x.times(seen, drawn), x.times(gaps, drawn), rng)], None
-    y = column.values[seen]
-    if len(column.levels) == 1:
-        levels = np.zeros(len(gaps), dtype=np.intp)
-    elif column.kind == "ordered" or len(column.levels) == 2:
-        posterior = models.proportional_odds(x, seen, y, mode)
-        mode, drawn = posterior.mean, posterior.draw(rng)
-        latent = x.times(gaps, drawn[: x.width]) + rng.logistic(size=len(gaps))
-        levels = np.searchsorted(np.sort(drawn[x.width :]), latent)
-    else:
-        drawn = models.multinomial(x, seen, y, rng)
-        scores = (block @ drawn for _, block in x.blocks(gaps))
-        levels = np.concatenate([(s + rng.gumbel(size=s.shape)).argmax(axis=1) for s in scores])
-    examples = np.empty(len(column.levels), dtype=np.intp)
-    examples[y] = seen  # any row of a level will do
-    return examples[levels], mode
+    log_odds, mode = models.level_odds(column, x, seen, column.values[seen], mode, rng)
+    return column.examples[models.pick(log_odds, rng)], mode
 
 
 def _means(column: CodedColumn, donors: Rows) -> list[tuple[Hashable, float]]:
@@ -173,18 +157,12 @@ def _means(column: CodedColumn, donors: Rows) -> list[tuple[Hashable, float]]:
     return [(None, values.mean() + (column.kind == "ordered"))]
 
 
-def _sources(column: CodedColumn, donors: Rows) -> Rows:
-    rows = np.arange(len(column.values))
-    rows[column.missing] = donors
-    return rows
-
-
 def _completed(
     frame: pd.DataFrame, positions: Rows, targets: list[CodedColumn], donors: list[Rows]
 ) -> pd.DataFrame:
     completed = frame.reset_index(drop=True).copy()
     for position, column, rows in zip(positions, targets, donors, strict=True):
-        values = frame.iloc[:, position].take(_sources(column, rows))
+        values = frame.iloc[:, position].take(column.sources(rows))
         completed.isetitem(int(position), values.reset_index(drop=True))
     completed.index = frame.index
     return completed

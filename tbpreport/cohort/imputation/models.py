@@ -5,7 +5,7 @@ keeps every draw finite under collinearity and separation.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -35,6 +35,8 @@ CONVERGED = 1e-2  # squared length of a last Newton step, in standard errors
 STALE = 0.25  # how far the parameters may move before the curvature is computed again
 MOST_STEPS = 200
 
+PRODUCT = 2  # puts a product of two predictors on the scale of one
+
 DONORS = 5
 TIED = 1e-10  # predictions this close differ by rounding alone
 
@@ -53,6 +55,17 @@ class CodedColumn:
     @property
     def width(self) -> int:
         return 1 if self.kind == "numeric" else len(self.levels) - 1
+
+    @property
+    def examples(self) -> Rows:
+        """A row that has each level."""
+        return self.observed[np.unique(self.values[self.observed], return_index=True)[1]]
+
+    def sources(self, donors: Rows) -> Rows:
+        """The row whose value each row has, once the gaps have those of the `donors`."""
+        rows = np.arange(len(self.values))
+        rows[self.missing] = donors
+        return rows
 
     def standardized(self, rows: Rows | slice) -> Floats:
         """A numeric column less its observed mean, over its observed standard deviation."""
@@ -80,20 +93,28 @@ class Predictors:
     complete: Matrix  # its first column is the intercept
     current: Matrix
     kept: Rows
+    pairs: Rows = field(default_factory=lambda: np.empty((2, 0), np.intp))  # of those, to multiply
+
+    @property
+    def plain(self) -> int:
+        return self.complete.shape[1] + len(self.kept)
 
     @property
     def width(self) -> int:
-        return self.complete.shape[1] + len(self.kept)
+        return self.plain + self.pairs.shape[1]
+
+    def block(self, rows: Rows) -> Floats:
+        block, shared = np.empty((len(rows), self.width)), self.complete.shape[1]
+        block[:, :shared] = self.complete.take(rows, axis=0)
+        block[:, shared : self.plain] = self.current.take(rows, axis=0)[:, self.kept]
+        block[:, self.plain :] = PRODUCT * block[:, self.pairs[0]] * block[:, self.pairs[1]]
+        return block
 
     def blocks(self, rows: Rows) -> Iterator[tuple[slice, Floats]]:
         """Successive parts of `rows`, each with its predictors. The whole is never copied."""
-        size, shared = max(1024, 2**17 // self.width), self.complete.shape[1]
+        size = max(1024, 2**17 // self.width)
         for start in range(0, len(rows), size):
-            part = slice(start, start + size)
-            block = np.empty((len(rows[part]), self.width))
-            block[:, :shared] = self.complete.take(rows[part], axis=0)
-            block[:, shared:] = self.current.take(rows[part], axis=0)[:, self.kept]
-            yield part, block
+            yield slice(start, start + size), self.block(rows[start : start + size])
 
     def times(self, rows: Rows, coefficients: Floats) -> Floats:
         return np.concatenate([block @ coefficients for _, block in self.blocks(rows)])
@@ -185,6 +206,30 @@ def linear(x: Predictors, rows: Rows, y: Floats, rng: Generator) -> Floats:
     estimate = cho_solve((factor, True), moment)
     variance = max(y @ y - estimate @ moment, 0) / rng.chisquare(max(len(y) - 1, 1))
     return Normal(estimate, factor).draw(rng, np.sqrt(variance))
+
+
+def level_odds(
+    column: CodedColumn, x: Predictors, rows: Rows, y: Rows, mode: Floats | None, rng: Generator
+) -> tuple[Floats, Floats | None]:
+    """A draw of the gaps' (gap, level) log odds, and the fitted mode if the next fit can use it."""
+    gaps = column.missing
+    if len(column.levels) == 1:
+        return np.zeros((len(gaps), 1)), None
+    try:
+        if column.kind == "nominal" and len(column.levels) > 2:
+            return x.times(gaps, multinomial(x, rows, y, rng)), None
+        posterior = proportional_odds(x, rows, y, mode)
+    except TbpreportError as error:
+        raise InputError(f"Column {column.name!r} cannot be imputed: {error}") from None
+    drawn = posterior.draw(rng)
+    below = expit(np.sort(drawn[x.width :]) - x.times(gaps, drawn[: x.width])[:, None])
+    return np.log(np.maximum(np.diff(below, prepend=0, append=1), 1e-300)), posterior.mean
+
+
+def pick(log_odds: Floats, rng: Generator) -> Rows:
+    """One column for each row."""
+    totals = np.exp(log_odds - log_odds.max(axis=1, keepdims=True)).cumsum(axis=1)
+    return (totals < rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
 
 
 def proportional_odds(x: Predictors, rows: Rows, y: Rows, start: Floats | None = None) -> Normal:

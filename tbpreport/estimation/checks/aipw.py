@@ -16,8 +16,9 @@ from tbpreport.bart.protocol import PersonPeriods
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.estimation.estimand import Estimand, Population
+from tbpreport.estimation.fitting.nuisance import inverse_probability_weights
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.estimation.scores import Correction, inverse_probability_weights
+from tbpreport.estimation.scores import Correction
 from tbpreport.parallel import gather
 from tbpreport.resampling import Floats, Fold
 

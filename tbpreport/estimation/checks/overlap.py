@@ -15,8 +15,8 @@ from tbpreport.cohort.coding import show
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.errors import InputError
 from tbpreport.estimation.estimand import Population, Trait
+from tbpreport.estimation.fitting.nuisance import Weights
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.scores import Weights
 from tbpreport.files import OPTIONAL
 from tbpreport.resampling import Floats, effective_size
 from tbpreport.wording import passage

@@ -10,10 +10,11 @@ from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.estimation.checks import adequacy, aipw
 from tbpreport.estimation.checks.gaps import gap_cautions, prediction_cautions
 from tbpreport.estimation.checks.overlap import Overlap, assess_overlap, overlap_cautions
+from tbpreport.estimation.fitting.nuisance import Weights
 from tbpreport.estimation.inputs import Asked
 from tbpreport.estimation.measures.sums import Draws
 from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
-from tbpreport.estimation.scores import Sample, Weights
+from tbpreport.estimation.scores import Sample
 from tbpreport.estimation.subgroups import adjustment_cautions
 from tbpreport.estimation.subject import Subject, Target
 from tbpreport.estimation.summaries import Summaries
@@ -86,7 +87,7 @@ def _of_fit(subject: Subject, sample: Sample, draws: dict[str, Draws], asked: As
 
 def _overlap(sample: Sample) -> Overlap:
     mean = np.mean([weights.values for weights in sample.weights], axis=0)
-    pooled = Weights(mean, max(weights.truncated for weights in sample.weights))
+    pooled = Weights(mean, max(sample.weights, key=lambda own: own.truncated).capped)
     return assess_overlap(sample.cohort, sample.propensities.mean(axis=0), pooled)
 
 

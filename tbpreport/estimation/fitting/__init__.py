@@ -13,12 +13,13 @@ from tbpreport.cohort.coding import require_aligned
 from tbpreport.cohort.cohort import Cohort, build_cohort
 from tbpreport.cohort.design import design_of
 from tbpreport.cohort.event_times import INTERVALS, timing_of
-from tbpreport.cohort.imputation.by_arm import impute_cohort
+from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
 from tbpreport.estimation.fitting.fitted import Fit as Fit
-from tbpreport.estimation.fitting.fitted import fit_propensities, regression_for, sample_chains
+from tbpreport.estimation.fitting.fitted import sample_chains
+from tbpreport.estimation.fitting.nuisance import Nuisance
 from tbpreport.estimation.fitting.pooling import pool_chains as pool_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
 from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
@@ -166,7 +167,7 @@ def fit(
             f"Values are missing in {', '.join(map(repr, gaps))}. Fill them in, or set missing "
             "to 'impute' or 'learn'."
         )
-    propensities = [] if propensity is None else [_check_propensity(propensity, frame.index)]
+    known = None if propensity is None else _check_propensity(propensity, frame.index)
     running = min(threads or available_cores(), chains)
     datasets = imputations if gaps and missing == "impute" else 1
     require_memory(
@@ -179,12 +180,12 @@ def fit(
     require_room_for_draws(datasets * chains * settings.draws, trees + effect_trees)
     completed: tuple[Cohort, ...] = (cohort,)
     if gaps and missing == "impute":
-        completed = impute_cohort(cohort, imputations, seed, progress)
-    if propensity_covariate and not propensities:
-        propensities = fit_propensities(completed, settings)
-    propensities *= len(completed) // max(len(propensities), 1)
-    scores = propensities if propensity_covariate else ()
-    regressions = [regression_for(one, settings, k, scores) for k, one in enumerate(completed)]
+        completed = impute_cohort(cohort, range(imputations), seed, threads, progress)
+    nuisances = tuple(
+        Nuisance.of(one, settings, number, datasets, known, propensity_covariate)
+        for number, one in enumerate(completed)
+    )
+    regressions = [nuisance.regression(settings) for nuisance in nuisances]
     fitted = Fit(
         cohort,
         higher_is,
@@ -195,8 +196,9 @@ def fit(
         propensity_covariate,
         frame.copy(deep=False),
         completed,
-        propensities,
+        nuisances,
         propensity_given=propensity is not None,
+        _further=[] if len(completed) > 1 else None,
     )
     while settings.automatic and fitted.should_lengthen([_mixing(fitted)]):
         fitted = replace(fitted.lengthened(progress), _longer={})

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tbpreport.bart.propensity import fit_propensity
 from tbpreport.bart.protocol import Pooled, Posterior, Settings
-from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.errors import InputError
+from tbpreport.estimation.fitting.nuisance import Nuisance
 from tbpreport.estimation.measures.convergence import LEAST_ESS, Mixing
 from tbpreport.estimation.measures.sums import chunks
 from tbpreport.estimation.outcomes import outcome_of
@@ -22,6 +22,7 @@ from tbpreport.progress import track
 THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × patients
 THINNING = (4, 64)  # the least and the most that the budget allows
 SETTLED = 8  # the thinning from which hopeless chains are given up
+DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS = 80, 15_000_000  # at most one for so many; imputations × rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +41,9 @@ class Fit:
     propensity_covariate: bool
     frame: pd.DataFrame = field(repr=False)
     completed: tuple[Cohort, ...] = field(repr=False)  # what the model saw: one per imputation
-    _propensities: list[NDArray[np.float64]] = field(default_factory=list, repr=False)
+    nuisances: tuple[Nuisance, ...] = field(repr=False)  # for each of those, and any further ones
     propensity_given: bool = False
-    _held_out: list[NDArray[np.float64]] = field(default_factory=list, repr=False)
-    _outcomes: list[Outcome] = field(default_factory=list, repr=False)
+    _further: list[Nuisance] | None = field(default=None, repr=False)  # None if none can be made
     _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
 
     @property
@@ -62,36 +62,45 @@ class Fit:
 
     def completed_frames(self) -> Iterator[pd.DataFrame]:
         """The table that was fitted, with each imputation's covariates filled in."""
-        for cohort in self.completed:
+        for nuisance in self.nuisances:
             frame = self.frame.copy(deep=False)
             for name in self.cohort.covariates.columns[self.cohort.covariates.isna().any()]:
-                frame[name] = cohort.covariates[name].array
+                frame[name] = nuisance.cohort.covariates[name].array
             yield frame
 
     def propensities(self) -> NDArray[np.float64]:
         """The propensity score as (imputation, patient). Its model is fitted on first use."""
-        if not self._propensities:
-            self._propensities[:] = fit_propensities(self.completed, self.settings)
-        return np.array(self._propensities)
+        return np.array([nuisance.propensity().mean for nuisance in self.nuisances])
 
     def outcomes(self) -> list[Outcome]:
         """For each imputation, the outcome. What censoring hid is filled in on first use."""
-        if not self._outcomes:
-            self._outcomes[:] = [outcome_of(r.cohort).completed(r) for r in self._regressions()]
-        return self._outcomes
+        return [nuisance.outcome() for nuisance in self.nuisances]
 
     def held_out_arms(self) -> list[NDArray[np.float64]]:
         """For each imputation, cross-fitted (arm, patient) means. They are fitted on first use."""
-        if not self._held_out:
-            pairs = zip(self.outcomes(), self._regressions(), strict=True)
-            self._held_out[:] = [
-                outcome.held_out_means(regression) for outcome, regression in pairs
-            ]
-        return self._held_out
+        return [nuisance.held_out().mean for nuisance in self.nuisances]
 
-    def _regressions(self) -> list[Regression]:
-        scores = self.propensities() if self.propensity_covariate else ()
-        return [regression_for(c, self.settings, k, scores) for k, c in enumerate(self.completed)]
+    @property
+    def most_imputations(self) -> int:
+        """What the budget allows, those with chains included."""
+        if self._further is None:
+            return len(self.nuisances)
+        draws, patients = self.settings.chains * self.settings.draws, self.shape[2]
+        return max(min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS // patients), len(self.completed))
+
+    def imputed(self, times: int, progress: bool | None = None) -> "Fit":
+        """With further imputations. They get no chains, since folds centre the one-step estimate."""
+        assert self._further is not None
+        settings, first, count = self.settings, self.nuisances[0], len(self.completed)
+        numbers = range(count + len(self._further), times)
+        cohorts = impute_cohort(self.cohort, numbers, settings.seed, settings.threads, progress)
+        with track("Cross-fitting further imputations", len(numbers), progress) as advance:
+            for number, cohort in zip(numbers, cohorts, strict=True):
+                own = Nuisance.of(cohort, first.settings, number, count, first.given, first.as_covariate)
+                own.held_out()
+                self._further.append(own)
+                advance(1)
+        return replace(self, nuisances=(*self.nuisances[:count], *self._further[: times - count]))
 
     def should_lengthen(self, diagnostics: Iterable[Mixing]) -> bool:
         """Whether no length was given, and chains twice as long could mend what fails.
@@ -112,9 +121,9 @@ class Fit:
         longer = replace(self, settings=replace(now, burn=2 * now.burn, thin=2 * now.thin))
         if 2 * now.thin not in self._longer:
             parts = self.posterior.parts if isinstance(self.posterior, Pooled) else [self.posterior]
-            pairs = zip(longer._regressions(), parts, strict=True)
+            pairs = zip(self.nuisances, parts, strict=False)
             self._longer[2 * now.thin] = sample_chains(
-                [replace(regression, earlier=part) for regression, part in pairs],
+                [replace(own.regression(longer.settings), earlier=part) for own, part in pairs],
                 self.engine,
                 now.iterations,
                 progress,
@@ -177,20 +186,3 @@ def sample_chains(
             for regression in regressions
         ]
     return parts[0] if len(parts) == 1 else Pooled(tuple(parts), settings.chains)
-
-
-def regression_for(cohort: Cohort, settings: Settings, imputation: int, scores: Any) -> Regression:
-    """Each imputation has its own seed, and any propensity `scores` that are to be a covariate."""
-    if imputation:
-        seed = np.random.SeedSequence([settings.seed, 4, imputation]).generate_state(1)[0]
-        settings = replace(settings, seed=int(seed))
-    return Regression(cohort, settings, scores[imputation : imputation + 1])
-
-
-def fit_propensities(cohorts: Sequence[Cohort], settings: Settings) -> list[NDArray[np.float64]]:
-    def task(cohort: Cohort) -> Iterator[NDArray[np.float64]]:
-        yield fit_propensity(
-            encode(cohort.covariates)[0], cohort.treatment, settings.seed, cohort.resampling
-        )
-
-    return [scores for (scores,) in gather([task(cohort) for cohort in cohorts], settings.threads)]

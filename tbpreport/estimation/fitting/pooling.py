@@ -58,7 +58,7 @@ def pool_imputations(frame: pd.DataFrame, fits: Sequence[Fit]) -> Fit:
     -------
     Fit
         It is evaluated like that of `fit` with ``missing="impute"``, so its intervals follow
-        Rubin's rules. Propensity scores already fitted are kept.
+        Rubin's rules. Each fit's further models are kept.
 
     Examples
     --------
@@ -78,16 +78,13 @@ def pool_imputations(frame: pd.DataFrame, fits: Sequence[Fit]) -> Fit:
     names = (first.cohort.outcome_name, first.cohort.treatment_name)
     covariates, timing = list(first.cohort.covariates), outcome_of(first.cohort).timing
     cohort = build_cohort(frame, *names, covariates, design=first.cohort.design, timing=timing)
-    scores = [score for fitted in fits for score in fitted._propensities]
     return replace(
         _pooled(fits, cohort, first.settings.chains),
         cohort=cohort,
         frame=frame.copy(deep=False),
         missing="impute" if cohort.covariates.isna().any(axis=None) else "none",
         completed=tuple(fitted.cohort for fitted in fits),
-        _propensities=scores if len(scores) == len(fits) else [],
-        _held_out=[],
-        _outcomes=[],
+        nuisances=tuple(fitted.nuisances[0] for fitted in fits),
         propensity_given=all(fitted.propensity_given for fitted in fits),
     )
 

@@ -122,3 +122,18 @@ def decision(joint: Joint, threshold: float) -> dict[str, Floats]:
         "over_none": gained - threshold * share_treated,
         "over_random": share_spared * gained - share_treated * forgone,
     }
+
+
+def probability_best(over_all: Floats, over_none: Floats) -> float:
+    """The share of draws in which neither treating all nor treating none beats the predictor."""
+    return float(np.mean(np.heaviside(np.minimum(over_all, over_none), 1)))
+
+
+def value_of_information(over_all: Floats, over_none: Floats) -> float:
+    """EVPI = E max NB - max E NB, over the three strategies (Sadatsafavi et al., 2023).
+
+    >>> value_of_information(np.array([0.3, -0.1]), np.array([0.2, 0.2]))
+    0.05
+    """
+    gains = -np.array([0 * over_all, over_all, over_none]).reshape(3, -1)  # over the predictor's
+    return float(gains.max(axis=0).mean() - gains.mean(axis=1).max())

@@ -76,6 +76,17 @@ class Decision:
     over_none: Estimate
     over_random: Estimate  # treating the same share at random
     count_smaller_arm: int | None  # on the side that has fewer; None if withheld
+    # That neither treating all nor none is better; and the net benefit that knowing would add.
+    probability_best: float | None = field(default=None, metadata=OPTIONAL)
+    evpi: float | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True)
+class TypicalError:
+    """The root-mean-square calibration error, less noise, and its one-sided 95% bound."""
+
+    estimate: float
+    upper: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +112,7 @@ class Calibration:
     count_smaller_arm: Floats
     histogram: Histogram | None = field(default=None, metadata=OPTIONAL)  # unless `discrete`
     groups: Groups | None = field(default=None, metadata=OPTIONAL)
+    rms_error: TypicalError | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

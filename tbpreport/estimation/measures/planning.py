@@ -17,6 +17,7 @@ MOST_DISCRETE_LEVELS = 20
 GRID_POINTS, MAX_POINTS = 101, 10_000
 MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
 GROUPS = 5  # of predictions, if the smaller arm can give each about LEAST_PER_ARM patients
+CELLS = 100  # likewise, for the typical error
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Layout:
     defined_shares: NDArray[np.bool_]  # the same, of TOP_SHARES
     group_edges: Floats
     group_counts: Floats  # (arm, group), in the first imputation
+    cell_edges: Floats
     threshold: float  # the decision's
     smaller_side: int  # the patients of either arm on either side of it, at the fewest
     defined_decision: bool  # those are enough
@@ -83,7 +85,8 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
     chosen = h.values >= reaching(threshold)
     sides = [side for side in (~chosen, chosen) if side.any()]
     smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
-    edges = _group_edges(Predictions(h.values[:1], h.weights), arms, fewest)
+    first = Predictions(h.values[:1], h.weights)
+    edges = _group_edges(first, arms, GROUPS, fewest)
     return Layout(
         h=points,
         defined=(count > 0) & (scarce >= needed),
@@ -97,6 +100,7 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
         defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
         group_edges=edges,
         group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
+        cell_edges=_group_edges(first, arms, CELLS, max(fewest, LEAST_PER_ARM // 2 * bool(informing))),
         threshold=threshold,
         smaller_side=smaller_side,
         defined_decision=smaller_side >= fewest,
@@ -160,15 +164,16 @@ def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> 
     return kept
 
 
-def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], min_per_arm: int) -> Floats:
+def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], most: int, per_arm: int) -> Floats:
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
-    groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, GROUPS))
-    edges, predictions = [-np.inf], h.values[0]
-    cuts = levels = np.unique(predictions)
+    groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, most))
+    cuts = levels = np.unique(h.values)
     if len(levels) > groups:
         cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
-    for cut in cuts:
-        sides = [(edges[-1] <= predictions) & (predictions < cut), cut <= predictions]
-        if all(side.any() and side[arm].sum() >= min_per_arm for side in sides for arm in arms):
-            edges.append(cut)
+    cuts, sizes = cuts[cuts > levels[0]], np.array([arm.sum() for arm in arms])
+    below = np.transpose([np.searchsorted(np.sort(h.values[0, arm]), cuts) for arm in arms])
+    edges, before = [-np.inf], 0 * sizes
+    for cut, counts in zip(cuts, below, strict=True):
+        if min(*(counts - before), *(sizes - counts)) >= per_arm:
+            edges, before = [*edges, cut], counts
     return np.r_[edges, np.inf]

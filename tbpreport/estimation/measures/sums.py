@@ -1,6 +1,7 @@
 """Every measure of a predictor, from sums over its levels that take one pass over the draws."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +45,7 @@ class Scalars:
             classes = np.unique(predictions)
         else:
             thresholds = reaching(np.r_[layout.thresholds, layout.threshold])
-            cuts = np.r_[thresholds, layout.group_edges, (layout.h[1:] + layout.h[:-1]) / 2]
+            cuts = np.r_[thresholds, layout.group_edges, layout.cell_edges, (layout.h[1:] + layout.h[:-1]) / 2]
             predictions, classes = pooled(
                 predictions, mass, cuts, layout.bandwidth / CELLS_PER_BANDWIDTH
             )
@@ -131,6 +132,8 @@ class Measurer(Scalars):
             draws["calibration"] = draws.pop(f"{STEADY}calibration")
         group_mass, group_score = joint.between(layout.group_edges)
         draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
+        cell_mass, errors = replace(joint, score=joint.score - joint.mass * joint.levels).between(layout.cell_edges)
+        draws["cell_errors"] = errors / np.where(cell_mass > 0, cell_mass, np.inf)
         if "mean_absolute_error" in self._wanted:
             error = agreement.mean_absolute_error(joint, layout.h, draws["calibration"])
             draws["mean_absolute_error"] = error
@@ -152,14 +155,17 @@ class Measurer(Scalars):
 
     def _errors(self, noise: Floats) -> dict[str, Floats]:
         curve = self._curve.standard_error(self._fixed_mass, noise[None])[0]
-        return super()._errors(noise) | {"calibration": curve}
+        errors = {"calibration": curve}
+        noisy = self._without_bootstrap(noise[None])
+        for name, edges in ("groups", self._layout.group_edges), ("cell_errors", self._layout.cell_edges):
+            [mass], [variance] = noisy.between(edges)
+            errors[name] = np.sqrt(variance) / np.where(mass > 0, mass, np.inf)
+        return super()._errors(noise) | errors
 
     def _weights(self) -> dict[str, Floats]:
-        mass, levels, edges = self._fixed_mass[0], self._ranking.levels, self._layout.group_edges
-        groups = (edges[:-1, None] <= levels) & (levels < edges[1:, None])
+        mass, levels = self._fixed_mass[0], self._ranking.levels
         treat = 1.0 * (levels >= reaching(self._layout.threshold))
         return super()._weights() | {
-            "groups": groups / np.maximum(groups @ mass, np.finfo(float).tiny)[:, None],
             "benefit_of_treated": treat / (treat @ mass or np.inf),
             "over_none": treat,
             "over_all": 1 - treat,

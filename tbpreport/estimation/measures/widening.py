@@ -1,6 +1,6 @@
 """Spreading the measures' draws, where the bootstrap is known to be too sure of itself.
 
-All take (chain, draw) or (chain, draw, point) draws, and keep their mean.
+All take (chain, draw) or (chain, draw, point) draws.
 """
 
 import numpy as np
@@ -20,16 +20,23 @@ def to_standard_error(draws: Floats, standard_error: Floats | float) -> Floats:
     return scaled(draws, np.divide(standard_error, sd, out=np.ones_like(sd), where=short))
 
 
-def for_imputations(draws: Floats, imputations: int) -> Floats:
+def for_imputations(draws: Floats, sampled: int, centres: Floats | None = None) -> Floats:
     """Spread each imputation's draws until all together have the variance of Rubin's rules.
 
-    Pooled, m imputations show 1 - 1/m of the variance between them, where 1 + 1/m is due.
+    Pooled, m imputations show 1 - 1/m of the variance between them, where 1 + 1/m is due. The
+    draws are of the first `sampled`. If there are more, all have their estimate among the
+    `centres`, and the draws take turns to lie around each.
     """
-    blocks = draws.reshape(imputations, -1, *draws.shape[2:])
-    means, within = blocks.mean(axis=1, keepdims=True), blocks.var(axis=1).mean(axis=0)
-    lacking = 2 * means.var(axis=0, ddof=1) / imputations
+    blocks = draws.reshape(sampled, -1, *draws.shape[2:])
+    means, within = blocks.mean(axis=1), blocks.var(axis=1).mean(axis=0)
+    deviations, around = blocks - means[:, None], means[:, None]
+    if centres is not None:
+        offsets = np.nan_to_num(centres - centres[:sampled].mean(axis=0), posinf=0, neginf=0)
+        means = means.mean(axis=0) + offsets
+        around = means[np.arange(sampled * blocks.shape[1]) % len(means)].reshape(blocks.shape)
+    lacking = 2 * means.var(axis=0, ddof=1) / len(means)
     factor = np.sqrt(1 + lacking / np.where(within > 0, within, np.inf))
-    return (means + factor * (blocks - means)).reshape(draws.shape)
+    return (around + factor * deviations).reshape(draws.shape)
 
 
 def student_factors(rng: Generator, shape: tuple[int, ...], clusters: float) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tbpreport.bart import get_engine
 from tbpreport.bart.cross_fitting import held_out_means
 from tbpreport.bart.protocol import PersonPeriods, Posterior, Problem, Settings
+from tbpreport.bart.repeating import Averaged, Effort
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.cohort.event_times import Timing
@@ -23,6 +24,8 @@ LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thou
 NEGLIGIBLE = 0.1  # standard deviations, as for a standardized difference
 STEEPEST = 3  # rise in the log of a variance, for one SD of the mean
 TOLERANCE_SHARE = 0.25  # of a predicted benefit or risk, unless the user gives a tolerance
+Lazy = Callable[[], Floats]
+"""Gives the inverse probability weights, which may take a model to find."""
 Regressor = Callable[[PersonPeriods, bool, Fold], Floats]
 """From rows, whether their outcome is 0 or 1, and a fold, to (period, arm, held patient) means."""
 
@@ -114,14 +117,19 @@ class Outcome:
         """Draws of both arms' means."""
         return get_engine(engine)(regression.problem(), regression.settings, advance)
 
-    def completed(self, regression: Regression) -> "Outcome":
+    def completed(self, regression: Regression, weights: Lazy, effort: Effort) -> "Outcome":
         """With a value for every patient, as the methods below assume."""
         return self
 
-    def held_out_means(self, regression: Regression) -> Floats:
+    @property
+    def monte_carlo_variance(self) -> Floats | float:
+        """Of those values."""
+        return 0.0
+
+    def held_out_means(self, regression: Regression, weights: Lazy, effort: Effort) -> Averaged:
         """(arm, patient) means by models that have not seen the patient."""
-        resampling = regression.cohort.resampling
-        return held_out_means(regression.problem(), regression.settings, resampling)
+        problem, resampling = regression.problem(), regression.cohort.resampling
+        return held_out_means(problem, regression.settings, resampling, weights(), effort)
 
     def residuals(self, arms: NDArray) -> Floats:
         """The outcome less its mean in the arm received, from (arm, ..., patient) means."""
@@ -157,9 +165,19 @@ class Outcome:
         """
         return None
 
-    def variance(self, arms: NDArray) -> Floats:
-        """What (arm, draw, patient) means alone imply of each outcome's variance."""
-        return np.zeros(len(self.values))
+    def variance(self, means: Floats, mass: Floats) -> Floats:
+        """What (arm, patient) means imply of the variance of each patient's own outcome."""
+        return np.choose(self.treated, self.variance_at(means))
+
+    def draw_scale(
+        self, held_out: Floats, mean: Floats, draws: NDArray, resampling: Resampling
+    ) -> Floats | float:
+        """How far μ may be from the `held_out` means, for each unit of `draws` from their `mean`.
+
+        Where a trend leaves smaller residuals than trees do, the draws overstate that as much.
+        """
+        own, drawn = (np.mean(self.residuals(arms) ** 2) for arms in (held_out, draws))
+        return float(np.sqrt(own / drawn)) if own < drawn else 1.0
 
     def variance_at(self, means: Floats) -> Floats:
         """The variance of an outcome with each of these (arm, patient) means.
@@ -229,9 +247,28 @@ class Binary(Outcome):
         share = min(NEGLIGIBLE * np.sqrt(risk * (1 - risk)), TOLERANCE_SHARE * min(risk, 1 - risk))
         return float(share * self.largest_benefit)
 
-    def variance(self, arms: NDArray) -> Floats:
-        risk = np.where(self.treated, arms[1], arms[0]).astype(float)
-        return np.mean(risk * (1 - risk), axis=0)
+    def variance(self, means: Floats, mass: Floats) -> Floats:
+        return super().variance(means, mass) * self._by_sampling(means, self.values > 0, mass)
+
+    def _by_sampling(self, means: Floats, event: NDArray[np.bool_], mass: Floats) -> Floats:
+        """A factor on the variance, where sampling depends on the outcome as in a case-cohort study.
+
+        With the other outcome, a patient would have had that one's weight.
+        """
+        cell, risk = 2 * self.treated + event, np.choose(self.treated, means) / self.largest_benefit
+        totals, squares = (np.bincount(cell, mass**power, 4) for power in (1, 2))
+        usual = np.divide(squares, totals, out=np.ones(4), where=totals > 0)
+        without, with_it = usual.reshape(2, 2)[1 * self.treated].T
+        return ((1 - risk) * with_it + risk * without) / usual[cell]
+
+    def draw_scale(
+        self, held_out: Floats, mean: Floats, draws: NDArray, resampling: Resampling
+    ) -> Floats | float:
+        """Trees know no sampling weights, but have the population's odds ratios all the same."""
+        if resampling.weights is None:
+            return 1.0
+        population, sample = (m * (self.largest_benefit - m) for m in (held_out, mean))
+        return np.minimum(population / np.maximum(sample, np.finfo(np.float32).tiny), 1)
 
     def variance_at(self, means: Floats) -> Floats:
         if self.scale != "risk":

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from tbpreport.bart.cross_fitting import folds_of
+from tbpreport.bart.cross_fitting import STREAM, error_of, folds_of, most_splits
 from tbpreport.bart.protocol import Posterior
+from tbpreport.bart.repeating import Averaged, Effort, repeated
 from tbpreport.cautions import Caution
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Timing
 from tbpreport.errors import InputError
-from tbpreport.estimation.outcomes.basic import Binary, Outcome, Regression, Regressor
+from tbpreport.estimation.outcomes.basic import Binary, Lazy, Outcome, Regression, Regressor
 from tbpreport.estimation.outcomes.survival.completion import Completion
 from tbpreport.estimation.outcomes.survival.follow_up import (
     FollowUp,
@@ -22,6 +23,7 @@ from tbpreport.estimation.outcomes.survival.follow_up import (
 )
 from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
 from tbpreport.estimation.outcomes.survival.grid import Grid, incidence_steps, quantiles
+from tbpreport.estimation.outcomes.survival.hazards import Hazards
 from tbpreport.progress import Advance
 from tbpreport.resampling import Floats, Fold, Resampling
 
@@ -84,19 +86,25 @@ class Censored(Binary):
             regression.problem(), self.times, grid, regression.settings, advance
         )
 
-    def completed(self, regression: Regression) -> "Completed":
+    def completed(self, regression: Regression, weights: Lazy, effort: Effort) -> "Completed":
+        """The hazards are averaged over splits into folds, as any other outcome's means are."""
         resampling, settings = regression.cohort.resampling, regression.settings
-        completion = Completion.fit(
-            self.times,
-            self.treated,
-            resampling.mass,
-            folds_of(self.treated, resampling, settings.seed)[0],
-            learner(regression.problem(), settings),
-            settings.threads,
-        )
-        return Completed(
-            completion.pseudo_outcomes(), self.treated, self.times, completion, resampling.mass
-        )
+        a, mass, w = self.treated, resampling.mass, weights()
+        learn, grid = learner(regression.problem(), settings), Grid.of(self.times, mass)
+
+        def split(number: int, threads: int) -> Iterator[list[Floats]]:
+            folds = [fold for fold, _ in folds_of(a, resampling, [settings.seed, STREAM, number])]
+            own = Completion.fit(self.times, a, mass, folds, partial(learn, number), threads)
+            yield [own.means(), own.pseudo_outcomes(), *vars(own.hazards).values()]
+
+        def error(found: list[Averaged]) -> float:
+            return error_of(found[0], found[1], a, w, mass)
+
+        means, values, *chances = repeated(split, error, most_splits(a, effort, self.periods), effort)
+        hazards = Hazards(*(chance.mean.astype(np.float32) for chance in chances))
+        completion = Completion.of(self.times, a, mass, grid, hazards)
+        noise = np.vstack([means.variance, values.variance])
+        return Completed(completion.pseudo_outcomes(), a, self.times, completion, mass, noise)
 
     def cross_fitted_by(
         self, regress: Regressor, folds: Sequence[Fold], mass: Floats, threads: int | None
@@ -118,16 +126,22 @@ class Completed(Censored):
 
     completion: Completion
     mass: Floats
+    noise: Floats  # the Monte Carlo variance of each arm's mean, and of the values
     rows: Any = field(default_factory=lambda: slice(None))
 
     def subset(self, rows: Any) -> "Completed":
         return replace(super().subset(rows), times=self.times.subset(rows), rows=rows)
 
-    def held_out_means(self, regression: Regression) -> Floats:
-        return self.completion.means()
+    @property
+    def monte_carlo_variance(self) -> Floats:
+        return self.noise[2, self.rows]
 
-    def variance(self, arms: NDArray) -> Floats:
-        return self.completion.variance()[self.rows]
+    def held_out_means(self, regression: Regression, weights: Lazy, effort: Effort) -> Averaged:
+        return Averaged(self.completion.means(), self.noise[:2])
+
+    def variance(self, means: Floats, mass: Floats) -> Floats:
+        event = self.times.cause == EVENT
+        return self.completion.variance()[self.rows] * self._by_sampling(means, event, mass)
 
     def cautions(self, mass: Floats) -> Iterator[Caution]:
         return follow_up_cautions(self.completion, self.rows, mass)

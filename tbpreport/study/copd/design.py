@@ -22,5 +22,5 @@ def synthetic_design(patients: int, treated: float | None, seed: int = 1) -> Des
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LitresWarning)  # the litres are planted on purpose
         h = predicted_benefit(table)
-    propensity = fit_propensity(covariates.to_numpy(), arm, seed)
+    propensity = fit_propensity(covariates.to_numpy(), arm, seed).mean
     return Design(covariates, arm, propensity, h, table.true_risk.to_numpy(), None, "worse")

@@ -103,7 +103,7 @@ size: >-
   {% if item.patients > 1000000 %}over a million{% else %}about {{ item.patients | number(0) }}{% endif %}
   such patients
 step: >-
-  {{ {"mean": "on average", "slope": "in their spread", "curve": "at each level of prediction",
+  {{ {"mean": "on average", "slope": "in their spread", "rms": "in their typical error", "curve": "at each level of prediction",
   "mean_and_slope": "on average and in their spread"}[item] }}
 size_to_confirm: >-
   If the predictions are
@@ -255,7 +255,7 @@ answers:
 
 verdict:
   step: >-
-    {{ {"mean": "on average", "slope": "in its slope", "curve": "along its curve"}[item] }}
+    {{ {"mean": "on average", "slope": "in its slope", "rms": "in its typical error", "curve": "along its curve"}[item] }}
   bound: >-
     {{ verdict.levels[item].largest_error | rounded_up }} {{ item | worded("verdict.step") }}
   calibration: >-

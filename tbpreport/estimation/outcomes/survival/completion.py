@@ -43,6 +43,17 @@ class Completion:
     ) -> "Completion":
         grid = Grid.of(observed, mass)
         hazards = Hazards.cross_fitted(observed, grid, folds, learn, threads)
+        return cls.of(observed, treated, mass, grid, hazards)
+
+    @classmethod
+    def of(
+        cls,
+        observed: EventTimes,
+        treated: NDArray[np.bool_],
+        mass: Floats,
+        grid: Grid,
+        hazards: Hazards,
+    ) -> "Completion":
         uncensored = Uncensored.of(grid.censoring, hazards.censoring, treated, mass)
         return cls(observed, treated, grid, hazards, uncensored)
 

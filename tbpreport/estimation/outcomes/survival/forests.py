@@ -1,18 +1,18 @@
 """The regressions of `hazards`, by probit BART."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.bart.cross_fitting import averaged, shortened
+from tbpreport.bart.cross_fitting import FOLDS, averaged, shortened
 from tbpreport.bart.propensity import TREES, leaf_shrinkage
 from tbpreport.bart.protocol import PersonPeriods, Posterior, Prior, Problem, Settings
 from tbpreport.cohort.event_times import COMPETING, EventTimes
 from tbpreport.estimation.outcomes.survival.grid import Grid
-from tbpreport.estimation.outcomes.survival.hazards import Learner, expected, regressions
+from tbpreport.estimation.outcomes.survival.hazards import expected, regressions
 from tbpreport.progress import Advance
 from tbpreport.resampling import Fold
 
@@ -54,12 +54,12 @@ class Incidence:
         )
 
 
-def learner(problem: Problem, settings: Settings) -> Learner:
-    """Each fold gets one short chain, as for any other outcome."""
+def learner(problem: Problem, settings: Settings) -> Callable[..., NDArray]:
+    """A `Learner`, once it is given the split's number. Each fold gets one short chain."""
     short, binned = shortened(settings), _binned(problem, settings)
 
-    def learn(name: str, rows: PersonPeriods, fold: Fold, number: int) -> NDArray:
-        posteriors = _sample(name, problem, binned, rows, short, 1 + number)
+    def learn(split: int, name: str, rows: PersonPeriods, fold: Fold, number: int) -> NDArray:
+        posteriors = _sample(name, problem, binned, rows, short, 1 + FOLDS * split + number)
         return np.array([sum(averaged(period, short.draws, fold.held)) for period in posteriors])
 
     return learn

@@ -68,9 +68,7 @@ def fit_seeds(
 
 def with_models_of(fitted: Fit, pooled: Fit) -> Fit:
     """A fit of the first imputation, given the propensity and fold models that `pooled` has."""
-    return replace(
-        fitted, _propensities=[pooled.propensities()[0]], _held_out=pooled.held_out_arms()[:1]
-    )
+    return replace(fitted, nuisances=pooled.nuisances[:1])
 
 
 @dataclass(frozen=True, eq=False)

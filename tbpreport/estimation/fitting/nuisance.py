@@ -1,0 +1,109 @@
+"""The models that the one-step estimator needs besides the posterior."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbpreport.bart.propensity import fit_propensity
+from tbpreport.bart.protocol import Settings
+from tbpreport.bart.repeating import NEGLIGIBLE, Averaged, Effort
+from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.outcomes.basic import Outcome, Regression
+from tbpreport.resampling import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Inverse probability weights that add up to the number of patients in each arm."""
+
+    values: Floats  # (patient,)
+    capped: NDArray[np.bool_]
+
+    @property
+    def truncated(self) -> int:
+        return int(self.capped.sum())
+
+
+def inverse_probability_weights(
+    propensity: Floats, treated: NDArray[np.bool_], sampling: Floats | None = None
+) -> Weights:
+    """1 / P(the arm received), capped at the arm's mean weight times the root of its size.
+
+    The cap (Ionides, 2008) is relative, so it suits a rare treatment as well as a common one.
+    Means and totals follow the `sampling` weights, which have mean 1.
+    """
+    weights, capped = 1 / np.where(treated, propensity, 1 - propensity), np.zeros_like(treated)
+    for arm in (treated, ~treated):
+        mass = np.ones(arm.sum()) if sampling is None else sampling[arm]
+        mean = min(np.average(weights[arm], weights=mass), len(arm) / mass.sum())
+        cap = mean * np.sqrt(arm.sum())
+        capped[arm] = weights[arm] > cap
+        kept = np.minimum(weights[arm], cap)
+        weights[arm] = kept * len(arm) / (kept * mass).sum()
+    return Weights(weights, capped)
+
+
+@dataclass(eq=False)
+class Nuisance:
+    """Of one completed cohort. Each model is fitted on first use, and averaged over repeats."""
+
+    cohort: Cohort
+    settings: Settings  # with this imputation's own seed
+    effort: Effort
+    given: Floats | None = None  # the propensity, if it is known
+    as_covariate: bool = False  # the outcome model sees the propensity
+    _propensity: Averaged | None = None
+    _outcome: Outcome | None = None
+    _held_out: Averaged | None = None
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        settings: Settings,
+        number: int,
+        imputations: int,
+        given: Floats | None,
+        as_covariate: bool,
+    ) -> "Nuisance":
+        """For one of so many imputations, which average each other's Monte Carlo error too."""
+        if number:
+            seed = np.random.SeedSequence([settings.seed, 4, number]).generate_state(1)[0]
+            settings = replace(settings, seed=int(seed))
+        target, draws = NEGLIGIBLE * np.sqrt(imputations), settings.chains * settings.draws
+        return cls(cohort, settings, Effort(target, draws, settings.threads), given, as_covariate)
+
+    def regression(self, settings: Settings) -> Regression:
+        """What the outcome model learns, with these settings but its own seed."""
+        more = [self.propensity().mean] if self.as_covariate else []
+        return Regression(self.cohort, replace(settings, seed=self.settings.seed), more)
+
+    def propensity(self) -> Averaged:
+        if self.given is not None:
+            return Averaged(self.given)
+        if self._propensity is None:
+            cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
+            self._propensity = fit_propensity(
+                matrix, cohort.treatment, self.settings.seed, cohort.resampling, self.effort
+            )
+        return self._propensity
+
+    def outcome(self) -> Outcome:
+        """With what censoring hid filled in."""
+        if self._outcome is None:
+            regression = self.regression(self.settings)
+            self._outcome = outcome_of(self.cohort).completed(regression, self._weights, self.effort)
+        return self._outcome
+
+    def held_out(self) -> Averaged:
+        """Cross-fitted (arm, patient) means."""
+        if self._held_out is None:
+            regression = self.regression(self.settings)
+            self._held_out = self.outcome().held_out_means(regression, self._weights, self.effort)
+        return self._held_out
+
+    def _weights(self) -> Floats:
+        treated, sampling = self.cohort.treatment, self.cohort.resampling.weights
+        return inverse_probability_weights(self.propensity().mean, treated, sampling).values

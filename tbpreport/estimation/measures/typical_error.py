@@ -1,0 +1,99 @@
+"""The root-mean-square calibration error, √E[(E[G | H] - H)²], and an upper bound on it.
+
+The error in narrow cells of H is projected on splines, and the projection's squared length is
+reduced by what noise alone would give it (Xu and Yadlowsky, 2022). Its normal approximation fails
+near 0, so the bound inverts its distribution instead. Splines miss a narrow bump, so the bound also
+holds what any one stretch of cells could hide.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from tbpreport.estimation.measures.estimates import TypicalError
+from tbpreport.resampling import Floats
+
+LEVEL = 0.95  # one-sided; a step that can only confirm needs no share of the type I error
+FOLLOWED = 0.92  # of a squared error, at least, is taken to lie within the splines' reach
+_NODES = (np.arange(64) + 0.5) / 64
+
+
+def typical_error(draws: Floats, shares: Floats, h: Floats, patients: float) -> TypicalError:
+    """From (draw, cell) errors, and each cell's share of the population and mean prediction.
+
+    The splines have more knots with more `patients` in the smaller arm.
+
+    >>> draws = 0.1 + np.random.default_rng(1).normal(0, 0.001, (1000, 2))
+    >>> found = typical_error(draws, np.array([0.5, 0.5]), np.array([0.0, 1.0]), 1000)
+    >>> round(found.estimate, 3), round(found.upper, 3)
+    (0.1, 0.101)
+    """
+    if not np.isfinite(draws).all():
+        return TypicalError(np.nan, np.nan)
+    knots = max(round(patients**0.25), 4)
+    basis, followed = np.diag(np.sqrt(shares)), 1.0
+    if len(shares) > knots + 1:
+        basis, followed = _splines(shares, h, knots), FOLLOWED
+    coefficients = draws @ basis
+    noise = np.linalg.eigvalsh(_covariance(coefficients)).clip(0)
+    squares = max(float(np.sum(coefficients.mean(axis=0) ** 2) - noise.sum()), 0)
+    smooth = np.sqrt(_largest_squares(squares, noise) / followed)
+    bump = _largest_bump(draws, shares, 2 / knots)
+    return TypicalError(float(np.sqrt(squares)), float(max(smooth, bump)))
+
+
+def _splines(shares: Floats, h: Floats, knots: int) -> Floats:
+    """(cell, function) weights that give an error's coordinates in an orthonormal basis.
+
+    It spans h, and lines between knots in its rank that lie closer toward the ends. Each function
+    stays near its own knot, so that their noise is all but independent.
+    """
+    rank, even = np.cumsum(shares) - shares / 2, np.linspace(0, 1, knots)
+    at = rank[0] + np.ptp(rank) * (even + (1 - np.cos(np.pi * even)) / 2) / 2
+    hats = np.sqrt(shares)[:, None] * np.transpose([np.interp(rank, at, one) for one in np.eye(knots)])
+    left, sizes, right = np.linalg.svd(hats, full_matrices=False)
+    basis = left @ right if sizes[-1] > 1e-6 else left[:, sizes > 1e-6]
+    line = np.sqrt(shares) * (h - shares @ h) / np.ptp(h)
+    line -= basis @ (line @ basis)
+    if (length := np.linalg.norm(line)) > 1e-3:
+        basis = np.column_stack([basis, line / length])
+    return np.sqrt(shares)[:, None] * basis
+
+
+def _covariance(draws: Floats) -> Floats:
+    """With correlations shrunk by the share that is Monte Carlo error (Schäfer and Strimmer)."""
+    covariance = np.atleast_2d(np.cov(draws, rowvar=False, ddof=0))
+    own = np.diag(covariance.diagonal())
+    chance = (np.trace(own) ** 2 - np.sum(own**2)) / len(draws)
+    return own + (covariance - own) * max(1 - chance / (np.sum((covariance - own) ** 2) or np.inf), 0)
+
+
+def _largest_squares(estimate: float, noise: Floats) -> float:
+    """The squared length that would give so small an `estimate` only 5% of the time.
+
+    `noise` has the increasing variances along the principal axes. The error is put on the last,
+    where it is hardest to see, and the others' sum of squares is taken as a scaled chi-square.
+    """
+    others, sd = noise[:-1], np.sqrt(noise[-1])
+    if sd <= 1e-9 * np.sqrt(estimate):
+        return estimate
+    rest = np.zeros(1)
+    if others.sum() > 1e-9 * sd**2:
+        degrees = others.sum() ** 2 / (others @ others)
+        rest = special.chdtri(degrees, _NODES) * others.sum() / degrees
+    room = np.sqrt((estimate + noise.sum() - rest).clip(0)) / sd
+
+    def excess(length: float) -> float:
+        return np.mean(special.ndtr(room - length) - special.ndtr(-room - length)) - (1 - LEVEL)
+
+    return (sd * optimize.brentq(excess, 0, room.max() + 3)) ** 2
+
+
+def _largest_bump(draws: Floats, shares: Floats, widest: float) -> float:
+    """The RMS error that one stretch of cells, with up to that share, could give on its own."""
+    totals = np.pad(np.cumsum(draws * shares, axis=1), [(0, 0), (1, 0)])
+    mean, covariance = totals.mean(axis=0), np.cov(totals, rowvar=False, ddof=0)
+    first, last = np.triu_indices(len(mean), 1)
+    share = np.r_[0, shares.cumsum()][last] - np.r_[0, shares.cumsum()][first]
+    variance = covariance[first, first] + covariance[last, last] - 2 * covariance[first, last]
+    bound = np.abs(mean[last] - mean[first]) + special.ndtri(LEVEL) * np.sqrt(variance.clip(0))
+    return float((bound / np.sqrt(share))[(share <= widest) | (last == first + 1)].max())

@@ -1,0 +1,88 @@
+"""How far another seed would move the main estimates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from tbpreport.estimation.measures.convergence import diagnose
+from tbpreport.estimation.measures.ranking import Joint
+from tbpreport.estimation.measures.sums import MEASURES, Draws
+from tbpreport.estimation.subject import Subject, Target
+
+MAIN = ("mean", "calibration_slope", "qini")
+FROM_IMPUTATIONS = 0.08  # standard errors: the Monte Carlo error that they may leave
+MEDIAN = np.sqrt(np.pi / 2)  # a median's standard error, over a mean's
+
+
+@dataclass(frozen=True)
+class MonteCarloError:
+    """Standard deviations over seeds, by source, beside the estimate's own standard error."""
+
+    measure: str
+    predictor: str | None
+    standard_error: float
+    chains: float  # their draws, and the bootstrap's
+    propensity: float
+    folds: float
+    imputations: float
+    total: float
+
+
+def imputations_needed(subject: Subject) -> int:
+    """For the seed's choice of them to be negligible in every main estimate."""
+    shares = [
+        sources["between"] / (sources["between"] + sources["within"] or np.inf)
+        for _, _, sources in _variances(subject)
+    ]
+    return int(np.ceil(max(shares, default=0) / FROM_IMPUTATIONS**2))
+
+
+def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[MonteCarloError]:
+    """`draws` are the benefit's, by predictor."""
+    count = subject.imputations
+    known = {(name, measure): sources for name, measure, sources in _variances(subject)}
+    for name, measure in _main(subject.benefit):
+        own = draws[name][measure]
+        if not own.std() > 0:
+            continue
+        blocks = own.reshape(subject.sampled, -1)
+        sources = known.get((name, measure), {})
+        between = blocks.mean(axis=1).var(ddof=1) if subject.sampled > 1 else 0.0
+        propensity, folds = (sources.get(key, 0.0) / count for key in ("propensity", "folds"))
+        variances = [
+            MEDIAN**2 * own.var() / np.fmin(diagnose(own, subject.sampled)[1, 0], own.size),
+            propensity,
+            folds,
+            max(sources.get("between", between) / count - propensity - folds, 0),
+        ]
+        where = ("mean_benefit", None) if measure == "mean" else (measure, name)
+        yield MonteCarloError(*where, *np.sqrt([own.var(), *variances, sum(variances)]).tolist())
+
+
+def _main(benefit: Target) -> list[tuple[str, str]]:
+    """Each predictor and measure. All share the mean benefit."""
+    names = list(benefit.predictions)
+    return [(names[0], MAIN[0]), *((name, measure) for name in names for measure in MAIN[1:])]
+
+
+def _variances(subject: Subject) -> Iterator[tuple[str, str, dict[str, float]]]:
+    """Of the cross-fitted estimates in one imputation, from each patient's part in them."""
+    scores, mass = subject.benefit.scores, subject.resampling.mass
+    if scores.cross_fitted is None:
+        return
+    for name, measure in _main(subject.benefit):
+        estimates, variances = [], []
+        for number, h in enumerate(subject.benefit.predictions[name].values):
+            own = scores.cross_fitted(number)
+            joint = Joint.of_patients(h, own.values, mass)
+            estimates.append(MEASURES[measure].formula(joint).item())
+            weights = cast(Any, MEASURES[measure].weights)(joint)[np.searchsorted(joint.levels, h)] / len(h)
+            slope = estimates[-1] if measure == "calibration_slope" else 0
+            line = joint.mean + slope * (h - joint.mean_prediction)
+            within = np.sum(subject.resampling.totals(weights * (own.values - line)) ** 2)
+            variances.append([within, *((mass * weights) ** 2 @ own.noise.T)])
+        sources = dict(zip(("within", "propensity", "folds"), np.mean(variances, 0), strict=True))
+        if np.isfinite(estimates).all():
+            yield name, measure, sources | {"between": np.var(estimates, ddof=len(estimates) > 1)}
