@@ -64,6 +64,11 @@ class Caution:
         facts = self.facts or {}
         return [facts["column"]] if "column" in facts else facts.get("columns", [])
 
+    @property
+    def serious(self) -> bool:
+        """False for a mild case of what would otherwise qualify a verdict."""
+        return not (self.facts or {}).get("mild")
+
     def worded(self, labels: Any = None) -> str:
         """The message, with a result's `labels` for its columns."""
         if self.facts is None:

@@ -1,7 +1,7 @@
-# Can a large cohort confirm a calibrated predictor, and refute one with twice the right spread?
+# Can a large cohort confirm a calibrated predictor, and not one whose typical error is too large?
 format: 1
 notebook: ../../notebooks/replicates.ipynb
-parameters: {scenario: plain_binary, n: 200000, burn: 100, draws: 120, estimators: [robust]}
+parameters: {scenario: plain_binary, n: 100000, burn: 100, draws: 200, estimators: [robust], shapes: true}
 replicates: 200
 batch: 5
 reuse_kernel: true

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import Posterior, Problem, Settings
 from tbpreport.bart.repeating import Averaged, Effort, repeated
-from tbpreport.bart.trend import normal_scores, smooth_trend
+from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
 from tbpreport.resampling import Floats, Fold, Resampling, enough_of_an_arm
 
 FOLDS = 3
 AVERAGED = 50  # draws of each fold's chain
-DRAWS_FOR_A_REPEAT, BUDGET = 125, 3e5  # at most one for so many of the fit's draws; repeats × rows
+DRAWS_FOR_A_REPEAT, BUDGET = 160, 3e5  # at most one for so many of the fit's draws; repeats × rows
 STREAM = 6  # keeps these chains' random numbers apart from the others'
 
 
@@ -79,7 +79,7 @@ def held_out_means(
     def learn(fold: Fold, seed: int, means: Floats) -> Iterator[None]:
         y, held = problem.outcome, fold.held
         if scores is not None:
-            trend = smooth_trend(scores, a, y, fold.training)
+            trend = linear_trend(scores, a, y, fold.training)
             means[:, held], y = trend[:, held], y - np.where(a, trend[1], trend[0])
         if np.ptp(y[fold.training]) == 0:  # as when the only event is held out
             means[:, held] += y[fold.training[0]]
@@ -91,7 +91,10 @@ def held_out_means(
             yield None
 
     def split(number: int, threads: int) -> Iterator[list[Floats]]:
-        means, folds = np.zeros((2, len(a))), folds_of(a, resampling, [settings.seed, STREAM, number])
+        means, folds = (
+            np.zeros((2, len(a))),
+            folds_of(a, resampling, [settings.seed, STREAM, number]),
+        )
         gather([learn(fold, seed, means) for fold, seed in folds], threads)
         yield [means]
 

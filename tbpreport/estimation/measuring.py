@@ -202,7 +202,7 @@ def _tasks(
 
 
 def _floors(subject: Subject, place: Place) -> Draws:
-    """The least standard errors of the measures, if the outcome has any."""
+    """For each measure, its least standard error and a further one, if the scores have any."""
     target = subject.targets[place.target]
     given = target.scores.variance, target.variances.get(place.predictor)
     if not (variances := [variance for variance in given if variance is not None]):
@@ -216,7 +216,11 @@ def _floors(subject: Subject, place: Place) -> Draws:
         rows = subject.splits[place.variable].levels[str(place.level)][0]
         measurer = Scalars(h[rows], mass[rows], layout, IN_SUBGROUPS)
     errors = [measurer.standard_errors(variance[rows]) for variance in variances]
-    return {name: np.max([own[name] for own in errors], axis=0) for name in errors[0]}
+    further = measurer.standard_errors(np.broadcast_to(target.scores.remainder, len(h))[rows])
+    return {
+        name: np.array([np.max([own[name] for own in errors], axis=0), further[name]])
+        for name in further
+    }
 
 
 def _clusters(subject: Subject, place: Place) -> float:
@@ -228,7 +232,7 @@ def _clusters(subject: Subject, place: Place) -> float:
 def _widened(
     draws: Draws, centres: Draws, errors: Draws, clusters: float, sampled: int, seed: int
 ) -> Draws:
-    """The draws, with the uncertainty that the bootstrap leaves out. `errors` are the least."""
+    """The draws, with the uncertainty that the bootstrap leaves out."""
     wide, ratios = (
         dict(draws),
         [name for name in draws if name in MEASURES and MEASURES[name].derived],
@@ -237,7 +241,7 @@ def _widened(
         if name in ratios or name.startswith(("mean_absolute_error", STEADY)):
             continue
         if name in errors:
-            wide[name] = widening.to_standard_error(wide[name], errors[name])
+            wide[name] = widening.to_standard_error(wide[name], *errors[name])
         if sampled > 1:
             wide[name] = widening.for_imputations(wide[name], sampled, centres.get(name))
         if np.isfinite(clusters):

@@ -12,6 +12,7 @@ from tbpreport.estimation.measures.sums import MEASURES, Draws
 from tbpreport.estimation.subject import Subject, Target
 
 MAIN = ("mean", "calibration_slope", "qini")
+SOURCES = ("chains", "propensity", "folds", "imputations")
 FROM_IMPUTATIONS = 0.08  # standard errors: the Monte Carlo error that they may leave
 MEDIAN = np.sqrt(np.pi / 2)  # a median's standard error, over a mean's
 
@@ -51,8 +52,10 @@ def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[Mo
         sources = known.get((name, measure), {})
         between = blocks.mean(axis=1).var(ddof=1) if subject.sampled > 1 else 0.0
         propensity, folds = (sources.get(key, 0.0) / count for key in ("propensity", "folds"))
+        # Cross-fitting centres the draws, so it does not matter how slowly the chains drift.
+        effective = own.size if sources else np.fmin(diagnose(own, subject.sampled)[1, 0], own.size)
         variances = [
-            MEDIAN**2 * own.var() / np.fmin(diagnose(own, subject.sampled)[1, 0], own.size),
+            MEDIAN**2 * own.var() / effective,
             propensity,
             folds,
             max(sources.get("between", between) / count - propensity - folds, 0),
@@ -78,11 +81,17 @@ def _variances(subject: Subject) -> Iterator[tuple[str, str, dict[str, float]]]:
             own = scores.cross_fitted(number)
             joint = Joint.of_patients(h, own.values, mass)
             estimates.append(MEASURES[measure].formula(joint).item())
-            weights = cast(Any, MEASURES[measure].weights)(joint)[np.searchsorted(joint.levels, h)] / len(h)
+            weights = cast(Any, MEASURES[measure].weights)(joint)[
+                np.searchsorted(joint.levels, h)
+            ] / len(h)
             slope = estimates[-1] if measure == "calibration_slope" else 0
             line = joint.mean + slope * (h - joint.mean_prediction)
             within = np.sum(subject.resampling.totals(weights * (own.values - line)) ** 2)
             variances.append([within, *((mass * weights) ** 2 @ own.noise.T)])
         sources = dict(zip(("within", "propensity", "folds"), np.mean(variances, 0), strict=True))
         if np.isfinite(estimates).all():
-            yield name, measure, sources | {"between": np.var(estimates, ddof=len(estimates) > 1)}
+            yield (
+                name,
+                measure,
+                sources | {"between": float(np.var(estimates, ddof=len(estimates) > 1))},
+            )

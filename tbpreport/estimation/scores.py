@@ -9,7 +9,7 @@ An estimand's score is its contrast of the G[k].
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -28,6 +28,10 @@ from tbpreport.resampling import Floats
 
 PILOT_DRAWS = 4  # to set the scale of things
 AVERAGED = 200  # draws, for a posterior mean
+LITTLE_NOISE, MOST_MODEL_ERROR = (
+    0.1,
+    0.25,
+)  # shares: of the outcome's variance; of what is unexplained
 
 
 class Correction:
@@ -49,7 +53,9 @@ class Correction:
     def recentre(self, present: Floats, wanted: Floats, scale: Floats | float) -> None:
         """As if μ had the `wanted` (arm, patient) mean, and strayed `scale` times as far."""
         self._constant += self._linear_part(wanted - scale * present)
-        for coefficient, own in zip(self._coefficients, np.broadcast_to(scale, wanted.shape), strict=True):
+        for coefficient, own in zip(
+            self._coefficients, np.broadcast_to(scale, wanted.shape), strict=True
+        ):
             coefficient *= own
 
     def __call__(self, means: NDArray) -> NDArray:
@@ -171,6 +177,7 @@ class Scores:
     of: Callable[[NDArray, int], NDArray]  # from draws and their imputation to (draw, patient)
     pilot: NDArray  # a few draws of them
     variance: Floats | None = None  # the least that each has, whatever its draws show
+    remainder: Floats | float = 0.0  # a further variance, for the bias that the correction leaves
     cross_fitted: Callable[[int], CrossFitted] | None = None  # by imputation, if corrected
     weights: Floats | float = 1.0  # of each patient's outcome in their score
     uncorrected: Callable[[NDArray], NDArray] | None = None  # the plug-in scores, if not these
@@ -200,7 +207,8 @@ class OneStep:
     """The score is the contrast of the G[k].
 
     Each patient's draws are then centred on their score by a model that has not seen them, so the
-    estimate is the cross-fitted one, and the posterior adds to its spread.
+    estimate is the cross-fitted one, and the posterior adds to its spread. So does the size of
+    that shift, which shows how wrong the model can be. With sampling weights it would not.
     """
 
     name: ClassVar[str] = "robust"
@@ -208,40 +216,60 @@ class OneStep:
     checks: ClassVar[tuple[str, ...]] = ("overlap",)
 
     def scores(self, sample: Sample, estimand: Estimand) -> Scores:
-        resampling = sample.cohort.resampling
-
-        def correction(imputation: int) -> Correction:
-            outcome, weights = sample.completed[imputation], sample.weights[imputation]
-            return Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
-
-        def cross_fitted(imputation: int) -> CrossFitted:
-            nuisance, outcome = sample.fit.nuisances[imputation], sample.completed[imputation]
-            own, means, e = correction(imputation), sample.held_out(imputation), nuisance.propensity()
-            chance = np.where(sample.fit.cohort.treatment, e.mean, 1 - e.mean)
-            relative = (e.variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
-            of_means = np.broadcast_to(nuisance.held_out().variance, (2, len(chance)))
-            noise = [
-                relative * (own.outcome_weights * outcome.residuals(means)) ** 2,
-                own.variance(of_means[:, sample.rows], outcome.monte_carlo_variance),
-            ]
-            return CrossFitted(own(means), np.array(noise))
-
-        corrections = list(map(correction, range(len(sample.fit.completed))))
-        first, outcome, held_out = corrections[0], sample.completed[0], sample.held_out(0)
-        for imputation, own in enumerate(corrections):
+        outcome, resampling = sample.completed[0], sample.cohort.resampling
+        corrections, remainders = [], []
+        for imputation in range(len(sample.fit.completed)):
+            correction = _correction(sample, estimand, imputation)
             present, wanted = sample.mean_arms(imputation), sample.held_out(imputation)
-            if not imputation:
-                scale = outcome.draw_scale(held_out, present, sample.pilot, resampling)
-            own.recentre(present, wanted, scale)
+            weighted = resampling.weights is not None  # which the posterior does not know
+            scale = outcome.in_population(present, wanted) if weighted else 1.0
+            remainders.append(0 if weighted else (correction(wanted) - correction(present)) ** 2)
+            correction.recentre(present, wanted, scale)
+            corrections.append(correction)
+        first = corrections[0]
         return Scores(
             of=lambda means, imputation: corrections[imputation](means),
             pilot=first(sample.pilot),
-            variance=first.outcome_weights**2 * outcome.variance(held_out, resampling.mass),
-            cross_fitted=cross_fitted,
+            variance=first.outcome_weights**2
+            * outcome.variance(sample.held_out(0), resampling.mass),
+            remainder=np.mean(remainders, axis=0),
+            cross_fitted=partial(_cross_fitted, sample, estimand),
             weights=np.abs(first.outcome_weights),
             uncorrected=estimand.of,
-            cautions=(),
+            cautions=(Caution("model_dependent"),) if _leans_on_model(sample) else (),
         )
+
+
+def _correction(sample: Sample, estimand: Estimand, imputation: int) -> Correction:
+    outcome, weights = sample.completed[imputation], sample.weights[imputation]
+    return Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
+
+
+def _cross_fitted(sample: Sample, estimand: Estimand, imputation: int) -> CrossFitted:
+    nuisance, outcome = sample.fit.nuisances[imputation], sample.completed[imputation]
+    correction, means = _correction(sample, estimand, imputation), sample.held_out(imputation)
+    e = nuisance.propensity()
+    chance = np.where(nuisance.cohort.treatment, e.mean, 1 - e.mean)
+    of_weights = (e.variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
+    of_means = np.broadcast_to(nuisance.held_out().variance, (2, len(chance)))[:, sample.rows]
+    noise = [
+        of_weights * (correction.outcome_weights * outcome.residuals(means)) ** 2,
+        correction.variance(of_means, outcome.monte_carlo_variance),
+    ]
+    return CrossFitted(correction(means), np.array(noise))
+
+
+def _leans_on_model(sample: Sample) -> bool:
+    """Whether an outcome has so little noise that what is unexplained is mostly the model's error.
+
+    What bias the correction leaves grows with that error, and the intervals with all that is
+    unexplained. Where the first makes up much of the second, they may not hold.
+    """
+    outcome, mass = sample.completed[0], sample.cohort.resampling.mass
+    unseen, seen = (outcome.residuals(means) for means in (sample.held_out(0), sample.mean_arms(0)))
+    total = np.cov(outcome.values, aweights=mass, ddof=0)
+    unexplained, moved = np.average([unseen**2, (unseen - seen) ** 2], 1, mass)
+    return bool(unexplained < LITTLE_NOISE * total and moved > MOST_MODEL_ERROR * unexplained)
 
 
 ESTIMATORS: dict[str, Estimator] = {"robust": OneStep(), "paper": PlugIn()}

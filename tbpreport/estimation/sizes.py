@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
-from tbpreport.estimation.measures.estimates import Decision, Estimate
+from tbpreport.estimation.measures.estimates import Calibration, Decision, Estimate
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.steps import LEVEL, Errors, Steps
 
@@ -20,6 +20,8 @@ _Z = ndtri((1 + LEVEL) / 2)
 TO_SHOW = 1 + ndtri(0.8) / ndtri(0.975)  # half-widths between 0 and an effect that is shown
 TO_CONFIRM = 1 + ndtri(0.9) / _Z  # and between the truth and either end of the tolerance
 CURVE_RATE = 3 / 8  # of a smoothed curve, whose bandwidth shrinks as n ** -1/4
+RMS_RATE = 0.45  # the bound also looks at finer detail as patients grow
+MOST_PATIENTS, MOST_TIMES = 1_000_000, 100  # no advice goes beyond either; the second is of n
 
 
 @dataclass(frozen=True)
@@ -31,20 +33,25 @@ class Size:
 
 
 def for_calibration(
-    n: int, steps: Steps, tolerance: float, smoothed: bool
+    n: int, steps: Steps, tolerance: float, measures: Calibration
 ) -> Iterator[tuple[str, Size]]:
-    """To confirm the "mean_and_slope", and the "curve", where they are open."""
+    """To confirm the "mean_and_slope", the "rms" error and the "curve", where they are open."""
 
     def half_width(errors: Errors) -> float:
         settled = errors.level(tolerance).verdict != "inconclusive"
         return 0 if settled else np.fmax.reduce(errors.upper - errors.lower) / 2
 
-    widths = {
-        "mean_and_slope": (np.fmax(half_width(steps.mean), half_width(steps.slope)), 1 / 2),
-        "curve": (half_width(steps.curve), CURVE_RATE if smoothed else 1 / 2),
+    line = np.fmax(half_width(steps.mean), half_width(steps.slope))
+    typical = (
+        measures.rms_error.upper_if_right if measures.rms_error and steps.rms > tolerance else 0
+    )
+    reaches = {
+        "mean_and_slope": (TO_CONFIRM * line, 1 / 2),
+        "rms": (typical, RMS_RATE),
+        "curve": (TO_CONFIRM * half_width(steps.curve), 1 / 2 if measures.discrete else CURVE_RATE),
     }
-    for key, (width, rate) in widths.items():
-        if size := _size(n, TO_CONFIRM * width, tolerance, rate):
+    for key, (reach, rate) in reaches.items():
+        if size := _size(n, reach, tolerance, rate):
             yield key, Size(size.patients, tolerance - size.effect)
 
 
@@ -78,7 +85,9 @@ def _size(n: int, shown: float, effect: float, rate: float = 1 / 2) -> Size | No
         return None
     while effect >= shown:
         effect /= 2
-    return Size(_round(n * (shown / effect) ** (1 / rate)), float(effect))
+    patients = n * (shown / effect) ** (1 / rate)
+    absurd = patients > min(MOST_TIMES * n, MOST_PATIENTS)
+    return None if absurd else Size(_round(patients), float(effect))
 
 
 def _round(patients: float) -> int:

@@ -1,10 +1,10 @@
-"""Calibration in steps: the mean, the slope, the typical error and the curve (after Van Calster et al., 2016)."""
+"""Calibration in steps: mean, slope, typical error and curve (after Van Calster et al., 2016)."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneous_band
+from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, UNBIASED, simultaneous_band
 from tbpreport.estimation.measures.estimates import Calibration
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.files import OPTIONAL
@@ -43,7 +43,8 @@ class Errors:
 
     @classmethod
     def of(cls, draws: Floats, level: float) -> "Errors":
-        return cls(*np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2])[:, None])
+        levels = [0.5, (1 - level) / 2, (1 + level) / 2]
+        return cls(*np.quantile(draws, levels, method=UNBIASED)[:, None])
 
     def less(self, bias: float) -> "Errors":
         return Errors(self.centre - bias, self.lower - bias, self.upper - bias)
@@ -94,12 +95,13 @@ class Steps:
             errors, h = np.column_stack([errors, np.full(len(errors), np.nan)]), np.r_[h, np.nan]
         constant = np.ptp(predictions.values) == 0
         slope = np.zeros(1) if constant else (measures.calibration_slope.draws - 1) * predictions.sd
+        extreme = predictions.behind_spread < LEAST_BEHIND_SLOPE
         return cls(
             Errors.of(measures.calibration_in_the_large.draws, level),
-            UNKNOWN if predictions.behind_spread < LEAST_BEHIND_SLOPE else Errors.of(slope, level),
+            UNKNOWN if extreme else Errors.of(slope, level),
             Errors(errors.mean(axis=0), *simultaneous_band(errors, level)),
             h,
-            measures.rms_error.upper if measures.rms_error else np.nan,
+            np.nan if extreme or not measures.rms_error else measures.rms_error.upper,
         )
 
     def less(self, bias: float) -> "Steps":
@@ -114,12 +116,6 @@ class Steps:
             "rms": Level("calibrated" if self.rms <= tolerance else "inconclusive", self.rms),
             "curve": self.curve.level(tolerance),
         }
-
-    def confirmed(self, tolerance: float) -> str | None:
-        """The highest step. Each but the typical error, which bounds both, needs the first two."""
-        held = {name for name, own in self.levels(tolerance).items() if own.verdict == "calibrated"}
-        needs = {"curve": {"mean", "slope"}, "rms": set(), "slope": {"mean"}, "mean": set()}
-        return next((name for name, below in needs.items() if {name, *below} <= held), None)
 
     def stretches(self, tolerance: float) -> tuple[Stretch, ...]:
         """Each unbroken one, since between two the error may go the other way."""
@@ -143,3 +139,13 @@ class Steps:
 
 
 NO_STEPS = Steps(UNKNOWN, UNKNOWN, UNKNOWN, np.full(1, np.nan))
+
+
+def highest_confirmed(label: str, levels: dict[str, Level]) -> str | None:
+    """The slope counts only with the mean, and the curve with both. The RMS error bounds both."""
+    held = {name for name, level in levels.items() if level.verdict == "calibrated"}
+    if label == "calibrated":
+        return "curve"
+    if "rms" in held:
+        return "rms"
+    return None if "mean" not in held else "slope" if "slope" in held else "mean"

@@ -27,6 +27,7 @@ from tbpreport.estimation.measures.estimates import (
     Groups,
     PredictorResult,
     Recalibration,
+    TypicalError,
     names_in,
 )
 from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
@@ -117,13 +118,9 @@ class Summarizer:
         curve = draws["calibration"]
         lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
         [mass], [predicted] = h.if_right.between(layout.group_edges)
-        [shares], [in_cells] = h.if_right.between(layout.cell_edges)
-        errors, patients = draws["cell_errors"], layout.group_counts.sum(axis=1).min()
         return {
             "mean_prediction": h.mean,
-            "rms_error": typical_error(
-                errors.reshape(-1, len(shares)), shares, in_cells / shares, patients
-            ),
+            "rms_error": _typical_error(draws, layout, h),
             "calibration": BandedCurve(
                 **vars(self.curve(layout.h, curve)), band_lower=lower, band_upper=upper
             ),
@@ -186,6 +183,18 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     convergence = tuple(_convergence(summary, measured, mean, predictors))
     errors = tuple(monte_carlo_errors(subject, draws))
     return Summaries(mean, predictors, differences, arms, convergence, errors, summary.failures)
+
+
+def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError:
+    [shares], [predicted] = h.if_right.between(layout.cell_edges)
+    tilt = np.nan_to_num(draws["calibration_slope"] - 1) * h.sd
+    return typical_error(
+        draws["cell_errors"].reshape(-1, len(shares)),
+        shares,
+        predicted / shares,
+        layout.group_counts.sum(axis=1).min(),
+        np.hypot(draws["calibration_in_the_large"], tilt),
+    )
 
 
 def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) -> ArmResult:

@@ -15,7 +15,15 @@ from tbpreport.estimation.measures.estimates import Decision, Estimate, Predicto
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.outcomes.basic import TOLERANCE_SHARE
 from tbpreport.estimation.sizes import Size
-from tbpreport.estimation.steps import LEAST_BEHIND_SLOPE, LEVEL, NO_STEPS, Level, Steps, Stretch
+from tbpreport.estimation.steps import (
+    LEAST_BEHIND_SLOPE,
+    LEVEL,
+    NO_STEPS,
+    Level,
+    Steps,
+    Stretch,
+    highest_confirmed,
+)
 from tbpreport.estimation.subject import Subject
 from tbpreport.estimation.summaries import Summaries
 from tbpreport.files import OPTIONAL
@@ -23,13 +31,13 @@ from tbpreport.files import OPTIONAL
 MISCALIBRATED = ("overstates", "understates", "miscalibrated")
 LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
 WIDEST_FOR_ARMS = 8  # times the default tolerance: 0.8 SD, which is a large effect
-QUALIFYING = (  # the warnings that qualify a verdict, the gravest first
+QUALIFYING = (  # the warnings that qualify a verdict, the gravest first, unless they are mild
     "outcome_leak", "censoring", "immortal_time", "late_entry", "events_piled", "prediction_scale",
     "heavy_weight", "status_coding", "repeated_patients", "suspect_values", "risk_reversed",
     "many_dropped", "confounder_missing", "predictor_not_imputed", "subgroup_not_adjusted",
-    "too_few_patients", "few_patients", "few_clusters", "heavy_censoring", "model_dependent",
+    "too_few_patients", "heavy_censoring", "model_dependent",
     "propensity_covariate", "extreme_predictions", "wide_tolerance", "poor_overlap",
-    "population_not_restricted", "check_failed", "poor_convergence", "aipw_disagrees",
+    "population_not_restricted", "check_failed", "poor_convergence",
     "coarse_curve", "uncorrected",
 )  # fmt: skip
 
@@ -42,6 +50,9 @@ class ArmVerdict:
     tolerance: float
     levels: dict[str, Level]
     confirmed: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["confirmed"] = highest_confirmed(self.calibration, self.levels)
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,10 @@ class Verdict:
     decision: str | None = field(default=None, metadata=OPTIONAL)
     sizes: dict[str, Size] | None = field(default=None, metadata=OPTIONAL)  # for what is open
     arms: dict[str, ArmVerdict] | None = field(default=None, metadata=OPTIONAL)
-    confirmed: str | None = None  # the highest step
+    confirmed: str | None = None  # the highest step; it follows from the rest
+
+    def __post_init__(self) -> None:
+        vars(self)["confirmed"] = highest_confirmed(self.calibration, self.levels or {})
 
     def __str__(self) -> str:
         parts = [self.calibration_text, self.discrimination_text]
@@ -86,7 +100,10 @@ def judge(
     if usual and arm_tolerance > WIDEST_FOR_ARMS * usual:
         raised[Caution("wide_tolerance", {"column": name, "usual_for_arms": usual})] = None
     qualifications = tuple(
-        caution for code in QUALIFYING for caution in raised if caution.code == code
+        caution
+        for code in QUALIFYING
+        for caution in raised
+        if caution.code == code and caution.serious
     )
     trusted = all(caution.code != "too_few_patients" for caution in qualifications)
     trusted &= summaries.mean_benefit.draws.size >= LEAST_DRAWS
@@ -98,7 +115,7 @@ def judge(
     decision = _decision(measures.decision, trusted)
     n, needed = subject.resampling.patients, dict[str, Size | None]()
     if calibration == "inconclusive":
-        needed |= sizes.for_calibration(n, seen, tolerance, not measures.discrete)
+        needed |= sizes.for_calibration(n, seen, tolerance, measures)
     if discrimination == "inconclusive":
         needed["discrimination"] = sizes.for_ranking(n, measures.gap, h)
     if decision == "inconclusive":
@@ -116,7 +133,6 @@ def judge(
         decision=decision,
         sizes={key: size for key, size in needed.items() if size},
         arms=_arms(name, subject, summaries, arm_tolerance, trusted) if usual else None,
-        confirmed=steps.confirmed(tolerance),
     )
 
 
@@ -138,9 +154,7 @@ def _arms(
     for arm, measures in arms.items():
         h = subject.targets[arm].predictions[name]
         steps = Steps.of(measures, h, True, level) if trusted else NO_STEPS
-        verdicts[arm] = ArmVerdict(
-            steps.label(tolerance), tolerance, steps.levels(tolerance), steps.confirmed(tolerance)
-        )
+        verdicts[arm] = ArmVerdict(steps.label(tolerance), tolerance, steps.levels(tolerance))
     return verdicts
 
 

@@ -14,6 +14,7 @@ from tbpreport.estimation.measures.estimates import Performance, Subgroup
 from tbpreport.results.disclosure import IN_BOTH_ARMS
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows, shown
+from tbpreport.wording import passage
 from tbpreport.wording.formats import percent
 
 if TYPE_CHECKING:
@@ -68,6 +69,13 @@ def decision(result: "Result") -> pd.DataFrame:
         rivals = {"all": rule.over_all, "none": rule.over_none}
         for rival, gain in (rivals | {"the same share at random": rule.over_random}).items():
             items[labels.heading(f"Net gain over treating {rival}")] = shown(gain, labels)
+        if rule.probability_best is not None and rule.evpi is not None and rule.evpi >= 0:
+            items["Probability of being the best strategy"] = passage(
+                "probability", item=rule.probability_best
+            )
+            items[labels.heading("Expected value of perfect information")] = labels.number(
+                rule.evpi
+            )
         rows += [["" if at else labels.name(name), *item] for at, item in enumerate(items.items())]
     return from_rows(rows, "Predictor", "Treating by prediction", _ESTIMATE)
 

@@ -63,6 +63,9 @@ def of_report(result: "Result") -> Facts:
         "corrected": any(
             mixing.measure == convergence.UNCORRECTED for mixing in result.convergence or ()
         ),
+        "seed_share": max(
+            (error.total / error.standard_error for error in result.monte_carlo or ()), default=None
+        ),
         "uneven": sum(abs(row.after) > BALANCE_LIMIT for row in balance),
         "cross_checks": [check.mean_benefit, *groups] if check else [],
         "version": result.provenance.get("versions", {}).get("tbpreport"),
@@ -76,8 +79,12 @@ def of_report(result: "Result") -> Facts:
 
 
 def of_verdict(verdict: Verdict, without: Iterable[str] = ()) -> Facts:
-    """`steps` lists the steps with each verdict, `without` some; `bounded` those with a bound."""
-    levels = verdict.levels or {}
+    """`steps` lists the steps with each verdict, `without` some; `bounded` those with a bound.
+
+    Both leave out the typical error, which has its own bound `rms`.
+    """
+    levels = dict(verdict.levels or {})
+    rms = levels.pop("rms", None)
     steps = {
         label: [step for step in levels if levels[step].verdict == label and step not in without]
         for label in ("calibrated", "miscalibrated", "inconclusive")
@@ -86,6 +93,7 @@ def of_verdict(verdict: Verdict, without: Iterable[str] = ()) -> Facts:
         "verdict": verdict,
         "rejected": verdict.calibration in MISCALIBRATED,
         "steps": steps,
+        "rms": rms.largest_error if rms else np.nan,
         "bounded": {
             label: [step for step in names if levels[step].largest_error > 0]
             for label, names in steps.items()
@@ -123,7 +131,7 @@ def of_predictor(result: "Result", name: str) -> Facts:
         "on_extremes": on_extremes,
         "stretches": ranges_by_side(verdict.stretches or (), labels.number),
         "sizes": sizes,
-        "to_confirm": [step for step in ("mean_and_slope", "curve") if step in sizes],
+        "to_confirm": [step for step in ("mean_and_slope", "rms", "curve") if step in sizes],
         "all_alike": measures.qini.lower == measures.qini.upper == 0,
         "gap": labels.parts(measures.gap) if measures.gap else labels.parts(measures.qini, 4),
         "decision": decision,
@@ -136,6 +144,7 @@ def of_predictor(result: "Result", name: str) -> Facts:
         "wrong_subgroups": [subgroup for subgroup, label in subgroups if label in MISCALIBRATED],
         "arms": {arm: (result.arms or {})[arm].predictors[name] for arm in arms},
         "arms_confirmed": all(own.calibration == "calibrated" for own in arms.values()),
+        "arms_confirmed_typically": all(own.confirmed in ("rms", "curve") for own in arms.values()),
         "arms_confirmed_on_average": all(
             own.levels["mean"].verdict == "calibrated" for own in arms.values()
         ),

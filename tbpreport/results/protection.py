@@ -29,6 +29,7 @@ from tbpreport.estimation.measures.estimates import (
     Groups,
     Histogram,
     Subgroup,
+    TypicalError,
 )
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
@@ -214,7 +215,9 @@ def _at_round_points(curve: C) -> C:
 
 def _withheld(value: Any) -> Any:
     """With NaN for every estimate in it."""
-    if isinstance(value, Estimate):
+    if isinstance(value, Decision) and value.evpi is not None:
+        value = replace(value, probability_best=np.nan, evpi=np.nan)
+    if isinstance(value, Estimate | TypicalError):
         return replace(value, **{name: own * np.nan for name, own in vars(value).items()})
     if isinstance(value, Level):
         return replace(value, largest_error=np.nan)

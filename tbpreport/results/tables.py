@@ -19,8 +19,10 @@ from tbpreport.estimation.measures.estimates import (
     Difference,
     Estimate,
     PredictorResult,
+    TypicalError,
     names_in,
 )
+from tbpreport.estimation.monte_carlo import SOURCES
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.wording import keys_in, passage
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 MEASURES = {  # of a predictor of benefit, by their names in a table
     key: passage(f"measures.{key}")
     for key in keys_in("measures")
-    if key in names_in(PredictorResult)
+    if key in names_in(PredictorResult) and key != "rms_error"  # which has no draws
 }
 BLANK = "–"
 _ESTIMATE = "Median (95% interval)"
@@ -68,7 +70,7 @@ def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     rows = [
         [
             "" if at else labels.name(name),
-            step.capitalize(),
+            "Typical (RMS) error" if step == "rms" else step.capitalize(),
             said[level.verdict],
             BLANK
             if np.isnan(level.largest_error)
@@ -214,6 +216,20 @@ def diagnostics(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     return from_rows(rows, "Predictor", "Measure", "R-hat", "Effective draws")
 
 
+def monte_carlo(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
+    """How far another seed would move the main estimates, in their standard errors."""
+    sources = (*SOURCES, "total")
+    rows = [
+        [
+            labels.name(error.predictor or ""),
+            passage(f"diagnosed.{error.measure}").capitalize(),
+            *(number(getattr(error, source) / error.standard_error, 2) for source in sources),
+        ]
+        for error in result.monte_carlo or ()
+    ]
+    return from_rows(rows, "Predictor", "Measure", *map(str.capitalize, sources))
+
+
 def estimate(value: Estimate) -> str:
     """The median and its 95% interval, to about two digits of the interval's width."""
     return PLAIN.interval(value)
@@ -237,7 +253,15 @@ def words(code: str) -> str:
 def _measures(measured: Calibration | Difference, labels: Labels) -> Iterator[tuple[str, str]]:
     """The name and estimate of each of the texts' "measures" that it has."""
     for key in keys_in("measures"):
-        if (value := getattr(measured, key, None)) is not None:
+        if isinstance(value := getattr(measured, key, None), TypicalError):
+            bound = labels.factor * value.upper
+            cell = (
+                f"{labels.number(value.estimate)} (at most {rounded_up(bound)})"
+                if bound >= 0
+                else BLANK
+            )
+            yield labels.heading(passage(f"measures.{key}")), cell
+        elif value is not None:
             own = PLAIN if key in sums.MEASURES and sums.MEASURES[key].unitless else labels
             yield own.heading(passage(f"measures.{key}")), own.interval(value)
 

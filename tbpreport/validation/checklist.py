@@ -19,6 +19,9 @@ _STUDY = "The study and its cohort"
 _SOURCES = {
     "Altman, 1998": "Altman DG. Confidence intervals for the number needed to treat. BMJ 1998; "
     "317: 1309–12.",
+    "Bartlett et al., 2015": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation "
+    "of covariates by fully conditional specification: accommodating the substantive model. Stat "
+    "Methods Med Res 2015; 24: 462–87.",
     "Chernozhukov et al., 2018": "Chernozhukov V, Chetverikov D, Demirer M, et al. Double/debiased "
     "machine learning for treatment and structural parameters. Econom J 2018; 21: C1–68.",
     "Chipman et al., 2010": "Chipman HA, George EI, McCulloch RE. BART: Bayesian additive "
@@ -35,6 +38,9 @@ _SOURCES = {
     "Rubin, 1981": "Rubin DB. The Bayesian bootstrap. Ann Stat 1981; 9: 130–4.",
     "Rubin and van der Laan, 2007": "Rubin D, van der Laan MJ. A doubly robust censoring unbiased "
     "transformation. Int J Biostat 2007; 3.",
+    "Sadatsafavi et al., 2023": "Sadatsafavi M, Lee TY, Wynants L, et al. Value-of-information "
+    "analysis for external validation of risk prediction models. Med Decis Making 2023; 43: "
+    "564–75.",
     "Twala et al., 2008": "Twala BETH, Jones MC, Hand DJ. Good methods for coping with missing "
     "data in decision trees. Pattern Recognit Lett 2008; 29: 950–6.",
     "van Buuren and Groothuis-Oudshoorn, 2011": "van Buuren S, Groothuis-Oudshoorn K. mice: "
@@ -53,6 +59,8 @@ _SOURCES = {
     "observational studies. Lancet 2007; 370: 1453–7.",
     "Xia et al.": "Xia Y, Sadatsafavi M, Mehareen J, Gustafson P. Bayesian additive regression "
     "trees for evaluating treatment benefit predictors using observational data. Manuscript.",
+    "Xu and Yadlowsky, 2022": "Xu Y, Yadlowsky S. Calibration error for heterogeneous treatment "
+    "effects. Proc Mach Learn Res 2022; 151: 9280–303.",
     "Yadlowsky et al., 2025": "Yadlowsky S, Fleming S, Shah N, et al. Evaluating treatment "
     "prioritization rules via rank-weighted average treatment effects. J Am Stat Assoc 2025; 120: "
     "38–51.",

@@ -89,7 +89,9 @@ def _as_levels(column: CodedColumn) -> CodedColumn:
     levels = np.unique(column.values[column.observed])
     if column.kind != "numeric" or len(levels) > 2:
         return column
-    return replace(column, kind="nominal", values=1 * (column.values > levels[0]), levels=levels)
+    return replace(
+        column, kind="nominal", values=1 * (column.values > levels[0]), levels=list(levels)
+    )
 
 
 def _curves(column: CodedColumn, steps: int) -> Matrix:
@@ -99,7 +101,9 @@ def _curves(column: CodedColumn, steps: int) -> Matrix:
     z = special.ndtri((counts.cumsum() - counts / 2) / len(seen))[level]
     knots = special.ndtri((np.arange(steps) + 0.5) / steps)
     shapes = [z**2, *(np.tanh(0.7 * steps * (z - knot)) for knot in knots), z]
-    q, r = np.linalg.qr(np.column_stack([np.ones(len(z)), line, *shapes[: max(len(counts) - 2, 0)]]))
+    q, r = np.linalg.qr(
+        np.column_stack([np.ones(len(z)), line, *shapes[: max(len(counts) - 2, 0)]])
+    )
     curves = q[:, 2:][:, np.abs(r.diagonal()[2:]) > 1e-2 * np.sqrt(len(z))] * np.sqrt(len(z)) / 4
     features = np.zeros((len(column.values), 1 + curves.shape[1]), np.float32)
     features[seen] = np.column_stack([line, curves])
@@ -110,7 +114,7 @@ def _chain(table: _Table, rng: Generator, advance: Advance) -> Iterator[list[Row
     """It ends with, for each incomplete column, the row whose value each patient has."""
     chain = _Chain(table, rng)
     for done in range(ROUNDS):
-        likelihoods = []
+        likelihoods: list[Likelihood] = []
         for number in range(len(table.responses)):
             likelihoods += chain.likelihood(number, done)
             yield None
@@ -236,7 +240,10 @@ def _numbers(
     between, shares = (values[1:] + values[:-1]) / 2, np.diff(STRATA)
     band = np.searchsorted(mean[pool[1:, 0]], mean[column.missing])
     for number, residuals in enumerate(np.sort((y - mean)[pool])):
-        members, edges = column.missing[band == number], residuals[(STRATA[1:-1] * size).astype(int)]
+        members, edges = (
+            column.missing[band == number],
+            residuals[(STRATA[1:-1] * size).astype(int)],
+        )
         for gaps in np.split(members, range(_CHUNK, len(members), _CHUNK)):
             at = STRATA[:-1] + shares * rng.random((len(gaps), len(shares)))
             proposed = mean[gaps, None] + residuals[(at * size).astype(int)]

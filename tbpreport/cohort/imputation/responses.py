@@ -42,7 +42,7 @@ class Response:
 def responses_of(cohort: Cohort) -> list[Response]:
     """The treatment; the outcome, or how and when follow-up ended; and any sampling weight."""
     everyone, times = np.ones(len(cohort.outcome), bool), cohort.times
-    responses = [Response(1.0 * cohort.treatment, everyone, True)]
+    responses = [Response(cohort.treatment.astype(float), everyone, True)]
     if times:
         ending = np.where(times.lost, -1.0, times.cause)
         responses += [*_parts(ending, everyone, 0), *_parts(times.exit, ending != 0)]
@@ -116,7 +116,9 @@ class Likelihood:
 
     def residuals(self, rows: Rows) -> Floats:
         linear = self.x.times(rows, self.coefficients)
-        return self.response.values[rows] - (special.expit(linear) if self.mode is not None else linear)
+        return self.response.values[rows] - (
+            special.expit(linear) if self.mode is not None else linear
+        )
 
     def log(self, rows: Rows, own: Rows, change: NDArray) -> NDArray:
         """For (row, candidate, predictor) changes to the `own` predictors, as (row, candidate).

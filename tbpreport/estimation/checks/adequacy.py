@@ -17,12 +17,14 @@ from tbpreport.estimation.measures.convergence import (
     Mixing,
 )
 from tbpreport.estimation.measures.estimates import Estimate, PredictorResult
+from tbpreport.estimation.monte_carlo import SOURCES, MonteCarloError
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.resampling import Floats
 
 LEAST_EVENTS = 5  # expected in the smaller arm, for any verdict
-ENOUGH = 100  # patients, and events, in the smaller arm for an unqualified one
+ENOUGH = 100  # patients, and events, in the smaller arm to go without a note
 FEW_CLUSTERS = 10  # in effect, in either arm
+NOTICEABLE = 0.25  # standard errors of Monte Carlo error
 CLEARLY = 3  # standard errors
 
 
@@ -81,6 +83,7 @@ def convergence_cautions(
     if failing := [mixing for mixing in diagnostics if mixing.fails]:
         worst = min(failing, key=lambda mixing: -mixing.rhat)
         lenient = worst.measure == UNCORRECTED
+        cross_fitted = any(mixing.measure == UNCORRECTED for mixing in diagnostics)
         facts = {
             "measure": worst.measure,
             "rhat": worst.rhat,
@@ -88,8 +91,17 @@ def convergence_cautions(
             "rhat_limit": UNCORRECTED_RHAT_LIMIT if lenient else RHAT_LIMIT,
             "least_ess": None if lenient else LEAST_ESS,
             "thin": settings.thin if settings and settings.automatic else None,
-            "cross_fitted": any(mixing.measure == UNCORRECTED for mixing in diagnostics),
+            "cross_fitted": cross_fitted,
+            "mild": cross_fitted and draws >= LEAST_ESS,
         }
         yield Caution("poor_convergence", facts)
     elif draws < LEAST_ESS:
         yield Caution("poor_convergence", {"draws": draws, "least_ess": LEAST_ESS})
+
+
+def seed_cautions(errors: Sequence[MonteCarloError]) -> Iterator[Caution]:
+    """If another seed could visibly move an estimate."""
+    worst = max(errors, key=lambda error: error.total / error.standard_error, default=None)
+    if worst and (ratio := worst.total / worst.standard_error) > NOTICEABLE:
+        source = max(SOURCES, key=lambda name: getattr(worst, name))
+        yield Caution("seed_matters", {"measure": worst.measure, "ratio": ratio, "source": source})

@@ -25,6 +25,9 @@ ODDS_RATIO = 50  # a propensity is extreme when its odds are this far from the c
 MOST_EXTREME = 0.1  # the share of such patients that makes overlap poor
 EXPECTED = 10  # an arm's absence is no accident where chance would have put so many of it
 LEAST_SHARE = 0.02  # of the cohort, for such an absence to make overlap poor
+# An absence's share times the root of the smaller arm's effective size is about the bias, in
+# standard errors, if the benefit there is extrapolated wrongly by one SD of the outcome.
+SERIOUS_ABSENCE = 1.5
 MOST_LEVELS = 12  # a numeric covariate with more values is checked at its two ends instead
 BALANCE_LIMIT = 0.25  # standardized difference
 _BINS = 30
@@ -173,16 +176,23 @@ def overlapping_population(cohort: Cohort, propensity: Floats) -> tuple[NDArray[
 
 def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
     n = overlap.treated.patients + overlap.untreated.patients
+    found = [
+        own
+        for own in overlap.absent
+        if own.expected >= EXPECTED and own.patients >= LEAST_SHARE * n
+    ]
     absences = [
         vars(absence.trait)
         | {"arm": absence.arm, "patients": absence.patients, "share": absence.patients / n}
-        for absence in overlap.absent
-        if absence.expected >= EXPECTED and absence.patients >= LEAST_SHARE * n
+        for absence in found
     ]
     extreme = overlap.share_extreme if overlap.share_extreme > MOST_EXTREME else None
     if absences or extreme:
         seen = {"absences": absences[:3], "share_extreme": extreme}
-        yield Caution("poor_overlap", {"restricted": restricted}, values=seen)
+        size = min(overlap.treated.effective_size, overlap.untreated.effective_size)
+        weight = np.sqrt(size) * max((own.patients / n for own in found), default=0)
+        facts = {"restricted": restricted, "mild": not extreme and weight < SERIOUS_ABSENCE}
+        yield Caution("poor_overlap", facts, values=seen)
     noise = np.sqrt(1 / overlap.treated.effective_size + 1 / overlap.untreated.effective_size)
     if uneven := [row for row in overlap.balance if abs(row.after) > max(BALANCE_LIMIT, 3 * noise)]:
         worst = max(uneven, key=lambda row: abs(row.after))

@@ -44,6 +44,7 @@ def check(subject: Subject, draws: dict[str, Draws], summaries: Summaries, asked
         *adequacy.convergence_cautions(
             summaries.convergence, mean.draws.size, fit.settings if fit else None
         ),
+        *adequacy.seed_cautions(summaries.monte_carlo),
         *benefit.scores.cautions,
     ]
     if fit and fit.propensity_covariate and not fit.propensity_given:

@@ -198,7 +198,7 @@ def fit(
         completed,
         nuisances,
         propensity_given=propensity is not None,
-        _further=[] if len(completed) > 1 else None,
+        _further=[] if gaps and missing == "impute" else None,
     )
     while settings.automatic and fitted.should_lengthen([_mixing(fitted)]):
         fitted = replace(fitted.lengthened(progress), _longer={})

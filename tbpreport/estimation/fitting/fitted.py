@@ -22,7 +22,10 @@ from tbpreport.progress import track
 THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × patients
 THINNING = (4, 64)  # the least and the most that the budget allows
 SETTLED = 8  # the thinning from which hopeless chains are given up
-DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS = 80, 15_000_000  # at most one for so many; imputations × rows
+DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS = (
+    70,
+    15_000_000,
+)  # at most one for so many; imputations × rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Fit:
     completed: tuple[Cohort, ...] = field(repr=False)  # what the model saw: one per imputation
     nuisances: tuple[Nuisance, ...] = field(repr=False)  # for each of those, and any further ones
     propensity_given: bool = False
-    _further: list[Nuisance] | None = field(default=None, repr=False)  # None if none can be made
+    _further: list[Nuisance] | None = field(default=None, repr=False)  # None unless we imputed
     _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
 
     @property
@@ -83,20 +86,24 @@ class Fit:
     @property
     def most_imputations(self) -> int:
         """What the budget allows, those with chains included."""
-        if self._further is None:
+        if self._further is None or len(self.completed) == 1:
             return len(self.nuisances)
         draws, patients = self.settings.chains * self.settings.draws, self.shape[2]
-        return max(min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS // patients), len(self.completed))
+        return max(
+            min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS // patients), len(self.completed)
+        )
 
     def imputed(self, times: int, progress: bool | None = None) -> "Fit":
-        """With further imputations. They get no chains, since folds centre the one-step estimate."""
+        """With further imputations. They need no chains, since folds centre the estimates."""
         assert self._further is not None
         settings, first, count = self.settings, self.nuisances[0], len(self.completed)
         numbers = range(count + len(self._further), times)
         cohorts = impute_cohort(self.cohort, numbers, settings.seed, settings.threads, progress)
         with track("Cross-fitting further imputations", len(numbers), progress) as advance:
             for number, cohort in zip(numbers, cohorts, strict=True):
-                own = Nuisance.of(cohort, first.settings, number, count, first.given, first.as_covariate)
+                own = Nuisance.of(
+                    cohort, first.settings, number, count, first.given, first.as_covariate
+                )
                 own.held_out()
                 self._further.append(own)
                 advance(1)

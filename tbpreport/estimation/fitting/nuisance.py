@@ -94,7 +94,9 @@ class Nuisance:
         """With what censoring hid filled in."""
         if self._outcome is None:
             regression = self.regression(self.settings)
-            self._outcome = outcome_of(self.cohort).completed(regression, self._weights, self.effort)
+            self._outcome = outcome_of(self.cohort).completed(
+                regression, self._weights, self.effort
+            )
         return self._outcome
 
     def held_out(self) -> Averaged:

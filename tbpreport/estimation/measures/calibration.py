@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from tbpreport.resampling import Floats
 
 KSMOOTH = 0.3706506  # R's ksmooth gives its Gaussian kernel this SD per unit of bandwidth
 REACH = 2  # a point's patients are those within this many bandwidths of it
+UNBIASED: Final = "weibull"  # a quantile that leaves the right share beyond it, even from few draws
 _EXACT_LEVELS = 1000
 _NODES_PER_BANDWIDTH = 32
 
@@ -138,5 +140,5 @@ def simultaneous_band(draws: Floats, level: float = 0.95) -> tuple[Floats, Float
     mean, sd = draws.mean(axis=0), draws.std(axis=0)
     varies = sd > 0
     widest = np.abs((draws[:, varies] - mean[varies]) / sd[varies]).max(axis=1, initial=0)
-    margin = np.quantile(widest, level) * sd
+    margin = np.quantile(widest, level, method=UNBIASED) * sd
     return mean - margin, mean + margin

@@ -87,6 +87,7 @@ class TypicalError:
 
     estimate: float
     upper: float
+    upper_if_right: float  # what right predictions would stay under, four times in five
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,7 +100,9 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
         defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
         group_edges=edges,
         group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
-        cell_edges=_group_edges(first, arms, CELLS, max(fewest, LEAST_PER_ARM // 2 * bool(informing))),
+        cell_edges=_group_edges(
+            first, arms, CELLS, max(fewest, LEAST_PER_ARM // 2 * bool(informing))
+        ),
         threshold=threshold,
         smaller_side=smaller_side,
         defined_decision=smaller_side >= fewest,

@@ -45,7 +45,12 @@ class Scalars:
             classes = np.unique(predictions)
         else:
             thresholds = reaching(np.r_[layout.thresholds, layout.threshold])
-            cuts = np.r_[thresholds, layout.group_edges, layout.cell_edges, (layout.h[1:] + layout.h[:-1]) / 2]
+            cuts = np.r_[
+                thresholds,
+                layout.group_edges,
+                layout.cell_edges,
+                (layout.h[1:] + layout.h[:-1]) / 2,
+            ]
             predictions, classes = pooled(
                 predictions, mass, cuts, layout.bandwidth / CELLS_PER_BANDWIDTH
             )
@@ -132,7 +137,9 @@ class Measurer(Scalars):
             draws["calibration"] = draws.pop(f"{STEADY}calibration")
         group_mass, group_score = joint.between(layout.group_edges)
         draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
-        cell_mass, errors = replace(joint, score=joint.score - joint.mass * joint.levels).between(layout.cell_edges)
+        cell_mass, errors = replace(joint, score=joint.score - joint.mass * joint.levels).between(
+            layout.cell_edges
+        )
         draws["cell_errors"] = errors / np.where(cell_mass > 0, cell_mass, np.inf)
         if "mean_absolute_error" in self._wanted:
             error = agreement.mean_absolute_error(joint, layout.h, draws["calibration"])
@@ -157,7 +164,10 @@ class Measurer(Scalars):
         curve = self._curve.standard_error(self._fixed_mass, noise[None])[0]
         errors = {"calibration": curve}
         noisy = self._without_bootstrap(noise[None])
-        for name, edges in ("groups", self._layout.group_edges), ("cell_errors", self._layout.cell_edges):
+        for name, edges in (
+            ("groups", self._layout.group_edges),
+            ("cell_errors", self._layout.cell_edges),
+        ):
             [mass], [variance] = noisy.between(edges)
             errors[name] = np.sqrt(variance) / np.where(mass > 0, mass, np.inf)
         return super()._errors(noise) | errors

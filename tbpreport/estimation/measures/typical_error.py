@@ -6,6 +6,8 @@ near 0, so the bound inverts its distribution instead. Splines miss a narrow bum
 holds what any one stretch of cells could hide.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize, special
 
@@ -14,31 +16,45 @@ from tbpreport.resampling import Floats
 
 LEVEL = 0.95  # one-sided; a step that can only confirm needs no share of the type I error
 FOLLOWED = 0.92  # of a squared error, at least, is taken to lie within the splines' reach
+_TRIED = 40  # draws, to see what bound noise alone would give
 _NODES = (np.arange(64) + 0.5) / 64
 
 
-def typical_error(draws: Floats, shares: Floats, h: Floats, patients: float) -> TypicalError:
+def typical_error(
+    draws: Floats, shares: Floats, h: Floats, patients: float, of_line: Floats
+) -> TypicalError:
     """From (draw, cell) errors, and each cell's share of the population and mean prediction.
 
-    The splines have more knots with more `patients` in the smaller arm.
+    The splines have more knots with more `patients` in the smaller arm. `of_line` has draws of the
+    calibration line's own RMS error, which no cell dilutes, and below which the bound is not put.
 
     >>> draws = 0.1 + np.random.default_rng(1).normal(0, 0.001, (1000, 2))
-    >>> found = typical_error(draws, np.array([0.5, 0.5]), np.array([0.0, 1.0]), 1000)
+    >>> found = typical_error(draws, np.full(2, 0.5), np.arange(2), 1000, np.zeros(1))
     >>> round(found.estimate, 3), round(found.upper, 3)
     (0.1, 0.101)
     """
-    if not np.isfinite(draws).all():
-        return TypicalError(np.nan, np.nan)
     knots = max(round(patients**0.25), 4)
     basis, followed = np.diag(np.sqrt(shares)), 1.0
     if len(shares) > knots + 1:
         basis, followed = _splines(shares, h, knots), FOLLOWED
-    coefficients = draws @ basis
-    noise = np.linalg.eigvalsh(_covariance(coefficients)).clip(0)
-    squares = max(float(np.sum(coefficients.mean(axis=0) ** 2) - noise.sum()), 0)
-    smooth = np.sqrt(_largest_squares(squares, noise) / followed)
-    bump = _largest_bump(draws, shares, 2 / knots)
-    return TypicalError(float(np.sqrt(squares)), float(max(smooth, bump)))
+    noise = np.linalg.eigvalsh(_covariance(draws @ basis)).clip(0)
+    largest_bump = _bump_finder(draws, shares, 2 / knots)
+
+    def squares(errors: Floats) -> float:
+        return max(float(np.sum((errors @ basis) ** 2) - noise.sum()), 0)
+
+    def bound(errors: Floats) -> float:
+        return max(
+            np.sqrt(_largest_squares(squares(errors), noise) / followed), largest_bump(errors)
+        )
+
+    mean = draws.mean(axis=0)
+    by_chance = [bound(draw - mean) for draw in draws[:: -(-len(draws) // _TRIED)]]
+    return TypicalError(
+        estimate=float(np.sqrt(squares(mean))),
+        upper=float(max(bound(mean), np.quantile(of_line, LEVEL))),
+        upper_if_right=float(np.quantile(by_chance, 0.8)),
+    )
 
 
 def _splines(shares: Floats, h: Floats, knots: int) -> Floats:
@@ -49,7 +65,9 @@ def _splines(shares: Floats, h: Floats, knots: int) -> Floats:
     """
     rank, even = np.cumsum(shares) - shares / 2, np.linspace(0, 1, knots)
     at = rank[0] + np.ptp(rank) * (even + (1 - np.cos(np.pi * even)) / 2) / 2
-    hats = np.sqrt(shares)[:, None] * np.transpose([np.interp(rank, at, one) for one in np.eye(knots)])
+    hats = np.sqrt(shares)[:, None] * np.transpose(
+        [np.interp(rank, at, one) for one in np.eye(knots)]
+    )
     left, sizes, right = np.linalg.svd(hats, full_matrices=False)
     basis = left @ right if sizes[-1] > 1e-6 else left[:, sizes > 1e-6]
     line = np.sqrt(shares) * (h - shares @ h) / np.ptp(h)
@@ -64,7 +82,9 @@ def _covariance(draws: Floats) -> Floats:
     covariance = np.atleast_2d(np.cov(draws, rowvar=False, ddof=0))
     own = np.diag(covariance.diagonal())
     chance = (np.trace(own) ** 2 - np.sum(own**2)) / len(draws)
-    return own + (covariance - own) * max(1 - chance / (np.sum((covariance - own) ** 2) or np.inf), 0)
+    return own + (covariance - own) * max(
+        1 - chance / (np.sum((covariance - own) ** 2) or np.inf), 0
+    )
 
 
 def _largest_squares(estimate: float, noise: Floats) -> float:
@@ -88,12 +108,19 @@ def _largest_squares(estimate: float, noise: Floats) -> float:
     return (sd * optimize.brentq(excess, 0, room.max() + 3)) ** 2
 
 
-def _largest_bump(draws: Floats, shares: Floats, widest: float) -> float:
-    """The RMS error that one stretch of cells, with up to that share, could give on its own."""
-    totals = np.pad(np.cumsum(draws * shares, axis=1), [(0, 0), (1, 0)])
-    mean, covariance = totals.mean(axis=0), np.cov(totals, rowvar=False, ddof=0)
-    first, last = np.triu_indices(len(mean), 1)
-    share = np.r_[0, shares.cumsum()][last] - np.r_[0, shares.cumsum()][first]
-    variance = covariance[first, first] + covariance[last, last] - 2 * covariance[first, last]
-    bound = np.abs(mean[last] - mean[first]) + special.ndtri(LEVEL) * np.sqrt(variance.clip(0))
-    return float((bound / np.sqrt(share))[(share <= widest) | (last == first + 1)].max())
+def _bump_finder(draws: Floats, shares: Floats, widest: float) -> Callable[[Floats], float]:
+    """From the cells' errors to the RMS error that one stretch, up to so wide, could give alone."""
+    edges = np.r_[0, shares.cumsum()]
+    first, last = np.triu_indices(len(edges), 1)
+    narrow = (edges[last] - edges[first] <= widest) | (last == first + 1)
+    first, last = first[narrow], last[narrow]
+    totals = np.cov(np.pad(np.cumsum(draws * shares, axis=1), [(0, 0), (1, 0)]).T, ddof=0)
+    variance = totals[first, first] + totals[last, last] - 2 * totals[first, last]
+    margin = special.ndtri(LEVEL) * np.sqrt(variance.clip(0))
+
+    def largest(errors: Floats) -> float:
+        total = np.r_[0, np.cumsum(errors * shares)]
+        bounds = (np.abs(total[last] - total[first]) + margin) / np.sqrt(edges[last] - edges[first])
+        return float(bounds.max())
+
+    return largest

@@ -9,15 +9,15 @@ from numpy.random import Generator
 from tbpreport.resampling import Floats
 
 
-def to_standard_error(draws: Floats, standard_error: Floats | float) -> Floats:
-    """Spread the draws until they have at least this SD.
+def to_standard_error(draws: Floats, least: Floats | float, further: Floats | float = 0) -> Floats:
+    """Spread the draws until they have at least this SD, with a `further` one added in squares.
 
     The bootstrap sees only the events that happened. Where few were expected and by chance fewer
     occurred, it is both far off and sure of itself; the model's own variance is not fooled.
     """
     sd = np.asarray(draws.std(axis=(0, 1)))
-    short = (sd > 0) & (sd < standard_error)
-    return scaled(draws, np.divide(standard_error, sd, out=np.ones_like(sd), where=short))
+    wanted = np.hypot(np.fmax(sd, least), np.nan_to_num(further))
+    return scaled(draws, np.divide(wanted, sd, out=np.ones_like(sd), where=sd > 0))
 
 
 def for_imputations(draws: Floats, sampled: int, centres: Floats | None = None) -> Floats:

@@ -169,15 +169,9 @@ class Outcome:
         """What (arm, patient) means imply of the variance of each patient's own outcome."""
         return np.choose(self.treated, self.variance_at(means))
 
-    def draw_scale(
-        self, held_out: Floats, mean: Floats, draws: NDArray, resampling: Resampling
-    ) -> Floats | float:
-        """How far μ may be from the `held_out` means, for each unit of `draws` from their `mean`.
-
-        Where a trend leaves smaller residuals than trees do, the draws overstate that as much.
-        """
-        own, drawn = (np.mean(self.residuals(arms) ** 2) for arms in (held_out, draws))
-        return float(np.sqrt(own / drawn)) if own < drawn else 1.0
+    def in_population(self, sampled: Floats, weighted: Floats) -> Floats | float:
+        """How far (arm, patient) means move in the population, for a unit in a weighted sample."""
+        return 1.0
 
     def variance_at(self, means: Floats) -> Floats:
         """The variance of an outcome with each of these (arm, patient) means.
@@ -251,7 +245,7 @@ class Binary(Outcome):
         return super().variance(means, mass) * self._by_sampling(means, self.values > 0, mass)
 
     def _by_sampling(self, means: Floats, event: NDArray[np.bool_], mass: Floats) -> Floats:
-        """A factor on the variance, where sampling depends on the outcome as in a case-cohort study.
+        """A factor on the variance, if sampling depends on the outcome as in a case-cohort.
 
         With the other outcome, a patient would have had that one's weight.
         """
@@ -261,13 +255,9 @@ class Binary(Outcome):
         without, with_it = usual.reshape(2, 2)[1 * self.treated].T
         return ((1 - risk) * with_it + risk * without) / usual[cell]
 
-    def draw_scale(
-        self, held_out: Floats, mean: Floats, draws: NDArray, resampling: Resampling
-    ) -> Floats | float:
-        """Trees know no sampling weights, but have the population's odds ratios all the same."""
-        if resampling.weights is None:
-            return 1.0
-        population, sample = (m * (self.largest_benefit - m) for m in (held_out, mean))
+    def in_population(self, sampled: Floats, weighted: Floats) -> Floats | float:
+        """Sampling on the outcome changes every risk, but no odds ratio."""
+        population, sample = (risk * (self.largest_benefit - risk) for risk in (weighted, sampled))
         return np.minimum(population / np.maximum(sample, np.finfo(np.float32).tiny), 1)
 
     def variance_at(self, means: Floats) -> Floats:

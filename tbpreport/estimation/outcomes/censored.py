@@ -100,7 +100,9 @@ class Censored(Binary):
         def error(found: list[Averaged]) -> float:
             return error_of(found[0], found[1], a, w, mass)
 
-        means, values, *chances = repeated(split, error, most_splits(a, effort, self.periods), effort)
+        means, values, *chances = repeated(
+            split, error, most_splits(a, effort, self.periods), effort
+        )
         hazards = Hazards(*(chance.mean.astype(np.float32) for chance in chances))
         completion = Completion.of(self.times, a, mass, grid, hazards)
         noise = np.vstack([means.variance, values.variance])

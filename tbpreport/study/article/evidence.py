@@ -28,6 +28,8 @@ STUDIES = {
     "engines": "two samplers",
     "alternatives": "two options",
     "large": "a large sample",
+    "designs": "awkward designs",
+    "qualifications": "warnings",
 }
 LEAST_REPLICATES = 50  # for a rate to be worth quoting
 _REMEDY = "Restore it from version control, or write it anew with: make evidence STUDIES={}"

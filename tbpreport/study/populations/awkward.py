@@ -18,20 +18,20 @@ from tbpreport.study.populations.single_index import Floats, SingleIndex
 _SHARED = 0.2  # the correlation of any two covariates
 
 
-def _covariates(rng: Generator, n: int, common: Floats | None = None) -> Floats:
+def covariates_of(rng: Generator, n: int, common: Floats | None = None) -> Floats:
     common = rng.normal(size=n) if common is None else common
     return np.sqrt(_SHARED) * common + np.sqrt(1 - _SHARED) * rng.normal(size=(4, n))
 
 
-def _prognosis(x: Floats) -> Floats:
+def prognosis_of(x: Floats) -> Floats:
     return 0.8 * x[0] + 0.6 * x[1] + 0.5 * np.sin(1.5 * x[2]) + 0.2 * x[1] * x[3]
 
 
-def _log_odds(x: Floats) -> Floats:
+def log_odds_of(x: Floats) -> Floats:
     return 0.6 * x[0] + 0.4 * x[1] - 0.3 * x[2] - 0.2
 
 
-def _table(x: Floats, **columns: np.ndarray) -> pd.DataFrame:
+def table_of(x: Floats, **columns: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({**columns, **dict(zip(SingleIndex.covariates, x, strict=True))})
 
 
@@ -47,8 +47,8 @@ class PlainPopulation(SingleIndex):
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        x = _covariates(rng, n)
-        return self._treat(rng, x, _log_odds(x), _prognosis(x), self.benefit_at(x[0]))
+        x = covariates_of(rng, n)
+        return self._treat(rng, x, log_odds_of(x), prognosis_of(x), self.benefit_at(x[0]))
 
     def _treat(
         self, rng: Generator, x: Floats, log_odds: Floats, prognosis: Floats, tau: Floats
@@ -59,7 +59,7 @@ class PlainPopulation(SingleIndex):
             y = rng.binomial(1, 0.1 + 0.55 * expit(prognosis - 0.5) + a * tau).astype(float)
         else:
             y = rng.normal(prognosis + a * tau)
-        return _table(x, y=y, a=a, tau=tau, e=e)
+        return table_of(x, y=y, a=a, tau=tau, e=e)
 
 
 @dataclass(frozen=True)
@@ -82,21 +82,22 @@ class ClusteredPopulation(PlainPopulation):
 
     clusters: int = 50
     confounded: bool = False
+    evenness: float = 5  # the shape of the gamma distribution of their sizes
 
     def __post_init__(self) -> None:
         require_whole("clusters", self.clusters, 2)
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        size = rng.gamma(5, size=self.clusters)
+        size = rng.gamma(self.evenness, size=self.clusters)
         practice = rng.choice(self.clusters, n, p=size / size.sum())
         mix, prescribing, outcome, gain = rng.normal(size=(4, self.clusters))[:, practice]
         if self.confounded:
             outcome = 0.6 * prescribing + 0.8 * outcome
-        x = _covariates(rng, n, common=0.6 * mix + 0.8 * rng.normal(size=n))
+        x = covariates_of(rng, n, common=0.6 * mix + 0.8 * rng.normal(size=n))
         tau = self.benefit_at(x[0]) * (1 + 0.15 * np.tanh(gain))
         frame = self._treat(
-            rng, x, _log_odds(x) + 0.7 * prescribing, _prognosis(x) + 0.6 * outcome, tau
+            rng, x, log_odds_of(x) + 0.7 * prescribing, prognosis_of(x) + 0.6 * outcome, tau
         )
         return frame.assign(practice=pd.Categorical(practice))
 
@@ -119,8 +120,10 @@ class WeakOverlapPopulation(PlainPopulation):
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        x = _covariates(rng, n)
-        return self._treat(rng, x, _log_odds(x) + 1.2 * x[0], _prognosis(x), self.benefit_at(x[0]))
+        x = covariates_of(rng, n)
+        return self._treat(
+            rng, x, log_odds_of(x) + 1.2 * x[0], prognosis_of(x), self.benefit_at(x[0])
+        )
 
 
 @dataclass(frozen=True)
@@ -142,10 +145,10 @@ class WidePopulation(PlainPopulation):
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        x = np.vstack([_covariates(rng, n), rng.normal(size=(36, n)), rng.random((40, n)) < 0.3])
-        e, tau = expit(_log_odds(x)), self.benefit_at(x[0])
+        x = np.vstack([covariates_of(rng, n), rng.normal(size=(36, n)), rng.random((40, n)) < 0.3])
+        e, tau = expit(log_odds_of(x)), self.benefit_at(x[0])
         a = rng.binomial(1, e)
-        baseline = _prognosis(self._felt(x[:4])) + x[40] + 0.5 * x[41] * (x[1] > 0)
+        baseline = prognosis_of(self._felt(x[:4])) + x[40] + 0.5 * x[41] * (x[1] > 0)
         known = {"y": rng.normal(baseline + a * tau, 0.18), "a": a, "tau": tau, "e": e}
         return pd.DataFrame(known | dict(zip(self.covariates, x, strict=True)))
 
@@ -159,8 +162,8 @@ class TransformedPopulation(PlainPopulation):
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        x = _covariates(rng, n)
-        e = expit(1.3 * _log_odds(x))
+        x = covariates_of(rng, n)
+        e = expit(1.3 * log_odds_of(x))
         a, tau = rng.binomial(1, e), self.benefit_at(x[0])
         y = rng.normal(np.array([2, 1.5, 1, 1]) @ x + a * tau, 0.1)
         seen = [
@@ -169,7 +172,7 @@ class TransformedPopulation(PlainPopulation):
             (1 + 0.1 * x[2] * (x[0] + 1)) ** 3,
             np.sinh(0.5 * (x[3] + x[1])),
         ]
-        return _table(np.array(seen), y=y, a=a, tau=tau, e=e)
+        return table_of(np.array(seen), y=y, a=a, tau=tau, e=e)
 
     def predictions(self, frame: pd.DataFrame) -> dict[str, Floats]:
         require_columns(frame, ["x1"])
@@ -195,7 +198,7 @@ class KangSchaferPopulation(SingleIndex):
             (z[0] * z[2] / 25 + 0.6) ** 3,
             (z[1] + z[3] + 20) ** 2,
         ]
-        return _table(np.array(seen), y=y, a=a, tau=tau, e=e)
+        return table_of(np.array(seen), y=y, a=a, tau=tau, e=e)
 
     def predictions(self, frame: pd.DataFrame) -> dict[str, Floats]:
         require_columns(frame, ["x1"])
@@ -214,12 +217,12 @@ class SkewedPopulation(SingleIndex):
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         rng = generator(n, seed)
-        x = _covariates(rng, n)
-        e = expit(_log_odds(x))
+        x = covariates_of(rng, n)
+        e = expit(log_odds_of(x))
         a, tau = rng.binomial(1, e), self.benefit_at(x[0])
-        mean = np.exp(0.5 * _prognosis(x)) + a * tau
+        mean = np.exp(0.5 * prognosis_of(x)) + a * tau
         if self.counts:
             y = rng.poisson(mean * rng.gamma(1.5, 1 / 1.5, n)).astype(float)
         else:
             y = mean * rng.lognormal(-(self._LOG_SD**2) / 2, self._LOG_SD, n)
-        return _table(x, y=y, a=a, tau=tau, e=e)
+        return table_of(x, y=y, a=a, tau=tau, e=e)

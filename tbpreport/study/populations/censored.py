@@ -172,3 +172,24 @@ class CompetingTimes(CensoredPopulation):
         event, competing = (rng.exponential(1 / rate) for rate in self._rates(x, a))
         dropout = rng.exponential(1 / (0.035 * np.exp((2.2 - 1.2 * a) * x[0])))
         return event, np.minimum(dropout, rng.uniform(4, 10, len(event))), competing
+
+
+@dataclass(frozen=True)
+class LostTimes(CensoredPopulation):
+    """No severely ill patient (high x1) is followed for long, and in them the effect reverses."""
+
+    horizon = 5.0
+
+    def _rates(self, x: Floats, a: Arm) -> tuple[Floats, Floats]:
+        """Before two years, and after."""
+        early = 0.06 * np.exp(1.5 * x[0] - (0.2 + x[1]) * a)
+        return early, early * np.where(x[0] > 0.7, 4.0**a, 1)
+
+    def incidence(self, t: float, x: Floats, a: Arm) -> Floats:
+        early, late = self._rates(x, a)
+        return -np.expm1(-early * min(t, 2) - late * max(t - 2, 0))
+
+    def _times(self, rng: Generator, x: Floats, a: Arm) -> tuple[Floats, Floats, float]:
+        (early, late), due = self._rates(x, a), rng.exponential(size=x.shape[1])
+        event = np.where(due < 2 * early, due / early, 2 + (due - 2 * early) / late)
+        return event, rng.uniform(0.5, 1, len(due)) * np.where(x[0] > 0.7, 2, 9), np.inf

@@ -14,14 +14,17 @@ from tbpreport.estimation.measures.estimates import PredictorResult
 from tbpreport.estimation.verdict import Verdict
 from tbpreport.evaluation import evaluate
 from tbpreport.resampling import Floats
+from tbpreport.results.result import Result
 from tbpreport.study.populations import (
     BinaryPopulation,
     ComplexPopulation,
     ContinuousPopulation,
     awkward,
     censored,
+    designs,
 )
 from tbpreport.study.populations.single_index import SingleIndex
+from tbpreport.study.simulation.shapes import misshapen, shape_rows
 from tbpreport.study.simulation.subgroups import Row, beside_truth, subgroup_rows
 
 Population = BinaryPopulation | ContinuousPopulation | SingleIndex | censored.CensoredPopulation
@@ -31,6 +34,7 @@ SCENARIOS: dict[str, Population] = {
     "continuous": ContinuousPopulation(),
     "complex": ComplexPopulation(),
     "plain_binary": awkward.PlainPopulation(binary=True),
+    "small": awkward.PlainPopulation(binary=True),  # the same, under a name for small samples
     "missing": awkward.MissingPopulation(),
     "missing_binary": awkward.MissingPopulation(binary=True),
     "missing_rare": awkward.MissingPopulation(share_treated=0.05),
@@ -42,14 +46,29 @@ SCENARIOS: dict[str, Population] = {
     "costs": awkward.SkewedPopulation(),
     "counts": awkward.SkewedPopulation(counts=True),
     "weak_overlap": awkward.WeakOverlapPopulation(),
+    "missing_curved": designs.CurvedMissingPopulation(),
+    "missing_curved_binary": designs.CurvedMissingPopulation(binary=True),
+    "missing_interacting": designs.CurvedMissingPopulation(interacting=True),
+    "case_cohort": designs.CaseCohortPopulation(),
+    "guideline": designs.GuidelinePopulation(binary=True),
+    "instrument": designs.InstrumentPopulation(),
+    "clusters_uneven": awkward.ClusteredPopulation(clusters=30, evenness=0.5),
+    "clusters_4": awkward.ClusteredPopulation(clusters=4),
+    **{
+        kind: designs.ProportionalPopulation(kind=kind) for kind in ("days", "lognormal", "poisson")
+    },
+    "extreme": designs.ProportionalPopulation(kind="poisson", steepness=1.5),
+    "never_treated": designs.NeverTreatedPopulation(),
     "wide": awkward.WidePopulation(),
     "wide_tails": awkward.WidePopulation(bounded=False),
     "log_normal_times": censored.LogNormalTimes(),
     "weibull_times": censored.WeibullTimes(),
     "tied_times": censored.TiedTimes(),
     "competing": censored.CompetingTimes(),
+    "lost": censored.LostTimes(),
     "competing_rmst": censored.CompetingTimes("rmst"),
 }
+NOTES = ("few_patients", "few_clusters", "poor_overlap", "poor_convergence", "aipw_disagrees")
 CURVE_POINTS = 21  # evenly spaced over the central 95% of a continuous prediction
 
 
@@ -94,6 +113,8 @@ def replicate(
     bandwidths: Sequence[float] = (),
     verdicts: bool = True,
     subgroups: bool = False,
+    shapes: bool = False,
+    checks: Sequence[str] = (),
     **sampler: Any,
 ) -> Iterator[Row]:
     """Analyse one synthetic sample, and set each estimate beside its truth.
@@ -110,8 +131,10 @@ def replicate(
         Adds curves to those with each estimator's default.
     verdicts
         Adds verdicts on the calibrated form, on twice it, and on it stretched to twice its spread.
-    subgroups
-        Adds the rows of `simulation.subgroups`.
+    subgroups, shapes
+        Add the rows of `simulation.subgroups`, and of `simulation.shapes`.
+    checks
+        Those of `evaluate`. The rows of the mean benefit and the slope name the warnings.
     **sampler
         Arguments of `fit`. Without a chain length, two more rows say whether the chains converged,
         and at what thinning.
@@ -149,27 +172,33 @@ def replicate(
     central = np.quantile(
         h(frame), [0.025, 0.975], method="inverted_cdf", weights=frame.get("weight")
     )
+    checks = [*checks, "convergence"] if fitted.settings.automatic else checks
+    wrong = misshapen(calibrated(frame)) if shapes else {}
     for estimator in estimators:
-        checks = ("convergence",) if fitted.settings.automatic else ()
         options: Row = {"estimator": estimator, "checks": checks, "progress": False}
         options["min_per_arm"] = 0  # the patients are synthetic
         others = judged if verdicts and estimator == "robust" else {}
         as_paper = estimator == "paper" and isinstance(population, ContinuousPopulation)
-        predictors = {own: h, "calibrated": calibrated, **others}
+        predictors = {own: h, "calibrated": calibrated, **others, **wrong}
         result = evaluate(
             fitted, predictors, bandwidth=0.2 * KSMOOTH if as_paper else None, **options
         )
         cb, right = result.predictors[own].cb, result.predictors["calibrated"]
         doubt = {"share_negative": float(np.mean(result.mean_benefit.draws < 0))}
         tails = {"share_outside": cb.share_outside, "posterior_mean": cb.mean}
+        warned = {"warned": " ".join(_warnings(result))}
         rows = [
-            beside_truth("mean_benefit", result.mean_benefit, population.mean_benefit) | doubt,
+            beside_truth("mean_benefit", result.mean_benefit, population.mean_benefit)
+            | doubt
+            | warned,
             beside_truth("cb", cb, population.cb(name)) | tails,
-            beside_truth("slope", right.calibration_slope, 1),
+            beside_truth("slope", right.calibration_slope, 1) | warned,
             *_curve(result.predictors[own], population, name, central),
             *(_verdict(form, result.verdict[form]) for form in others),
         ]
-        if checks:
+        if shapes:
+            rows += shape_rows(result, calibrated(frame))
+        if fitted.settings.automatic:
             poor = any(caution.code == "poor_convergence" for caution in result.warnings)
             rows.append({"measure": "converged", "estimate": int(not poor)})
             rows.append({"measure": "thin", "estimate": result.settings["thin"]})
@@ -198,6 +227,13 @@ def _roles(population: Population, frame: pd.DataFrame) -> Row:
         **{role: name for role, name in design.items() if name in frame},
         **getattr(population, "roles", {}),
     }
+
+
+def _warnings(result: Result) -> list[str]:
+    """The codes of those that qualify the calibrated predictor's verdict, or that might have."""
+    qualifying = {caution.code for caution in result.verdict["calibrated"].qualifications}
+    notes = {caution.code for caution in result.warnings if caution.code in NOTES} - qualifying
+    return sorted([*qualifying, *(f"note_{code}" for code in notes)])
 
 
 def _verdict(predictor: str, verdict: Verdict) -> Row:

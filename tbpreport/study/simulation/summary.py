@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from tbpreport.estimation.verdict import MISCALIBRATED
 from tbpreport.power_analysis import share_error, treated_needed
@@ -83,6 +84,8 @@ def _statistics(rows: pd.DataFrame, low: float) -> Statistics:
         yield from _of_estimates(rows)
     if "h" in filled:
         yield from _along_curve(rows)
+    if "warned" in filled:
+        yield from _where_warned(rows)
     if "share_outside" in filled:
         yield from _outside(rows.share_outside)
     if "share_negative" in filled:
@@ -102,6 +105,9 @@ def _of_estimates(rows: pd.DataFrame) -> Statistics:
     for name in ("bias", "rmse", "coverage"):
         yield name, None, Statistic(scores[name], scores[f"{name}_error"])
     yield "width", None, Statistic(scores.median_width)
+    if (sd := (rows.estimate - rows.truth).std()) > 0 and "h" not in rows.dropna(axis=1, how="all"):
+        ratio = scores.median_width / (2 * ndtri(0.975) * sd)  # 1 if it is just as wide as needed
+        yield "width_ratio", None, Statistic(ratio, ratio / np.sqrt(2 * len(rows)))
     if scores.undefined:
         yield "undefined", None, Statistic(scores.undefined)
     # The paper reports Cb's posterior mean, whose bias a few wild samples can rule.
@@ -110,6 +116,16 @@ def _of_estimates(rows: pd.DataFrame) -> Statistics:
         yield "mean_above", None, _share(rows.posterior_mean > rows.truth)
     if rows.measure.iloc[0].startswith("recalibration"):
         yield "shown", None, _share(rows.lower > 0)
+
+
+def _where_warned(rows: pd.DataFrame) -> Statistics:
+    """How many samples have each warning, and the coverage among them."""
+    codes = rows.warned.fillna("").str.get_dummies(" ").drop(columns="", errors="ignore") == 1
+    codes["nothing"] = ~codes.loc[:, ~codes.columns.str.startswith("note_")].any(axis=1)
+    covered = (rows.lower <= rows.truth) & (rows.truth <= rows.upper)
+    for code in (code for code in codes if codes[code].any()):
+        yield f"marked_by_{code}", None, Statistic(codes[code].sum())
+        yield f"coverage_if_{code}", None, _share(covered[codes[code]])
 
 
 def _along_curve(rows: pd.DataFrame) -> Statistics:
@@ -133,11 +149,12 @@ def _of_verdicts(rows: pd.DataFrame) -> Statistics:
     """A sample with several verdicts, one for each subgroup, counts if any of them does."""
     flags = {"condemned": rows.verdict.isin(MISCALIBRATED)}
     flags["confirmed"] = rows.verdict == "calibrated"
-    for step in (step for step in ("mean", "slope") if f"verdict_{step}" in rows):
+    for step in (step for step in ("mean", "slope", "rms") if f"verdict_{step}" in rows):
         flags[f"{step}_confirmed"] = rows[f"verdict_{step}"] == "calibrated"
     if "qualified_by" in rows:
         codes = rows.qualified_by.fillna("").str.get_dummies(" ")
-        flags |= {f"qualified_by_{code}": codes[code] == 1 for code in codes}
+        flags["qualified"] = rows.qualified_by.fillna("") != ""
+        flags |= {f"qualified_by_{code}": codes[code] == 1 for code in codes if code}
     for name, flag in flags.items():
         yield name, None, _share(flag.groupby(rows.seed).any())
 

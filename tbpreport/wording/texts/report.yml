@@ -15,9 +15,12 @@ passages:
     {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
     A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the
     {{ "answer on the benefit" if any_wrong_arm else "first answer" }} in doubt.
+    {% elif only and only.calibration == "inconclusive" and only.confirmed == "rms" %}
+    A bias of over {{ labels.amount(only.tolerance - only.levels.rms.largest_error) }} could put the
+    {{ "answer on the benefit" if any_wrong_arm else "first answer" }} in doubt.
     {% endif %}
     {% if qualified %}The checks found the following.
-    {% else %}No {{ "other" if any_wrong_arm else "" }} check raised a concern.{% endif %}
+    {% else %}No {{ "other" if any_wrong_arm else "" }} check puts them in doubt.{% endif %}
   coding: >-
     {% if not codes %}This result holds no description of its cohort.
     {% else %}
@@ -67,6 +70,11 @@ passages:
     R-hat is at most {{ limits.rhat }}, with {{ limits.ess }} or more effective draws, for the mean benefit,
     Cb and the calibration curve.
     {% if corrected %}Before the correction, which forgives more, {{ limits.uncorrected_rhat }} is allowed.{% endif %}
+    {% endif %}
+  seed: >-
+    {% if seed_share is not none %}
+    With another seed, the main estimates would typically move by at most
+    {{ seed_share | rounded_up }} of their standard errors.
     {% endif %}
   overlap: >-
     {% set overlap = result.overlap %}
@@ -221,7 +229,12 @@ methods:
     Missing covariates were assumed to be missing at random. They were imputed
     {{ settings.imputations ~ " times" if settings.imputations > 1 else "once" }} by chained equations (van
     Buuren and Groothuis-Oudshoorn, 2011)
+    {%- if settings.further_imputations is not none %}, compatibly with flexible models of treatment and
+    outcome (Bartlett et al., 2015){% endif %}
     {%- if settings.imputations > 1 %}, each data set had its own chains, and all draws were pooled{% endif %}.
+    {% if settings.further_imputations %}
+    The estimates were averaged over those and {{ settings.further_imputations }} more.
+    {% endif %}
     {% elif settings.missing == "learn" %}
     Missing covariates were not imputed: each split learned which side they go to (Twala et al., 2008).
     {% endif %}
@@ -272,7 +285,9 @@ methods:
     probit BART model of censoring.
     {% endif %}
     {% if stepwise %}
-    The correction was centred on outcome models cross-fitted in five folds (Chernozhukov et al., 2018).
+    The correction was centred on outcome models cross-fitted in
+    {% if settings.folds %}{{ settings.folds }} folds, and averaged over repeated splits{% else %}five folds{% endif %}
+    (Chernozhukov et al., 2018).
     {% endif %}
     {% endif %}
     Bayesian bootstrap weights (Rubin, 1981) carried the uncertainty about the covariates' distribution.
@@ -298,6 +313,10 @@ methods:
     Calibration was judged in three steps (the mean, the slope and the curve), after Van Calster et al.,
     2016, which shared an error rate of 5%.
     {% endif %}
+    {% if result.predictors.values() | selectattr("rms_error") | list %}
+    The root-mean-square calibration error was estimated without its inflation by noise, after Xu and
+    Yadlowsky, 2022, and was confirmed if its one-sided 95% bound lay within the tolerance.
+    {% endif %}
     {% if result.arms %}
     The predictions for each arm were validated by the one-step estimator and the same steps, against the outcome had
     all patients been in that arm, and the two arms shared a further 5%.
@@ -305,7 +324,9 @@ methods:
     {% endif %}
     Discrimination was measured by the concentration of benefit index (Cb), as in Xia et al., and by the
     Qini coefficient (Yadlowsky et al., 2025). Treating by prediction was compared by its net benefit
-    (Vickers et al., 2007).
+    (Vickers et al., 2007)
+    {%- if result.monte_carlo is not none %}, with the expected value of perfect information (Sadatsafavi et
+    al., 2023){% endif %}.
     {% if result.predictors.values() | selectattr("recalibration") | list %}
     We also estimated the benefit in up to five groups of predictions, and a linear recalibration, whose
     gain we judged by five-fold cross-validation.

@@ -9,6 +9,8 @@ bare_estimate: >-
 needed_to_treat: >-
   {% set needed = labels.needed_to_treat(item.median, item.lower, item.upper) %}
   {%- if needed %}, a number needed to {{ "treat" if item.median > 0 else "harm" }} of {{ needed }}{% endif %}
+probability: >-
+  {{ [[item, 0.001] | max, 0.999] | min | percent }}
 in_quotes: “{{ item }}”
 count: >-
   {% if item == 0 %}none
@@ -122,6 +124,8 @@ answers:
       no: they vary too {{ "much" if slope.median < 1 else "little" }} between patients.
       {% elif verdict.calibration == "miscalibrated" %}
       no{% if stretches %}: the predictor {{ stretches | worded("stretches") }}{% endif %}.
+      {% elif verdict.confirmed == "rms" %}
+      yes in their typical error; this cohort cannot tell at each level of prediction.
       {% elif steps.calibrated %}
       yes {{ steps.calibrated | map("worded", "step") | listing }}; this cohort cannot tell
       {{ steps.inconclusive | map("worded", "step") | listing("") }}.
@@ -135,7 +139,7 @@ answers:
       No: {% include "wrong_arms" %}.
       For the benefit alone{% if wrong_subgroups %}, not in every subgroup. Overall{% endif %}, {{ answer }}
       {% elif wrong_subgroups %}Not in every subgroup. Overall, {{ answer }}
-      {% elif steps.calibrated and arms and not arms_confirmed %}For the benefit, {{ answer }}
+      {% elif (steps.calibrated or verdict.confirmed) and arms and not arms_confirmed %}For the benefit, {{ answer }}
       {% else %}{{ answer | opening }}{% endif %}
     of_arm: >-
       {% set estimate = result.arms[item].mean_outcome %}
@@ -157,6 +161,7 @@ answers:
       {% set margin = labels.amount(verdict.arms.treated.tolerance) %}
       {% if wrong_arms %}For either arm, an error counts if it exceeds {{ margin }}.
       {% elif arms_confirmed %}These predictions are right, to within {{ margin }}.
+      {% elif arms_confirmed_typically %}The typical error of these predictions is within {{ margin }}.
       {% elif arms_confirmed_on_average %}These predictions are right on average, to within {{ margin }}.
       {% else %}This cohort cannot tell whether these predictions are right to within {{ margin }}.{% endif %}
     numbers: >-
@@ -171,7 +176,11 @@ answers:
       Their calibration slope is {{ slope | worded("bare_estimate") }}, where 1 is right.
       {% endif %}
       An error counts if it exceeds {{ labels.amount(verdict.tolerance) }}.
-      {% if verdict.calibration == "inconclusive" %}
+      {% if rms is not unknown %}
+      Their typical (root-mean-square) error is at most {{ (labels.factor * rms) | rounded_up }} {{ labels.unit }},
+      with 95% confidence; at some levels of prediction it may be more.
+      {% endif %}
+      {% if verdict.calibration == "inconclusive" and verdict.confirmed != "rms" %}
       {% if shifted or tilted %}There are signs of an error, but not firm evidence of one that large.{% endif %}
       {{ to_confirm[:1] | map("worded", "size_to_confirm") | join }}
       {% endif %}
@@ -240,6 +249,11 @@ answers:
       {{ labels.unit }} {% if over_none.ends %}({{ over_none.ends }}){% endif %} over treating none.
       {% if small_side %}On one side of the threshold, an arm is too small for a verdict.{% endif %}
       {% endif %}
+      {% if decision.evpi is not unknown and not (small_side and 0 < decision.share_treated < 1) and "too_few_patients" not in warned %}
+      The probability that treating by them is the best strategy is {{ decision.probability_best | worded("probability") }}
+      {%- if decision.evpi %}, and perfect information on that would be worth {{ labels.amount(decision.evpi) }}
+      per patient{% endif %}.
+      {% endif %}
       {% if sizes.decision is defined %}
       {{ sizes.decision | worded("size") | opening }} could show a gain of
       {{ labels.amount(sizes.decision.effect) }}.
@@ -255,7 +269,7 @@ answers:
 
 verdict:
   step: >-
-    {{ {"mean": "on average", "slope": "in its slope", "rms": "in its typical error", "curve": "along its curve"}[item] }}
+    {{ {"mean": "on average", "slope": "in its slope", "curve": "along its curve"}[item] }}
   bound: >-
     {{ verdict.levels[item].largest_error | rounded_up }} {{ item | worded("verdict.step") }}
   calibration: >-
@@ -272,15 +286,21 @@ verdict:
     {% elif rejected %}
     {{ name }} {{ verdict.calibration }} the benefit, on average by an estimated
     {{ measures.calibration_in_the_large.median | abs | unpadded }}, beyond {{ margin }}.
+    {% elif verdict.confirmed == "rms" %}
+    {{ name }} is calibrated in its typical error, within {{ margin }}.
     {% elif steps.calibrated %}
     {{ name }} is calibrated {{ steps.calibrated | map("worded", "verdict.step") | listing }}, within {{ margin }}.
+    {% endif %}
+    {% if rms is not unknown %}
+    Its root-mean-square error is at most {{ rms | rounded_up }}, which bounds the typical error and not
+    that at every prediction.
     {% endif %}
     {% if bounded.calibrated %}
     Errors above {{ bounded.calibrated | map("worded", "verdict.bound") | listing }} are ruled out.
     {% endif %}
     {% if verdict.calibration == "inconclusive" %}
     This cohort cannot tell whether
-    {% if steps.calibrated %}it is calibrated {{ steps.inconclusive | map("worded", "verdict.step") | listing }}
+    {% if steps.calibrated or verdict.confirmed %}it is calibrated {{ steps.inconclusive | map("worded", "verdict.step") | listing }}
     {%- else %}{{ name }} is calibrated within {{ margin }}{% endif %}
     {%- if bounded.inconclusive -%}
     : it allows errors of up to {{ bounded.inconclusive | map("worded", "verdict.bound") | listing }}
@@ -312,12 +332,15 @@ article:
     {% if verdict.calibration == "calibrated" %}The predictor is calibrated to within {{ tolerance }}
     {%- elif verdict.calibration == "miscalibrated" %}The predictor is miscalibrated, beyond the tolerance of {{ tolerance }}
     {%- elif rejected %}The predictor {{ verdict.calibration }} the benefit, beyond the tolerance of {{ tolerance }}
+    {%- elif verdict.confirmed == "rms" %}
+    The predictor's typical error is within {{ tolerance }}, but the data cannot tell whether every point of its curve is
     {%- elif steps.calibrated %}
     The predictor's {{ steps.calibrated | listing }} {{ "are" if steps.calibrated[1:] else "is" }} right, but
     the data cannot tell whether its {{ steps.inconclusive | listing }}
     {{ "are" if steps.inconclusive[1:] else "is" }}, to within {{ tolerance }}
     {%- else %}The data cannot tell whether the predictor is calibrated to within {{ tolerance }}{% endif %}
     {%- if steps.miscalibrated %}, as judged by its {{ steps.miscalibrated | listing }}{% endif %}.
+    {% if rms is not unknown %}Its root-mean-square error is at most {{ (rms | rounded_up ~ " " ~ unit) | trim }}.{% endif %}
     {% if wrong_arms %}That concerns the benefit: what it predicts for an arm is refuted.{% endif %}
     {% if verdict.discrimination == "better_than_chance" %}It ranks patients better than chance.
     {% elif verdict.discrimination == "worse_than_chance" %}It ranks patients worse than chance.
@@ -327,7 +350,7 @@ article:
     {% include "warnings." ~ item ~ ".topic" %}
   qualified: >-
     {% if codes %}The verdict needs caution, because of {{ codes | map("worded", "article.topic") | listing }}.
-    {% else %}No check raised a concern.{% endif %}
+    {% else %}No check puts the verdict in doubt.{% endif %}
   sensitivity: >-
     {% set tipping = verdict.sensitivity %}
     {% if tipping.bias is unknown %}There is no calibration verdict for unmeasured confounding to change.
@@ -360,6 +383,7 @@ measures:
   observed_over_expected: Observed over expected
   calibration_in_the_large: Calibration in the large
   calibration_slope: Calibration slope
+  rms_error: Typical (RMS) error
   mean_absolute_error: Mean absolute error
   cb: Cb
   qini: Qini coefficient

@@ -11,7 +11,7 @@ warnings:
   poor_overlap:
     topic: poor overlap
     text: >-
-      Overlap is poor.
+      Overlap is poor{{ " for a few patients" if mild is defined and mild else "" }}.
       {% for absence in absences %}
       None of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
       ({{ absence.share | formatted(".0%") }} of the cohort) is {{ absence.arm }}.
@@ -49,7 +49,7 @@ warnings:
   small_arm: >-
     The {{ arm }} arm has an effective sample size of only {{ patients | counted("patient") }}
     {%- if events is not unknown -%}
-    , of whom the whole cohort's rate would give {{ events | formatted(".0f") }} the rarer outcome
+    , of whom about {{ events | formatted(".0f") }} are expected to have the rarer outcome
     {%- endif %}
   too_few_patients:
     topic: an arm too small for any conclusion
@@ -61,16 +61,14 @@ warnings:
   few_patients:
     topic: a small arm
     text: >-
-      {% include "warnings.small_arm" %}, so only a large error can be detected, and intervals may be
-      somewhat too narrow. Firmer conclusions need a cohort with more {{ arm }} patients.
+      {% include "warnings.small_arm" %}, so only a large error can be detected. Firmer conclusions need a cohort with more {{ arm }} patients.
     protected: >-
-      An arm has few patients or events, so only a large error can be detected, and intervals may be
-      somewhat too narrow.
+      An arm has few patients or events, so only a large error can be detected.
   few_clusters:
     topic: few clusters
     text: >-
-      An arm has, in effect, fewer than {{ limit }} clusters. The intervals are widened for that, but
-      one unusual cluster can still mislead. Firmer conclusions need more clusters, not more patients
+      An arm has, in effect, fewer than {{ limit }} clusters. The intervals are widened for that.
+      Firmer conclusions need more clusters, not more patients
       in each.
   heavy_censoring:
     topic: few patients followed to the horizon
@@ -222,7 +220,8 @@ warnings:
       {% if place.group %}group {{ place.group }} of {{ place.predictor | column }}
       {%- else %}the mean benefit{% endif %}{{ "." if loop.last else "," }}
       {% endfor %}
-      One of the models fits badly, or overlap is poor. Report both, and check overlap.
+      The cross-check's regressions miss interactions, so it is often they that fit badly. Report both,
+      and check overlap.
   poor_convergence:
     topic: poor convergence
     text: >-
@@ -245,6 +244,12 @@ warnings:
       {% endif %}
       {% if cross_fitted %}Cross-fitting centres the estimates, so the doubt is about their spread.{% endif %}
       {% endif %}
+  seed_matters:
+    text: >-
+      With another seed, the {% include "diagnosed." ~ measure %} would typically move by
+      {{ ratio | formatted(".2f") }} of its standard error, mostly through the {{ source }}.
+      {% if source == "imputations" %}Take more imputations.
+      {% else %}Take more chains or draws: the other models are repeated in proportion.{% endif %}
 
   # The inputs of ACCEPT, in the COPD study
 
@@ -295,8 +300,10 @@ parts:  # of the work, which may fail without stopping the rest
   table: The table “{{ name }}”
   timelines: The check for immortal time
 
-diagnosed:  # the measures whose convergence is judged
+diagnosed:  # the measures whose convergence or Monte Carlo error is judged
   mean_benefit: mean benefit
   uncorrected_mean_benefit: mean benefit before correction
   cb: concentration of benefit
+  calibration_slope: calibration slope
+  qini: Qini coefficient
   calibration: calibration curve, at its worst point

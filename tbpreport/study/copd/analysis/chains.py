@@ -90,11 +90,6 @@ def thinned(fitted: Fit, step: int) -> Fit:
     return replace(fitted, settings=settings, posterior=_Thinned(fitted.posterior, step))
 
 
-def fit_propensities(fits: Sequence[Fit]) -> None:
-    """Fit the propensity models side by side, which first use would do one after another."""
-    gather([map(Fit.propensities, [fitted]) for fitted in fits])
-
-
 def remembered(predict: Callable[[pd.DataFrame], Floats]) -> Callable[[pd.DataFrame], Floats]:
     """`predict`, computed once for each completed copy of one patient table."""
     known: dict[bytes, Floats] = {}
