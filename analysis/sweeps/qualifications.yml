@@ -10,6 +10,7 @@ grid:
   - {scenario: [complex], n: [2000], propensity_covariate: [true]}
   - {scenario: [complex], estimators: [[paper]]}
   - {scenario: [small], draws: [20]}
+  - {scenario: [complex], burn: [0], draws: [100], checks: [[convergence]]}
   - {scenario: [costs], checks: [[convergence]]}
 replicates: 200
 batch: 25

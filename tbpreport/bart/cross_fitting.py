@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import Posterior, Problem, Settings
-from tbpreport.bart.repeating import Averaged, Effort, repeated
+from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
 from tbpreport.resampling import Floats, Fold, Resampling, enough_of_an_arm
@@ -32,10 +32,10 @@ def folds_of(
     return list(zip(folds, seeds[1:], strict=False))
 
 
-def most_splits(treated: NDArray[np.bool_], effort: Effort, periods: int = 1) -> int:
+def most_splits(treated: NDArray[np.bool_], patience: Patience, periods: int = 1) -> int:
     """Of the cohort into folds."""
     rows = np.minimum(np.bincount(treated), enough_of_an_arm(treated)).sum()
-    return effort.most(DRAWS_FOR_A_REPEAT, periods * rows, BUDGET)
+    return patience.most(DRAWS_FOR_A_REPEAT, periods * rows, BUDGET)
 
 
 def error_of(
@@ -68,7 +68,11 @@ def averaged(posterior: Posterior, draws: int, held: NDArray[np.bool_]) -> Itera
 
 
 def held_out_means(
-    problem: Problem, settings: Settings, resampling: Resampling, weights: Floats, effort: Effort
+    problem: Problem,
+    settings: Settings,
+    resampling: Resampling,
+    weights: Floats,
+    patience: Patience,
 ) -> Averaged:
     """(arm, patient) means, over enough splits for these inverse probability `weights`."""
     from tbpreport.bart import gibbs  # which loads the compiler
@@ -101,4 +105,4 @@ def held_out_means(
     def error(found: list[Averaged]) -> float:
         return error_of(found[0], Averaged(problem.outcome), a, weights, resampling.mass)
 
-    return repeated(split, error, most_splits(a, effort), effort)[0]
+    return repeated(split, error, most_splits(a, patience), patience)[0]

@@ -9,7 +9,7 @@ from scipy import special
 
 from tbpreport.bart.cross_fitting import folds_of
 from tbpreport.bart.protocol import Prior, Problem, Settings
-from tbpreport.bart.repeating import Averaged, Effort, repeated
+from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.resampling import Floats, Resampling, enough_of_an_arm
 
 _TINY = float(np.finfo(np.float32).eps)
@@ -23,7 +23,7 @@ def fit_propensity(
     treated: NDArray[np.bool_],
     seed: int,
     resampling: Resampling | None = None,
-    effort: Effort | None = None,
+    patience: Patience | None = None,
 ) -> Averaged:
     """Each patient's propensity, given the treatments of the patients who are independent of them.
 
@@ -33,7 +33,7 @@ def fit_propensity(
     """
     from tbpreport.bart import gibbs  # which loads the compiler
 
-    resampling, effort = resampling or Resampling(len(treated)), effort or Effort()
+    resampling, patience = resampling or Resampling(len(treated)), patience or Patience()
     problem = Problem(covariates, np.zeros_like(treated), treated.astype(float), binary=True)
     binned, arms = gibbs.Binned.of(problem, Prior()), (~treated, treated)
     sizes = np.array([arm.sum() for arm in arms])
@@ -78,9 +78,11 @@ def fit_propensity(
         squares = (resampling.mass / np.maximum(chance, least)) ** 2
         return float(np.sqrt(np.average((chance > least) * variance / chance**2, weights=squares)))
 
-    most = effort.most(DRAWS_FOR_A_REPEAT, taken.sum() * (1 if resampling.is_simple else 2), BUDGET)
+    most = patience.most(
+        DRAWS_FOR_A_REPEAT, taken.sum() * (1 if resampling.is_simple else 2), BUDGET
+    )
     chance, variance = own_arm(
-        *repeated(left_out if resampling.is_simple else held_out, error, most, effort)
+        *repeated(left_out if resampling.is_simple else held_out, error, most, patience)
     )
     return Averaged(np.where(treated, chance, 1 - chance), variance)
 

@@ -22,7 +22,7 @@ class Averaged:
 
 
 @dataclass(frozen=True)
-class Effort:
+class Patience:
     """How far to go. `target` is in standard errors, and `draws` counts those of all chains."""
 
     target: float = NEGLIGIBLE
@@ -38,13 +38,13 @@ def repeated(
     run: Callable[[int, int], Iterable[list[Floats] | None]],
     error: Callable[[list[Averaged]], float],
     most: int,
-    effort: Effort,
+    patience: Patience,
 ) -> list[Averaged]:
     """Average each array that a run ends with, until their `error` meets the target.
 
     A run is given its number and the threads that it may use. Threads never change the result.
     """
-    done, wanted, threads = 0, LEAST, effort.threads or available_cores()
+    done, wanted, threads = 0, LEAST, patience.threads or available_cores()
     means: list[Floats] = []
     squares: list[Floats] = []
     while True:
@@ -59,7 +59,7 @@ def repeated(
                 mean += step / done
                 square += step * (array - mean)
         found = [Averaged(m, s / (done * (done - 1))) for m, s in zip(means, squares, strict=True)]
-        needed = done * (error(found) / effort.target) ** 2
+        needed = done * (error(found) / patience.target) ** 2
         if not needed > done or done >= most:
             return found
         wanted = min(2 * int(np.ceil(min(needed, most) / 2)), most)

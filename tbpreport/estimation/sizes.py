@@ -21,7 +21,7 @@ TO_SHOW = 1 + ndtri(0.8) / ndtri(0.975)  # half-widths between 0 and an effect t
 TO_CONFIRM = 1 + ndtri(0.9) / _Z  # and between the truth and either end of the tolerance
 CURVE_RATE = 3 / 8  # of a smoothed curve, whose bandwidth shrinks as n ** -1/4
 RMS_RATE = 0.45  # the bound also looks at finer detail as patients grow
-MOST_PATIENTS, MOST_TIMES = 1_000_000, 100  # no advice goes beyond either; the second is of n
+MOST_PATIENTS = 1_000_000  # no advice goes beyond
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,7 @@ def _size(n: int, shown: float, effect: float, rate: float = 1 / 2) -> Size | No
     while effect >= shown:
         effect /= 2
     patients = n * (shown / effect) ** (1 / rate)
-    absurd = patients > min(MOST_TIMES * n, MOST_PATIENTS)
-    return None if absurd else Size(_round(patients), float(effect))
+    return None if patients > MOST_PATIENTS else Size(_round(patients), float(effect))
 
 
 def _round(patients: float) -> int:

@@ -74,6 +74,7 @@ class Summarizer:
         cb = Concentration(**vars(estimates.pop("cb")), share_outside=share_outside(draws["cb"]))
         sides, _ = h.if_right.between(np.r_[-np.inf, reaching(layout.threshold), np.inf])
         [(spared, treated)], gains = sides, (draws["over_all"], draws["over_none"])
+        defined = np.isfinite(gains).all()
         return PredictorResult(
             **self._calibration(draws, layout, h),
             **estimates,
@@ -85,8 +86,8 @@ class Summarizer:
                 given=given,
                 share_treated=float(treated / (spared + treated)),
                 count_smaller_arm=layout.smaller_side,
-                probability_best=probability_best(*gains),
-                evpi=value_of_information(*gains),
+                probability_best=probability_best(*gains) if defined else None,
+                evpi=value_of_information(*gains) if defined else None,
                 **self.estimates(Decision, draws),
             ),
             recalibration=Recalibration(

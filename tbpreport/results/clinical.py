@@ -69,7 +69,7 @@ def decision(result: "Result") -> pd.DataFrame:
         rivals = {"all": rule.over_all, "none": rule.over_none}
         for rival, gain in (rivals | {"the same share at random": rule.over_random}).items():
             items[labels.heading(f"Net gain over treating {rival}")] = shown(gain, labels)
-        if rule.probability_best is not None and rule.evpi is not None and rule.evpi >= 0:
+        if rule.evpi is not None:
             items["Probability of being the best strategy"] = passage(
                 "probability", item=rule.probability_best
             )

@@ -215,8 +215,8 @@ def _at_round_points(curve: C) -> C:
 
 def _withheld(value: Any) -> Any:
     """With NaN for every estimate in it."""
-    if isinstance(value, Decision) and value.evpi is not None:
-        value = replace(value, probability_best=np.nan, evpi=np.nan)
+    if isinstance(value, Decision):
+        value = replace(value, probability_best=None, evpi=None)
     if isinstance(value, Estimate | TypicalError):
         return replace(value, **{name: own * np.nan for name, own in vars(value).items()})
     if isinstance(value, Level):

@@ -42,9 +42,8 @@ def settings(fit: Fit | None) -> dict[str, Any]:
         **{key: value for key, value in to_plain(fit.settings).items() if key != "threads"},
         "missing": fit.missing,
         "imputations": len(fit.completed),
-        "further_imputations": None
-        if fit._further is None
-        else len(fit.nuisances) - len(fit.completed),
+        "own_imputations": fit.own_imputations,
+        "further_imputations": len(fit.nuisances) - len(fit.completed),
         "folds": FOLDS,
         "propensity_covariate": fit.propensity_covariate,
         "propensity_given": fit.propensity_given,

@@ -16,6 +16,7 @@ from tbpreport.cohort.preparing import Prepared, prepare
 from tbpreport.errors import InputError
 from tbpreport.estimation.checks.overlap import overlapping
 from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.fitting.fitted import IMPUTATIONS
 from tbpreport.estimation.inputs import predict, require_arms, require_possible
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes import outcome_of, require_engine
@@ -106,7 +107,7 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     columns_of(options.subgroup, [cohort.frame], cohort.cohort)
     require_arms(treated, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
-    chains = options.chains * (options.imputations if imputed else 1)
+    chains = options.chains * ((options.imputations or IMPUTATIONS) if imputed else 1)
     draws = (options.draws or Settings.draws) * chains
     require_room_for_draws(
         draws,

@@ -376,7 +376,9 @@ class Options:
         Literal["impute", "learn", "refuse"],
         Flag("For missing covariates. Default: {default}.", "impute|learn|refuse", to=FIT),
     ] = "impute"
-    imputations: Annotated[int, Flag("Default: {default}.", "N", to=FIT)] = 5
+    imputations: Annotated[
+        int | None, Flag("Default: 5, and more if the seed would matter.", "N", to=FIT)
+    ] = None
     engine: Annotated[str, Flag("Default: {default}.", "gibbs|pymc-bart", to=FIT)] = "gibbs"
     trees: Annotated[int, Flag("Default: {default}.", "N", to=FIT)] = 200
     effect_trees: Annotated[

@@ -112,7 +112,7 @@ def _curves(column: CodedColumn, steps: int) -> Matrix:
 
 def _chain(table: _Table, rng: Generator, advance: Advance) -> Iterator[list[Rows] | None]:
     """It ends with, for each incomplete column, the row whose value each patient has."""
-    chain = _Chain(table, rng)
+    chain = _Filling(table, rng)
     for done in range(ROUNDS):
         likelihoods: list[Likelihood] = []
         for number in range(len(table.responses)):
@@ -129,7 +129,7 @@ def _chain(table: _Table, rng: Generator, advance: Advance) -> Iterator[list[Row
 Proposals = Iterator[tuple[Rows, Rows, Floats]]  # gaps; (gap, candidate) rows and log odds
 
 
-class _Chain:
+class _Filling:
     """The first round learns from what was observed, and later ones from what was imputed too."""
 
     def __init__(self, table: _Table, rng: Generator) -> None:

@@ -84,6 +84,7 @@ def convergence_cautions(
         worst = min(failing, key=lambda mixing: -mixing.rhat)
         lenient = worst.measure == UNCORRECTED
         cross_fitted = any(mixing.measure == UNCORRECTED for mixing in diagnostics)
+        model_fails = any(mixing.measure == UNCORRECTED for mixing in failing)
         facts = {
             "measure": worst.measure,
             "rhat": worst.rhat,
@@ -92,7 +93,7 @@ def convergence_cautions(
             "least_ess": None if lenient else LEAST_ESS,
             "thin": settings.thin if settings and settings.automatic else None,
             "cross_fitted": cross_fitted,
-            "mild": cross_fitted and draws >= LEAST_ESS,
+            "mild": cross_fitted and draws >= LEAST_ESS and not model_fails,
         }
         yield Caution("poor_convergence", facts)
     elif draws < LEAST_ESS:

@@ -17,8 +17,8 @@ from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
+from tbpreport.estimation.fitting.fitted import IMPUTATIONS, sample_chains
 from tbpreport.estimation.fitting.fitted import Fit as Fit
-from tbpreport.estimation.fitting.fitted import sample_chains
 from tbpreport.estimation.fitting.nuisance import Nuisance
 from tbpreport.estimation.fitting.pooling import pool_chains as pool_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
@@ -55,7 +55,7 @@ def fit(
     prior: Prior | None = None,
     dispersed: bool = False,
     missing: str = "impute",
-    imputations: int = 5,
+    imputations: int | None = None,
     propensity: ArrayLike | None = None,
     propensity_covariate: bool = False,
     threads: int | None = None,
@@ -111,8 +111,9 @@ def fit(
         Start each chain from a draw from the prior, which makes R-hat a harder test.
     missing, imputations
         What to do about missing covariates. "impute" assumes that they are missing at random,
-        and runs `chains` chains on each of `imputations` data sets. "learn" lets each split of
-        the gibbs engine choose a side for them, and assumes that what was recorded, gaps
+        and runs `chains` chains on each of `imputations` data sets. By default there are five, and
+        `evaluate` adds more, without chains, until the seed hardly matters. "learn" lets each
+        split of the gibbs engine choose a side for them, and assumes that what was recorded, gaps
         included, holds all confounders. "refuse" raises an error.
     propensity
         Each patient's probability of treatment, if it is known, as in a trial. By default it is
@@ -160,6 +161,10 @@ def fit(
     observed = outcome_of(cohort)
     observed.require_resolved(outcome)
     require_choice("missing", missing, ("impute", "learn", "refuse"))
+    given_count, imputations = (
+        imputations is not None,
+        IMPUTATIONS if imputations is None else imputations,
+    )
     require_whole("imputations", imputations, *LIMITS["imputations"])
     gaps = [str(name) for name, column in cohort.covariates.items() if column.isna().any()]
     if gaps and missing == "refuse":
@@ -198,7 +203,8 @@ def fit(
         completed,
         nuisances,
         propensity_given=propensity is not None,
-        _further=[] if gaps and missing == "impute" else None,
+        _further=None if given_count or datasets == 1 else [],
+        own_imputations=bool(gaps) and missing == "impute",
     )
     while settings.automatic and fitted.should_lengthen([_mixing(fitted)]):
         fitted = replace(fitted.lengthened(progress), _longer={})

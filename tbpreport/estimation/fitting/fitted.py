@@ -22,6 +22,7 @@ from tbpreport.progress import track
 THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × patients
 THINNING = (4, 64)  # the least and the most that the budget allows
 SETTLED = 8  # the thinning from which hopeless chains are given up
+IMPUTATIONS = 5  # that have chains, by default
 DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS = (
     70,
     15_000_000,
@@ -46,7 +47,8 @@ class Fit:
     completed: tuple[Cohort, ...] = field(repr=False)  # what the model saw: one per imputation
     nuisances: tuple[Nuisance, ...] = field(repr=False)  # for each of those, and any further ones
     propensity_given: bool = False
-    _further: list[Nuisance] | None = field(default=None, repr=False)  # None unless we imputed
+    own_imputations: bool = False  # they were made here, and not by the user
+    _further: list[Nuisance] | None = field(default=None, repr=False)  # None if none may be added
     _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
 
     @property
@@ -86,7 +88,7 @@ class Fit:
     @property
     def most_imputations(self) -> int:
         """What the budget allows, those with chains included."""
-        if self._further is None or len(self.completed) == 1:
+        if self._further is None:
             return len(self.nuisances)
         draws, patients = self.settings.chains * self.settings.draws, self.shape[2]
         return max(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tbpreport.bart.propensity import fit_propensity
 from tbpreport.bart.protocol import Settings
-from tbpreport.bart.repeating import NEGLIGIBLE, Averaged, Effort
+from tbpreport.bart.repeating import NEGLIGIBLE, Averaged, Patience
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome, Regression
@@ -51,7 +51,7 @@ class Nuisance:
 
     cohort: Cohort
     settings: Settings  # with this imputation's own seed
-    effort: Effort
+    patience: Patience
     given: Floats | None = None  # the propensity, if it is known
     as_covariate: bool = False  # the outcome model sees the propensity
     _propensity: Averaged | None = None
@@ -73,7 +73,7 @@ class Nuisance:
             seed = np.random.SeedSequence([settings.seed, 4, number]).generate_state(1)[0]
             settings = replace(settings, seed=int(seed))
         target, draws = NEGLIGIBLE * np.sqrt(imputations), settings.chains * settings.draws
-        return cls(cohort, settings, Effort(target, draws, settings.threads), given, as_covariate)
+        return cls(cohort, settings, Patience(target, draws, settings.threads), given, as_covariate)
 
     def regression(self, settings: Settings) -> Regression:
         """What the outcome model learns, with these settings but its own seed."""
@@ -86,7 +86,7 @@ class Nuisance:
         if self._propensity is None:
             cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
             self._propensity = fit_propensity(
-                matrix, cohort.treatment, self.settings.seed, cohort.resampling, self.effort
+                matrix, cohort.treatment, self.settings.seed, cohort.resampling, self.patience
             )
         return self._propensity
 
@@ -95,7 +95,7 @@ class Nuisance:
         if self._outcome is None:
             regression = self.regression(self.settings)
             self._outcome = outcome_of(self.cohort).completed(
-                regression, self._weights, self.effort
+                regression, self._weights, self.patience
             )
         return self._outcome
 
@@ -103,7 +103,7 @@ class Nuisance:
         """Cross-fitted (arm, patient) means."""
         if self._held_out is None:
             regression = self.regression(self.settings)
-            self._held_out = self.outcome().held_out_means(regression, self._weights, self.effort)
+            self._held_out = self.outcome().held_out_means(regression, self._weights, self.patience)
         return self._held_out
 
     def _weights(self) -> Floats:

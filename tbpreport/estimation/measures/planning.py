@@ -17,7 +17,7 @@ MOST_DISCRETE_LEVELS = 20
 GRID_POINTS, MAX_POINTS = 101, 10_000
 MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
 GROUPS = 5  # of predictions, if the smaller arm can give each about LEAST_PER_ARM patients
-CELLS = 100  # likewise, for the typical error
+CELLS = 200  # likewise, for the typical error
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,9 +169,14 @@ def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> 
 def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], most: int, per_arm: int) -> Floats:
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
     groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, most))
-    cuts = levels = np.unique(h.values)
+    levels, counts = np.unique(h.values, return_counts=True)
+    cuts = levels
     if len(levels) > groups:
         cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
+        if most > GROUPS:  # a value that many share gets a cell to itself
+            cuts = np.union1d(
+                cuts, levels[np.convolve(counts > h.values.size / groups / 2, [1, 1])[:-1] > 0]
+            )
     cuts, sizes = cuts[cuts > levels[0]], np.array([arm.sum() for arm in arms])
     below = np.transpose([np.searchsorted(np.sort(h.values[0, arm]), cuts) for arm in arms])
     edges, before = [-np.inf], 0 * sizes

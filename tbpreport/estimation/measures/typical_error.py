@@ -16,6 +16,7 @@ from tbpreport.resampling import Floats
 
 LEVEL = 0.95  # one-sided; a step that can only confirm needs no share of the type I error
 FOLLOWED = 0.92  # of a squared error, at least, is taken to lie within the splines' reach
+BUMPS = (0.3, 2)  # the narrowest and the widest, in distances between knots
 _TRIED = 40  # draws, to see what bound noise alone would give
 _NODES = (np.arange(64) + 0.5) / 64
 
@@ -25,28 +26,27 @@ def typical_error(
 ) -> TypicalError:
     """From (draw, cell) errors, and each cell's share of the population and mean prediction.
 
-    The splines have more knots with more `patients` in the smaller arm. `of_line` has draws of the
-    calibration line's own RMS error, which no cell dilutes, and below which the bound is not put.
+    `patients` are those of the smaller arm. `of_line` has draws of the calibration line's own RMS
+    error, which no cell dilutes, and below which the bound is not put.
 
     >>> draws = 0.1 + np.random.default_rng(1).normal(0, 0.001, (1000, 2))
     >>> found = typical_error(draws, np.full(2, 0.5), np.arange(2), 1000, np.zeros(1))
     >>> round(found.estimate, 3), round(found.upper, 3)
     (0.1, 0.101)
     """
-    knots = max(round(patients**0.25), 4)
+    knots = _knots(draws, shares, h, patients)
     basis, followed = np.diag(np.sqrt(shares)), 1.0
     if len(shares) > knots + 1:
         basis, followed = _splines(shares, h, knots), FOLLOWED
     noise = np.linalg.eigvalsh(_covariance(draws @ basis)).clip(0)
-    largest_bump = _bump_finder(draws, shares, 2 / knots)
+    largest_bump = _bump_finder(draws, shares, knots, followed < 1)
 
     def squares(errors: Floats) -> float:
         return max(float(np.sum((errors @ basis) ** 2) - noise.sum()), 0)
 
     def bound(errors: Floats) -> float:
-        return max(
-            np.sqrt(_largest_squares(squares(errors), noise) / followed), largest_bump(errors)
-        )
+        smooth = np.sqrt(_largest_squares(squares(errors), noise) / followed)
+        return max(smooth, largest_bump(errors))
 
     mean = draws.mean(axis=0)
     by_chance = [bound(draw - mean) for draw in draws[:: -(-len(draws) // _TRIED)]]
@@ -55,6 +55,14 @@ def typical_error(
         upper=float(max(bound(mean), np.quantile(of_line, LEVEL))),
         upper_if_right=float(np.quantile(by_chance, 0.8)),
     )
+
+
+def _knots(draws: Floats, shares: Floats, h: Floats, patients: float) -> int:
+    """As many as leave a right predictor a good chance, at a tolerance that suits its size."""
+    size = min(shares @ np.abs(h), 1.5 * np.sqrt(shares @ (h - shares @ h) ** 2)) / 4
+    noise = np.mean(shares * draws.var(axis=0))
+    affordable = min(0.4 * size**2 / noise if noise else np.inf, len(shares) / 3)
+    return round(max(patients**0.25, affordable, 4))
 
 
 def _splines(shares: Floats, h: Floats, knots: int) -> Floats:
@@ -108,19 +116,24 @@ def _largest_squares(estimate: float, noise: Floats) -> float:
     return (sd * optimize.brentq(excess, 0, room.max() + 3)) ** 2
 
 
-def _bump_finder(draws: Floats, shares: Floats, widest: float) -> Callable[[Floats], float]:
-    """From the cells' errors to the RMS error that one stretch, up to so wide, could give alone."""
+def _bump_finder(
+    draws: Floats, shares: Floats, knots: int, pooled: bool
+) -> Callable[[Floats], float]:
+    """From the cells' errors to the RMS error that one stretch between knots could give alone."""
     edges = np.r_[0, shares.cumsum()]
     first, last = np.triu_indices(len(edges), 1)
-    narrow = (edges[last] - edges[first] <= widest) | (last == first + 1)
+    spans, (least, most) = knots * (edges[last] - edges[first]), BUMPS
+    narrow = (spans >= least) & ((spans <= most) | (last == first + 1))
     first, last = first[narrow], last[narrow]
     totals = np.cov(np.pad(np.cumsum(draws * shares, axis=1), [(0, 0), (1, 0)]).T, ddof=0)
     variance = totals[first, first] + totals[last, last] - 2 * totals[first, last]
+    # The cells at its ends dilute a bump, unless each is one value.
+    widths = edges[last] - edges[first] - pooled * np.minimum(shares[first], shares[last - 1]) / 3
     margin = special.ndtri(LEVEL) * np.sqrt(variance.clip(0))
 
     def largest(errors: Floats) -> float:
         total = np.r_[0, np.cumsum(errors * shares)]
-        bounds = (np.abs(total[last] - total[first]) + margin) / np.sqrt(edges[last] - edges[first])
-        return float(bounds.max())
+        bounds = (np.abs(total[last] - total[first]) + margin) / np.sqrt(widths)
+        return float(bounds.max(initial=0))
 
     return largest

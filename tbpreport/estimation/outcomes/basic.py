@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tbpreport.bart import get_engine
 from tbpreport.bart.cross_fitting import held_out_means
 from tbpreport.bart.protocol import PersonPeriods, Posterior, Problem, Settings
-from tbpreport.bart.repeating import Averaged, Effort
+from tbpreport.bart.repeating import Averaged, Patience
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.cohort.event_times import Timing
@@ -117,7 +117,7 @@ class Outcome:
         """Draws of both arms' means."""
         return get_engine(engine)(regression.problem(), regression.settings, advance)
 
-    def completed(self, regression: Regression, weights: Lazy, effort: Effort) -> "Outcome":
+    def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Outcome":
         """With a value for every patient, as the methods below assume."""
         return self
 
@@ -126,10 +126,10 @@ class Outcome:
         """Of those values."""
         return 0.0
 
-    def held_out_means(self, regression: Regression, weights: Lazy, effort: Effort) -> Averaged:
+    def held_out_means(self, regression: Regression, weights: Lazy, patience: Patience) -> Averaged:
         """(arm, patient) means by models that have not seen the patient."""
         problem, resampling = regression.problem(), regression.cohort.resampling
-        return held_out_means(problem, regression.settings, resampling, weights(), effort)
+        return held_out_means(problem, regression.settings, resampling, weights(), patience)
 
     def residuals(self, arms: NDArray) -> Floats:
         """The outcome less its mean in the arm received, from (arm, ..., patient) means."""

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from tbpreport.bart.cross_fitting import STREAM, error_of, folds_of, most_splits
 from tbpreport.bart.protocol import Posterior
-from tbpreport.bart.repeating import Averaged, Effort, repeated
+from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.cautions import Caution
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Timing
 from tbpreport.errors import InputError
@@ -86,7 +86,7 @@ class Censored(Binary):
             regression.problem(), self.times, grid, regression.settings, advance
         )
 
-    def completed(self, regression: Regression, weights: Lazy, effort: Effort) -> "Completed":
+    def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Completed":
         """The hazards are averaged over splits into folds, as any other outcome's means are."""
         resampling, settings = regression.cohort.resampling, regression.settings
         a, mass, w = self.treated, resampling.mass, weights()
@@ -101,7 +101,7 @@ class Censored(Binary):
             return error_of(found[0], found[1], a, w, mass)
 
         means, values, *chances = repeated(
-            split, error, most_splits(a, effort, self.periods), effort
+            split, error, most_splits(a, patience, self.periods), patience
         )
         hazards = Hazards(*(chance.mean.astype(np.float32) for chance in chances))
         completion = Completion.of(self.times, a, mass, grid, hazards)
@@ -138,7 +138,7 @@ class Completed(Censored):
     def monte_carlo_variance(self) -> Floats:
         return self.noise[2, self.rows]
 
-    def held_out_means(self, regression: Regression, weights: Lazy, effort: Effort) -> Averaged:
+    def held_out_means(self, regression: Regression, weights: Lazy, patience: Patience) -> Averaged:
         return Averaged(self.completion.means(), self.noise[:2])
 
     def variance(self, means: Floats, mass: Floats) -> Floats:

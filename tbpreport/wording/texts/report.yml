@@ -229,7 +229,7 @@ methods:
     Missing covariates were assumed to be missing at random. They were imputed
     {{ settings.imputations ~ " times" if settings.imputations > 1 else "once" }} by chained equations (van
     Buuren and Groothuis-Oudshoorn, 2011)
-    {%- if settings.further_imputations is not none %}, compatibly with flexible models of treatment and
+    {%- if settings.own_imputations %}, compatibly with flexible models of treatment and
     outcome (Bartlett et al., 2015){% endif %}
     {%- if settings.imputations > 1 %}, each data set had its own chains, and all draws were pooled{% endif %}.
     {% if settings.further_imputations %}
