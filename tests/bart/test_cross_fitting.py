@@ -4,6 +4,7 @@ import pytest
 from tbpreport.bart.cross_fitting import held_out_means
 from tbpreport.bart.propensity import fit_propensity
 from tbpreport.bart.protocol import Problem, Settings
+from tbpreport.bart.repeating import Patience
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.resampling import Resampling
 
@@ -15,17 +16,25 @@ X, A, SITE = RNG.normal(size=(N, 2)), RNG.random(N) < 0.5, np.arange(N) % 20
 def test_no_outcome_in_a_patient_s_cluster_moves_their_means(binary):
     y = 1.0 * (X[:, 0] + RNG.normal(size=N) > 0) if binary else X[:, 0] + RNG.normal(size=N)
     means = [
-        held_out_means(Problem(X, A, each, binary), Settings(10, 40, 40), Resampling.of(N, SITE))
+        held_out_means(
+            Problem(X, A, each, binary),
+            Settings(10, 40, 40),
+            Resampling.of(N, SITE),
+            2.0,
+            Patience(draws=1),
+        ).mean
         for each in (y, np.where(SITE == 3, 1 - y, y))
     ]
     same = (means[0] == means[1]).all(axis=0)
-    assert same[SITE == 3].all() and same.mean() == 1 / 5
+    assert (
+        same[SITE == 3].all() and same.mean() <= 7 / 20
+    )  # those who share its fold in every split
 
 
 def test_a_propensity_learns_nothing_of_a_cluster_from_itself():
     treated, trait = SITE % 2 == 0, RNG.normal(size=(20, 1))[SITE]  # the trait marks the cluster
     for resampling, learned in ((None, True), (Resampling.of(N, SITE), False)):
-        e = fit_propensity(trait, treated, 1, resampling)
+        e = fit_propensity(trait, treated, 1, resampling, Patience(draws=1)).mean
         assert (np.where(treated, e, 1 - e).mean() > 0.8) == learned
 
 

@@ -69,7 +69,7 @@ def steps(verdict):
 def test_a_slope_that_is_shown_to_be_wrong_counts():
     noise = np.random.default_rng(0).normal(0, 0.5, (200, 1))  # in the level, and so the curve
     verdict = judged(H / 2 + 0.25 + noise)
-    assert steps(verdict) == ["inconclusive", "miscalibrated", "inconclusive"]
+    assert steps(verdict) == ["inconclusive", "miscalibrated", "inconclusive", "inconclusive"]
     assert verdict.calibration_text.startswith("h is miscalibrated: its predictions vary too much")
     assert "slope of 0.5" in verdict.calibration_text
     assert verdict.levels["slope"].largest_error == pytest.approx(H.std() / 2)
@@ -81,12 +81,12 @@ def test_an_open_verdict_leads_with_what_was_settled():
     result = tbpreport.evaluate(H + ripple, {"h": H}, checks=())
     verdict = result.verdict["h"]
     assert verdict.calibration == "inconclusive"
-    assert steps(verdict) == ["calibrated", "calibrated", "inconclusive"]
+    assert steps(verdict) == ["calibrated", "calibrated", "inconclusive", "inconclusive"]
     assert verdict.calibration_text.startswith("h is calibrated on average and in its slope")
     draws = result.predictors["h"].calibration_in_the_large.draws
-    largest = np.abs(np.quantile(draws, [0.05 / 6, 1 - 0.05 / 6])).max()
+    largest = np.abs(np.quantile(draws, [0.05 / 6, 1 - 0.05 / 6], method="weibull")).max()
     assert verdict.levels["mean"].largest_error == pytest.approx(largest)
     stated = float(re.search(r"Errors above ([\d.]+) on average", verdict.calibration_text)[1])
     assert largest <= stated < 1.1 * largest
     assert sentences.headline(verdict).startswith("The predictor's mean and slope are right")
-    assert tables.steps(result)["Calibration"].tolist() == ["confirmed", "confirmed", "left open"]
+    assert tables.steps(result)["Calibration"].tolist() == ["confirmed"] * 2 + ["left open"] * 2

@@ -146,9 +146,16 @@ class _Filling:
         slopes = [np.flatnonzero(self.owner == j)[: c.width] for j, c in enumerate(targets)]
         by_arm = np.broadcast_arrays(np.concatenate(slopes), len(self.owner))
         pairs = table.complete.shape[1] + np.array(by_arm)
+        # A response is regressed on those before it, but one way of ending not on another.
+        seen = [1 if own.exit is not None else k for k, own in enumerate(table.responses)]
         self.of_response = [
-            Predictors(table.complete, self.current, np.arange(len(self.owner) + k), own)
-            for k, own in enumerate([pairs[:, :0]] + [pairs] * (len(table.responses) - 1))
+            Predictors(
+                table.complete,
+                self.current,
+                np.arange(len(self.owner) + k),
+                pairs[:, : None if k else 0],
+            )
+            for k in seen
         ]
         self.of_target = [
             Predictors(table.complete, self.current, np.flatnonzero(self.owner != j))
@@ -162,10 +169,10 @@ class _Filling:
         self.log_odds = float(np.log(rates[1] / rates[0]))  # by which that favours the treated
 
     def likelihood(self, number: int, done: int) -> Iterator[Likelihood]:
-        """A response's model, unless the patients to learn from are all alike in it."""
+        """A response's model, if the patients to learn from can inform one."""
         table, response, x = self.table, self.table.responses[number], self.of_response[number]
         rows = np.flatnonzero(response.rows & self.learning & (table.fullest | bool(done)))
-        if len(np.unique(response.values[rows])) < 2:
+        if not response.informs(rows):
             return
         draw = partial(Likelihood.draw, response, rows=rows, treated=table.treated, rng=self.rng)
         drawn = draw(x, start=self.response_modes[number])
@@ -215,7 +222,7 @@ class _Filling:
     def _searched(self, x: Predictors, rows: Rows, residuals: Floats) -> Predictors:
         owner = np.r_[self.owner, np.full(len(self.table.responses), -1)][x.kept]
         owner = np.r_[np.full(x.complete.shape[1], -1), owner]
-        return with_products(x, rows, residuals, owner, self.rng)
+        return with_products(x, rows, residuals, owner, len(self.table.targets), self.rng)
 
 
 def _numbers(

@@ -1,7 +1,7 @@
 """The model of one column given the others: its predictors, a draw of its parameters, and donors.
 
-The models are linear, proportional-odds or multinomial. Slopes have a weak normal prior, which
-keeps every draw finite under collinearity and separation.
+The models are linear, proportional-odds, multinomial or Cox's. Slopes have a weak normal prior,
+which keeps every draw finite under collinearity and separation.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -265,6 +265,31 @@ def proportional_odds(x: Predictors, rows: Rows, y: Rows, start: Floats | None =
         if np.abs(step).max() < STALE / 100:  # a crawl: the curvature is out of date after all
             anchor = np.full_like(point, np.inf)
     raise TbpreportError("its model did not converge. Merge rare levels or correct outliers.")
+
+
+def proportional_hazards(
+    x: Predictors, rows: Rows, event: Floats, exit: Floats, start: Floats | None
+) -> tuple[Normal, Floats]:
+    """The normal approximation for Cox's model, and Breslow's cumulative hazard at every `exit`.
+
+    Given that hazard it is a Poisson regression, so a damped Newton step and the hazard alternate.
+    """
+    prior = _prior_precision(x.width, 2 * event.sum())
+    point = np.zeros(x.width) if start is None else start
+    times, at = np.unique(exit[rows], return_inverse=True)
+    for _ in range(MOST_STEPS):
+        risk = np.exp(np.minimum(x.times(rows, point), 30))
+        hazard = np.cumsum(np.bincount(at, event) / np.bincount(at, risk)[::-1].cumsum()[::-1])
+        expected, gradient, curvature = hazard[at] * risk, -prior * point, np.diag(prior)
+        for part, block in x.blocks(rows):
+            gradient += (event - expected)[part] @ block
+            curvature += block.T * expected[part] @ block
+        factor = cholesky(curvature, lower=True)
+        step = cho_solve((factor, True), gradient)
+        if gradient @ step < CONVERGED:
+            break
+        point = point + step / max(1, np.abs(x.times(rows, step)).max() / 2)
+    return Normal(point, factor), np.r_[0, hazard][np.searchsorted(times, exit, "right")]
 
 
 def multinomial(x: Predictors, rows: Rows, y: Rows, rng: Generator) -> Floats:

@@ -13,15 +13,17 @@ from numpy.typing import NDArray
 from scipy import special
 
 from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.event_times import COMPETING, EVENT
 from tbpreport.cohort.imputation import models
 from tbpreport.cohort.imputation.models import Floats, Predictors, Rows
+from tbpreport.errors import InputError, TbpreportError
 
 COMMON = 0.1  # a value that such a share of patients have, as 0 days in hospital, is modelled apart
 MOST_COMMON = 3  # such values
 LEAST_ROWS = 30  # for a part of a response to be modelled, or an arm to have its own variance
 SKEWED = 1.0
 MOST_NEW = 5  # products, in one round
-_SCREENED = 2e9  # rows × predictors², in the search for products
+_SCREENED = 2e9  # rows × predictors², in a round's `searches` for products
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,13 @@ class Response:
     values: Floats  # (patient,)
     rows: NDArray[np.bool_]
     binary: bool
+    exit: Floats | None = None  # for a way in which follow-up ends, the time at which it did
+
+    def informs(self, rows: Rows) -> bool:
+        """Whether these patients differ in it or, for an ending, any of them has it."""
+        return len(np.unique(self.values[rows])) > 1 or (
+            self.exit is not None and self.values[rows].any()
+        )
 
     @property
     def encoded(self) -> Floats:
@@ -44,20 +53,22 @@ def responses_of(cohort: Cohort) -> list[Response]:
     everyone, times = np.ones(len(cohort.outcome), bool), cohort.times
     responses = [Response(cohort.treatment.astype(float), everyone, True)]
     if times:
-        ending = np.where(times.lost, -1.0, times.cause)
-        responses += [*_parts(ending, everyone, 0), *_parts(times.exit, ending != 0)]
+        endings = [times.cause == EVENT, times.cause == COMPETING, times.lost]
+        responses += [
+            Response(1.0 * own, everyone, True, times.exit) for own in endings if own.any()
+        ]
     else:
         responses += _parts(cohort.outcome, everyone)
     return [*responses, *_parts(cohort.resampling.mass, everyone)]
 
 
-def _parts(values: Floats, rows: NDArray[np.bool_], common: float = COMMON) -> Iterator[Response]:
-    """Whether it has each `common` value in turn and, if it has none of them, how large it is."""
+def _parts(values: Floats, rows: NDArray[np.bool_]) -> Iterator[Response]:
+    """Whether it has each common value in turn and, if it has none of them, how large it is."""
     for taken in range(MOST_COMMON + 1):
         levels, counts = np.unique(values[rows], return_counts=True)
         if len(levels) < 2:
             return
-        if len(levels) > 2 and (counts.max() < max(common * rows.sum(), 2) or taken == MOST_COMMON):
+        if len(levels) > 2 and (counts.max() < max(COMMON * rows.sum(), 2) or taken == MOST_COMMON):
             break
         yield Response(1.0 * (values == levels[counts.argmax()]), rows, True)
         rows = rows & (values != levels[counts.argmax()])
@@ -78,14 +89,18 @@ def _standardized(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """One draw of a response's model. Errors have Student's t law, with each arm's own scale."""
+    """One draw of a response's model. It is logistic, of proportional hazards, or linear.
+
+    The last has Student's t for its errors, with each arm's own scale.
+    """
 
     response: Response
     x: Predictors
     coefficients: Floats
-    mode: Floats | None = None  # for the next logistic fit to start from
+    mode: Floats | None = None  # for the next fit to start from
     scale: Floats | None = None  # (patient,)
     degrees: float = np.inf
+    baseline: Floats | None = None  # each patient's cumulative hazard
 
     @classmethod
     def draw(
@@ -99,8 +114,16 @@ class Likelihood:
     ) -> "Likelihood":
         """From the `rows`, in which the response varies."""
         y = response.values[rows]
+        if response.exit is not None:
+            posterior, baseline = models.proportional_hazards(x, rows, y, response.exit, start)
+            return cls(response, x, posterior.draw(rng), posterior.mean, baseline=baseline)
         if response.binary:
-            posterior = models.proportional_odds(x, rows, y.astype(np.intp), start)
+            try:
+                posterior = models.proportional_odds(x, rows, y.astype(np.intp), start)
+            except TbpreportError as error:
+                raise InputError(
+                    f"Treatment or outcome cannot guide the imputation: {error}"
+                ) from None
             drawn = posterior.draw(rng)
             drawn[0] -= drawn[-1]  # the threshold joins the intercept
             return cls(response, x, drawn[:-1], posterior.mean)
@@ -116,8 +139,10 @@ class Likelihood:
 
     def residuals(self, rows: Rows) -> Floats:
         linear = self.x.times(rows, self.coefficients)
+        if self.baseline is not None:
+            return self.response.values[rows] - self.baseline[rows] * np.exp(np.minimum(linear, 30))
         return self.response.values[rows] - (
-            special.expit(linear) if self.mode is not None else linear
+            special.expit(linear) if self.response.binary else linear
         )
 
     def log(self, rows: Rows, own: Rows, change: NDArray) -> NDArray:
@@ -132,6 +157,8 @@ class Likelihood:
         linear = (change @ slopes[..., None].astype(np.float32))[..., 0]
         linear += (block @ self.coefficients)[:, None]
         y, seen = self.response.values[rows, None], self.response.rows[rows, None]
+        if self.baseline is not None:
+            return y * linear - self.baseline[rows, None] * np.exp(np.minimum(linear, 30))
         if self.scale is None:
             linear *= 1 - 2 * y
             return -np.log1p(np.exp(np.minimum(linear, 80))) * seen
@@ -140,13 +167,15 @@ class Likelihood:
 
 
 def with_products(
-    x: Predictors, rows: Rows, residuals: Floats, owner: Rows, rng: Generator
+    x: Predictors, rows: Rows, residuals: Floats, owner: Rows, searches: int, rng: Generator
 ) -> Predictors:
     """With the few products of two predictors that a score test finds most clearly in `residuals`.
 
     Predictors that have the same `owner`, unless it is negative, are not multiplied.
     """
-    some = rng.permutation(len(rows))[: int(np.clip(_SCREENED / x.plain**2, 1000, 25_000))]
+    some = rng.permutation(len(rows))[
+        : int(np.clip(_SCREENED / searches / x.plain**2, 1000, 25_000))
+    ]
     block = replace(x, pairs=x.pairs[:, :0]).block(rows[some]).astype(np.float32)
     weighted = block * residuals[some, None].astype(np.float32)
     # A product that few patients have seems sure of itself, unless they are given the usual noise.

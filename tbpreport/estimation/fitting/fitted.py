@@ -23,10 +23,8 @@ THINNED_PATIENTS = 640_000  # the budget of automatic chains: the most thin × p
 THINNING = (4, 64)  # the least and the most that the budget allows
 SETTLED = 8  # the thinning from which hopeless chains are given up
 IMPUTATIONS = 5  # that have chains, by default
-DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS = (
-    70,
-    15_000_000,
-)  # at most one for so many; imputations × rows
+DRAWS_FOR_AN_IMPUTATION = 70  # in all, at most one for so many draws
+IMPUTING = 2 * 10**11  # and a budget, in rows × incomplete columns × columns², for time and memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +88,12 @@ class Fit:
         """What the budget allows, those with chains included."""
         if self._further is None:
             return len(self.nuisances)
-        draws, patients = self.settings.chains * self.settings.draws, self.shape[2]
-        return max(
-            min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTED_ROWS // patients), len(self.completed)
+        gaps, draws = (
+            self.cohort.covariates.isna().any(),
+            self.settings.chains * self.settings.draws,
         )
+        work = self.shape[2] * (int(gaps.sum()) + 10) * max(len(gaps), 30) ** 2
+        return max(min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTING // work), len(self.completed))
 
     def imputed(self, times: int, progress: bool | None = None) -> "Fit":
         """With further imputations. They need no chains, since folds centre the estimates."""

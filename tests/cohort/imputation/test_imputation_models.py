@@ -76,3 +76,16 @@ def test_all_tied_donors_are_eligible():
     chosen = nearby(np.repeat([0.0, 1.0], 100), np.full(5000, 0.9), np.random.default_rng(1))
     assert chosen.min() >= 100
     assert len(set(chosen)) == 100
+
+
+def test_proportional_hazards_agrees_with_statsmodels():
+    rng = np.random.default_rng(5)
+    x = PREDICTORS.block(ROWS)
+    time = rng.exponential(np.exp(-x[:, 1]))
+    event, exit = 1.0 * (time < 1), np.minimum(time, 1).round(2)
+    posterior, _ = models.proportional_hazards(PREDICTORS, ROWS, event, exit, None)
+    theirs = sm.PHReg(exit, x[:, 1:], event).fit()
+    assert (np.abs(posterior.mean[1:] - theirs.params) < 0.2 * theirs.bse).all()  # the prior's pull
+    errors = np.sqrt(np.linalg.inv(posterior.factor @ posterior.factor.T).diagonal())
+    # Taking the baseline as known matters only to the covariate that has an effect.
+    np.testing.assert_allclose(errors[2:], theirs.bse[1:], rtol=0.01)

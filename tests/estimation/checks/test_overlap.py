@@ -8,7 +8,7 @@ from tbpreport.estimation.checks.overlap import (
     overlap_cautions,
     overlapping_population,
 )
-from tbpreport.estimation.scores import inverse_probability_weights
+from tbpreport.estimation.fitting.nuisance import inverse_probability_weights
 
 N = 2000
 RNG = np.random.default_rng(0)

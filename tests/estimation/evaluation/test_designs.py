@@ -9,6 +9,7 @@ import tbpreport
 from tbpreport import InputError, populations
 from tbpreport.power_analysis import Design, simulate
 from tbpreport.resampling import Resampling
+from tbpreport.study.populations import designs
 
 PLAIN = populations.PlainPopulation()
 FRAME = PLAIN.sample(1000, seed=1).assign(row=range(1000), site=np.arange(1000) % 40)
@@ -85,7 +86,7 @@ def test_a_cluster_that_confounds_is_adjusted_for_as_a_covariate():
     assert near(adjusted.mean_benefit, 1)
 
 
-def test_few_clusters_get_the_t_interval_of_their_means_and_a_qualification():
+def test_few_clusters_get_the_t_interval_of_their_means_and_a_note():
     rng, clusters = np.random.default_rng(0), 6
     site = np.repeat(np.arange(clusters), 400)
     a, gain = np.arange(len(site)) % 2, rng.normal(size=clusters)
@@ -95,7 +96,30 @@ def test_few_clusters_get_the_t_interval_of_their_means_and_a_qualification():
     expected = 2 * stats.t.ppf(0.75, clusters - 1) * stats.sem(gain)
     # The quartiles of 4,000 draws are known to 2%; a Dirichlet mean is only nearly normal.
     assert stats.iqr(result.mean_benefit.draws) == pytest.approx(expected, rel=0.12)
-    assert qualifications(result) == ["few_clusters"]
+    assert "few_clusters" in [each.code for each in result.warnings]
+    assert "few_clusters" not in qualifications(result)
+
+
+def test_a_case_cohort_sample_is_as_precise_as_its_true_scores():
+    population = designs.CaseCohortPopulation()
+    frame = population.sample(3000, seed=1)
+    result = tbpreport.evaluate(
+        fit(frame, weights="weight"), population.predictions(frame), checks=()
+    )
+    scores = (frame.a / frame.e - (1 - frame.a) / (1 - frame.e)) * (frame.y - 0.03)
+    _, error = Resampling.of(3000, None, frame.weight.to_numpy()).mean(scores.to_numpy())
+    assert near(result.mean_benefit, population.mean_benefit)
+    assert result.mean_benefit.draws.std() < 1.4 * error
+    assert not qualifications(result)
+
+
+@pytest.mark.parametrize(("never_treated", "qualifies"), [(0.03, False), (0.25, True)])
+def test_poor_overlap_qualifies_only_if_it_could_bias_the_estimates(never_treated, qualifies):
+    frame = FRAME.assign(frail=1.0 * (FRAME.row < 1000 * never_treated))
+    frame = frame.assign(a=frame.a * (1 - frame.frail))
+    result = tbpreport.evaluate(fit(frame, ["x1", "frail"]), PLAIN.predictions(frame), checks=())
+    assert "poor_overlap" in [each.code for each in result.warnings]
+    assert ("poor_overlap" in qualifications(result)) == qualifies
 
 
 def test_folds_keep_clusters_whole_and_stand_for_the_population():
@@ -158,7 +182,7 @@ def test_imputation_keeps_the_modification_of_the_effect():
     assert not qualifications(result)
 
 
-def test_an_arm_too_small_for_its_own_imputation_borrows_the_other_s():
+def test_a_very_small_arm_can_be_imputed():
     frame = pd.concat([MISSING[MISSING.a == 0][:500], MISSING[MISSING.a == 1][:12]])
     frame = frame.assign(x1=frame.x1.mask(frame.a == 1))
     for completed in fit(frame, imputations=2, draws=1).completed_frames():

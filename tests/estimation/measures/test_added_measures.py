@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from tbpreport.estimation.fitting.nuisance import inverse_probability_weights
 from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import Smoother, Strata, simultaneous_band
 from tbpreport.estimation.measures.ranking import Joint, Ranking
 from tbpreport.estimation.measures.widening import to_standard_error
-from tbpreport.estimation.scores import Correction, inverse_probability_weights
+from tbpreport.estimation.scores import Correction
 from tbpreport.resampling import effective_size
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)

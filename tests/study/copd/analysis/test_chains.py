@@ -103,7 +103,6 @@ def test_pooled_imputations_keep_their_own_chains_propensities_and_predictions()
     }
     first, second = chains.fit_seeds(gaps, plans, covariates=["x1", "z"], **SHARED).values()
     fits = [first, second]
-    chains.fit_propensities(fits)
     pooled = pool_imputations(gaps, fits)
     own = [first.benefit_draws()[0], second.benefit_draws()[0]]
     assert np.array_equal(pooled.benefit_draws(), own)
