@@ -16,7 +16,6 @@ from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.outcomes.basic import TOLERANCE_SHARE
 from tbpreport.estimation.sizes import Size
 from tbpreport.estimation.steps import (
-    LEAST_BEHIND_SLOPE,
     LEVEL,
     NO_STEPS,
     Level,
@@ -36,7 +35,7 @@ QUALIFYING = (  # the warnings that qualify a verdict, the gravest first, unless
     "heavy_weight", "status_coding", "repeated_patients", "suspect_values", "risk_reversed",
     "many_dropped", "confounder_missing", "predictor_not_imputed", "subgroup_not_adjusted",
     "too_few_patients", "heavy_censoring", "model_dependent",
-    "propensity_covariate", "extreme_predictions", "wide_tolerance", "poor_overlap",
+    "propensity_covariate", "wide_tolerance", "poor_overlap",
     "population_not_restricted", "check_failed", "poor_convergence",
     "coarse_curve", "uncorrected",
 )  # fmt: skip
@@ -172,8 +171,6 @@ def _sensitivity(
 
 
 def _own_cautions(name: str, predictions: Predictions, tolerance: float) -> Iterator[Caution]:
-    if predictions.behind_spread < LEAST_BEHIND_SLOPE:
-        yield Caution("extreme_predictions", {"column": name})
     if tolerance > (size := predictions.size) > 0:
         yield Caution("wide_tolerance", {"column": name}, values={"ratio": tolerance / size})
 

@@ -116,7 +116,11 @@ def of_predictor(result: "Result", name: str) -> Facts:
         verdict.sizes or {},
         measures.decision,
     )
-    on_extremes = any(caution.code == "extreme_predictions" for caution in verdict.qualifications)
+    on_extremes = any(
+        caution.code == "extreme_predictions"
+        and (name in caution.columns or caution in verdict.qualifications)
+        for caution in result.warnings
+    )
     subgroups = [(label, own.predictors[name].verdict) for label, own in named_subgroups(result)]
     arms = verdict.arms or {}
     return facts | {

@@ -38,7 +38,7 @@ class Response:
     def informs(self, rows: Rows) -> bool:
         """Whether these patients differ in it or, for an ending, any of them has it."""
         return len(np.unique(self.values[rows])) > 1 or (
-            self.exit is not None and self.values[rows].any()
+            self.exit is not None and bool(self.values[rows].any())
         )
 
     @property
@@ -55,7 +55,7 @@ def responses_of(cohort: Cohort) -> list[Response]:
     if times:
         endings = [times.cause == EVENT, times.cause == COMPETING, times.lost]
         responses += [
-            Response(1.0 * own, everyone, True, times.exit) for own in endings if own.any()
+            Response(own.astype(float), everyone, True, times.exit) for own in endings if own.any()
         ]
     else:
         responses += _parts(cohort.outcome, everyone)

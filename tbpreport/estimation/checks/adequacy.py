@@ -25,6 +25,7 @@ LEAST_EVENTS = 5  # expected in the smaller arm, for any verdict
 ENOUGH = 100  # patients, and events, in the smaller arm to go without a note
 FEW_CLUSTERS = 10  # in effect, in either arm
 NOTICEABLE = 0.25  # standard errors of Monte Carlo error
+LEAST_BURN = 200  # for the folds, which get half of it, to centre chains that mix slowly
 CLEARLY = 3  # standard errors
 
 
@@ -84,6 +85,7 @@ def convergence_cautions(
         worst = min(failing, key=lambda mixing: -mixing.rhat)
         lenient = worst.measure == UNCORRECTED
         cross_fitted = any(mixing.measure == UNCORRECTED for mixing in diagnostics)
+        long_enough = draws >= LEAST_ESS and settings is not None and settings.burn >= LEAST_BURN
         model_fails = any(mixing.measure == UNCORRECTED for mixing in failing)
         facts = {
             "measure": worst.measure,
@@ -93,7 +95,7 @@ def convergence_cautions(
             "least_ess": None if lenient else LEAST_ESS,
             "thin": settings.thin if settings and settings.automatic else None,
             "cross_fitted": cross_fitted,
-            "mild": cross_fitted and draws >= LEAST_ESS and not model_fails,
+            "mild": cross_fitted and long_enough and not model_fails,
         }
         yield Caution("poor_convergence", facts)
     elif draws < LEAST_ESS:

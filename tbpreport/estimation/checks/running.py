@@ -15,6 +15,7 @@ from tbpreport.estimation.inputs import Asked
 from tbpreport.estimation.measures.sums import Draws
 from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
 from tbpreport.estimation.scores import Sample
+from tbpreport.estimation.steps import LEAST_BEHIND_SLOPE
 from tbpreport.estimation.subgroups import adjustment_cautions
 from tbpreport.estimation.subject import Subject, Target
 from tbpreport.estimation.summaries import Summaries
@@ -39,6 +40,11 @@ def check(subject: Subject, draws: dict[str, Draws], summaries: Summaries, asked
     fit = sample.fit if sample else None
     checks.cautions += [
         *benefit.cautions,
+        *(
+            Caution("extreme_predictions", {"column": name})
+            for name, h in benefit.predictions.items()
+            if h.behind_spread < LEAST_BEHIND_SLOPE
+        ),
         *summaries.failures,
         *adequacy.measure_cautions(mean, summaries.predictors),
         *adequacy.convergence_cautions(

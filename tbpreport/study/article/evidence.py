@@ -31,6 +31,7 @@ STUDIES = {
     "designs": "awkward designs",
     "qualifications": "warnings",
 }
+LATER = ("designs", "qualifications")  # which a folder stored by an earlier release lacks
 LEAST_REPLICATES = 50  # for a rate to be worth quoting
 _REMEDY = "Restore it from version control, or write it anew with: make evidence STUDIES={}"
 

@@ -192,4 +192,4 @@ class LostTimes(CensoredPopulation):
     def _times(self, rng: Generator, x: Floats, a: Arm) -> tuple[Floats, Floats, float]:
         (early, late), due = self._rates(x, a), rng.exponential(size=x.shape[1])
         event = np.where(due < 2 * early, due / early, 2 + (due - 2 * early) / late)
-        return event, rng.uniform(0.5, 1, len(due)) * np.where(x[0] > 0.7, 2, 9), np.inf
+        return event, rng.uniform(0.5, 1, x.shape[1]) * np.where(x[0] > 0.7, 2, 9), np.inf

@@ -68,7 +68,14 @@ SCENARIOS: dict[str, Population] = {
     "lost": censored.LostTimes(),
     "competing_rmst": censored.CompetingTimes("rmst"),
 }
-NOTES = ("few_patients", "few_clusters", "poor_overlap", "poor_convergence", "aipw_disagrees")
+NOTES = (
+    "few_patients",
+    "few_clusters",
+    "poor_overlap",
+    "poor_convergence",
+    "aipw_disagrees",
+    "extreme_predictions",
+)
 CURVE_POINTS = 21  # evenly spaced over the central 95% of a continuous prediction
 
 
@@ -179,7 +186,7 @@ def replicate(
         options["min_per_arm"] = 0  # the patients are synthetic
         others = judged if verdicts and estimator == "robust" else {}
         as_paper = estimator == "paper" and isinstance(population, ContinuousPopulation)
-        predictors = {own: h, "calibrated": calibrated, **others, **wrong}
+        predictors: Row = {own: h, "calibrated": calibrated, **others, **wrong}
         result = evaluate(
             fitted, predictors, bandwidth=0.2 * KSMOOTH if as_paper else None, **options
         )

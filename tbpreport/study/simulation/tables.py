@@ -8,6 +8,7 @@ import pandas as pd
 
 from tbpreport.results.figures.style import ESTIMATORS
 from tbpreport.results.figures.wording import decimals, number
+from tbpreport.study.simulation.shapes import SHAPES
 from tbpreport.study.simulation.summary import Statistic, Summary
 
 Cell = Callable[[Summary], str]
@@ -82,8 +83,8 @@ def share(statistic: str, *, absent: str = BLANK, **conditions: Any) -> Cell:
     """A percentage with its error, or `absent` if the summary has none."""
 
     def cell(summary: Summary) -> str:
-        value, error = summary.get(statistic, **conditions)
-        return absent if np.isnan(value) else f"{100 * value:.1f}\u00a0({number(100 * error, 1)})"
+        found = summary.get(statistic, **conditions)
+        return absent if np.isnan(found.value) else _percent(found)
 
     return cell
 
@@ -106,6 +107,61 @@ def coverage(summary: Summary, by: list[str], of: str = "curve") -> pd.DataFrame
     return table(summary.where(measure=list(MEASURES)), by, columns)
 
 
+def soundness(summary: Summary, by: list[str]) -> pd.DataFrame:
+    """Each measure's coverage, how needlessly wide intervals are, and how often it is qualified."""
+
+    def widest(rows: Summary) -> str:
+        ratios = rows.values("width_ratio", measure=["mean_benefit", "slope"])
+        return number(ratios.max(), 2) if len(ratios) else BLANK
+
+    columns = {name: share("coverage", measure=key) for key, name in MEASURES.items()}
+    columns |= {"Width": widest, "Qualified": share("qualified", measure="verdict_calibrated")}
+    return table(summary, by, columns)
+
+
+def typical_error(summary: Summary) -> pd.DataFrame:
+    """How often the bound on the RMS error is under the true one, by the error's shape."""
+    rows = [
+        [
+            name,
+            number(own.get("truth").value, 4),
+            amount("bias")(own),
+            number(own.get("width").value, 4),
+            _percent(Statistic(1 - own.get("coverage").value, own.get("coverage").error)),
+        ]
+        for key, name in SHAPES.items()
+        if len((own := summary.where(measure=f"rms_{key}")).frame)
+    ]
+    return pd.DataFrame(rows, columns=["Error", "True RMS", "Bias", "Median bound", "Confirmed"])
+
+
+def coverage_by_warning(summary: Summary) -> pd.DataFrame:
+    """By code, the samples that it marked in all settings, and each measure's coverage in them."""
+    rows = summary.where(measure=["mean_benefit", "slope"]).frame
+    marked, covered = (
+        rows[rows.statistic.str.startswith(prefix)] for prefix in ("marked_by_", "coverage_if_")
+    )  # which come in pairs
+    counts = marked.assign(
+        code=marked.statistic.str.removeprefix("marked_by_"),
+        covered=marked.value * covered.value.to_numpy(),
+    ).pivot_table(["value", "covered"], "code", "measure", "sum")
+    return (counts.covered / counts.value).assign(samples=counts.value.mean_benefit)
+
+
+def warnings(summary: Summary) -> pd.DataFrame:
+    """Those that qualify a verdict, then the notes, then the samples that nothing qualifies."""
+    rows = []
+    for code, own in coverage_by_warning(summary).iterrows():
+        name = str(code).removeprefix("note_")
+        kind = "" if code == "nothing" else "Qualification" if name == code else "Note"
+        shares = own[["mean_benefit", "slope"]]
+        cells = map(_percent, map(Statistic, shares, np.sqrt(shares * (1 - shares) / own.samples)))
+        rows.append([kind, name.replace("_", " "), number(own.samples, 0), *cells])
+    frame = pd.DataFrame(rows, columns=["Kind", "Warning", "Samples", "Mean benefit", "Slope"])
+    frame["Warning"] = frame.Warning.replace("nothing", "no qualification")
+    return frame.sort_values("Kind", ascending=False, kind="stable", ignore_index=True)
+
+
 def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
     """How often a calibrated predictor is rejected or confirmed, and a wrong one rejected."""
     right = {"measure": "verdict_calibrated"}
@@ -115,8 +171,11 @@ def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
         "Power, stretched": share("condemned", measure="verdict_stretched"),
         "Mean confirmed": share("mean_confirmed", **right),
         "Slope confirmed": share("slope_confirmed", **right),
+        "RMS confirmed": share("rms_confirmed", **right),
         "All confirmed": share("confirmed", **right),
     }
+    if not len(summary.values("rms_confirmed")):  # a study stored without it
+        del columns["RMS confirmed"]
     if len(summary.values(WITHHELD)):
         columns["No verdict"] = share(WITHHELD, absent="0", **right)
     return table(summary.where(estimator="robust"), by, columns)
@@ -131,6 +190,10 @@ def power(summary: Summary, by: list[str], low: float) -> pd.DataFrame:
         "Rejected": share("condemned"),
     }
     return table(summary, by, columns)
+
+
+def _percent(share: Statistic) -> str:
+    return f"{100 * share.value:.1f}\u00a0({number(100 * share.error, 1)})"
 
 
 def _with_error(statistic: Statistic) -> str:
