@@ -39,6 +39,7 @@ def to_plain(value: Any) -> Any:
             for f in dataclasses.fields(value)
             if not _holds_draws(value, f.name)
             and not (f.metadata == OPTIONAL and getattr(value, f.name) is None)
+            and not _added_on_loading(value, f.name)
         ]
         return {name: to_plain(getattr(value, name)) for name in fields}
     if isinstance(value, dict):
@@ -109,6 +110,11 @@ def read(kind: type[T], folder: Path) -> T:
 
 def _holds_draws(value: Any, name: str) -> bool:
     return name == "draws" and isinstance(value.draws, np.ndarray)
+
+
+def _added_on_loading(value: Any, name: str) -> bool:
+    """A verdict from before the typical error gets its `confirmed`, but is saved as it was."""
+    return name == "confirmed" and "rms" not in (value.levels or {})
 
 
 def _all_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:

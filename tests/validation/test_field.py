@@ -267,9 +267,7 @@ def test_a_cohort_without_a_verdict_has_none_in_a_subgroup(field):
 
 def test_what_was_not_counted_says_so(field):
     field("no_treated_events.csv", B)
-    assert "the whole cohort's rate would give" in "".join(
-        display.qualifications(tbpreport.load("out"))
-    )
+    assert "at the whole cohort's rate" in "".join(display.other_warnings(tbpreport.load("out")))
     field("imputed_subgroup.csv", f"{B} --subgroup region --competing 2")
     result = tbpreport.load("out")
     assert sum(each.n for each in result.subgroups["region"].values()) == result.n == 400

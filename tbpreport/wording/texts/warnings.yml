@@ -49,7 +49,7 @@ warnings:
   small_arm: >-
     The {{ arm }} arm has an effective sample size of only {{ patients | counted("patient") }}
     {%- if events is not unknown -%}
-    , of whom about {{ events | formatted(".0f") }} are expected to have the rarer outcome
+    , of whom about {{ events | formatted(".0f") }} would have the rarer outcome at the whole cohort's rate
     {%- endif %}
   too_few_patients:
     topic: an arm too small for any conclusion

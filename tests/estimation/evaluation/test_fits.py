@@ -186,7 +186,7 @@ def test_two_extreme_predictions_do_not_decide_the_slope(fitted):
     verdict = result.verdict["h"]
     assert result.predictors["h"].calibration_slope.upper < 1
     assert verdict.levels["slope"].verdict == verdict.calibration == "inconclusive"
-    assert [each.code for each in verdict.qualifications] == ["extreme_predictions"]
+    assert "extreme_predictions" in codes(result) and not verdict.qualifications
     assert not result.verdict["right"].qualifications
 
 
