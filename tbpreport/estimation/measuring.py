@@ -157,7 +157,7 @@ def _centres(subject: Subject, estimable: dict[str, list[str]], asked: Asked) ->
             found[task.place] |= task.measurer(sums)
         yield found
 
-    if subject.imputations == subject.sampled:
+    if subject.imputations == subject.sampled or not subject.benefit.scores.cross_fitted:
         return {}
     parts = gather(list(map(estimates, range(subject.imputations))), asked.threads)
     return {

@@ -42,7 +42,8 @@ def imputations_needed(subject: Subject) -> int:
 
 def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[MonteCarloError]:
     """`draws` are the benefit's, by predictor."""
-    count = subject.imputations
+    count, sample = subject.imputations, subject.sample
+    unseen = count == 1 and sample is not None and sample.fit.missing == "impute"
     known = {(name, measure): sources for name, measure, sources in _variances(subject)}
     for name, measure in _main(subject.benefit):
         own = draws[name][measure]
@@ -58,7 +59,9 @@ def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[Mo
             MEDIAN**2 * own.var() / effective,
             propensity,
             folds,
-            max(sources.get("between", between) / count - propensity - folds, 0),
+            np.nan
+            if unseen
+            else max(sources.get("between", between) / count - propensity - folds, 0),
         ]
         where = ("mean_benefit", None) if measure == "mean" else (measure, name)
         yield MonteCarloError(*where, *np.sqrt([own.var(), *variances, sum(variances)]).tolist())

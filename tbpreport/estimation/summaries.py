@@ -33,13 +33,14 @@ from tbpreport.estimation.measures.estimates import (
 from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.measures.sums import STEADY, Draws
-from tbpreport.estimation.measures.typical_error import typical_error
+from tbpreport.estimation.measures.typical_error import Cells, typical_error
 from tbpreport.estimation.measuring import Measured
 from tbpreport.estimation.monte_carlo import MonteCarloError, monte_carlo_errors
 from tbpreport.estimation.subject import BENEFIT, Subject
 from tbpreport.resampling import Floats
 
 _BINS = 25
+LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Summarizer:
         cb = Concentration(**vars(estimates.pop("cb")), share_outside=share_outside(draws["cb"]))
         sides, _ = h.if_right.between(np.r_[-np.inf, reaching(layout.threshold), np.inf])
         [(spared, treated)], gains = sides, (draws["over_all"], draws["over_none"])
-        defined = np.isfinite(gains).all()
+        defined = np.isfinite(gains).all() and gains[0].size >= LEAST_DRAWS
         return PredictorResult(
             **self._calibration(draws, layout, h),
             **estimates,
@@ -188,14 +189,15 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
 
 def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError:
     [shares], [predicted] = h.if_right.between(layout.cell_edges)
+    pooled = np.histogram(h.if_right.levels, layout.cell_edges)[0] > 1
+    cells = Cells(shares, predicted / shares, pooled, layout.group_counts.sum(axis=1).min())
     tilt = np.nan_to_num(draws["calibration_slope"] - 1) * h.sd
-    return typical_error(
-        draws["cell_errors"].reshape(-1, len(shares)),
-        shares,
-        predicted / shares,
-        layout.group_counts.sum(axis=1).min(),
+    of_line, steady = (
         np.hypot(draws["calibration_in_the_large"], tilt),
+        draws.get(f"{STEADY}cell_errors"),
     )
+    posterior = None if steady is None else steady.reshape(-1, len(shares))
+    return typical_error(draws["cell_errors"].reshape(-1, len(shares)), cells, of_line, posterior)
 
 
 def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) -> ArmResult:

@@ -24,11 +24,10 @@ from tbpreport.estimation.steps import (
     highest_confirmed,
 )
 from tbpreport.estimation.subject import Subject
-from tbpreport.estimation.summaries import Summaries
+from tbpreport.estimation.summaries import LEAST_DRAWS, Summaries
 from tbpreport.files import OPTIONAL
 
 MISCALIBRATED = ("overstates", "understates", "miscalibrated")
-LEAST_DRAWS = 40  # with fewer, a 95% interval has no draw in either tail
 WIDEST_FOR_ARMS = 8  # times the default tolerance: 0.8 SD, which is a large effect
 QUALIFYING = (  # the warnings that qualify a verdict, the gravest first, unless they are mild
     "outcome_leak", "censoring", "immortal_time", "late_entry", "events_piled", "prediction_scale",

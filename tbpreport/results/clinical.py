@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
-from tbpreport.estimation.measures.estimates import Performance, Subgroup
+from tbpreport.estimation.measures.estimates import Decision, Performance, Subgroup
 from tbpreport.results.disclosure import IN_BOTH_ARMS
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows, shown
@@ -69,8 +69,9 @@ def decision(result: "Result") -> pd.DataFrame:
         rivals = {"all": rule.over_all, "none": rule.over_none}
         for rival, gain in (rivals | {"the same share at random": rule.over_random}).items():
             items[labels.heading(f"Net gain over treating {rival}")] = shown(gain, labels)
-        if rule.evpi is not None:
-            items["Probability of being the best strategy"] = passage(
+        if rule.evpi is not None and weighs_strategies(result, rule):
+            best = "the best strategy" if 0 < share < 1 or np.isnan(share) else "as good as any"
+            items[f"Probability of being {best}"] = passage(
                 "probability", item=rule.probability_best
             )
             items[labels.heading("Expected value of perfect information")] = labels.number(
@@ -78,6 +79,13 @@ def decision(result: "Result") -> pd.DataFrame:
             )
         rows += [["" if at else labels.name(name), *item] for at, item in enumerate(items.items())]
     return from_rows(rows, "Predictor", "Treating by prediction", _ESTIMATE)
+
+
+def weighs_strategies(result: "Result", rule: Decision) -> bool:
+    """Whether the intervals can bear a probability that the rule is best."""
+    sides = rule.share_treated in (0, 1) or (rule.count_smaller_arm or 0) >= LEAST_PER_ARM
+    enough = all(caution.code != "too_few_patients" for caution in result.warnings)
+    return rule.evpi is not None and sides and enough
 
 
 def recalibration(result: "Result") -> pd.DataFrame:

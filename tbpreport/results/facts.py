@@ -12,7 +12,7 @@ from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneou
 from tbpreport.estimation.measures.estimates import Curve, Estimate
 from tbpreport.estimation.steps import SIDES, Stretch
 from tbpreport.estimation.verdict import MISCALIBRATED, Verdict
-from tbpreport.results.clinical import named_subgroups
+from tbpreport.results.clinical import named_subgroups, weighs_strategies
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.labels import PLAIN, Labels
 
@@ -139,6 +139,7 @@ def of_predictor(result: "Result", name: str) -> Facts:
         "all_alike": measures.qini.lower == measures.qini.upper == 0,
         "gap": labels.parts(measures.gap) if measures.gap else labels.parts(measures.qini, 4),
         "decision": decision,
+        "weighed": decision and weighs_strategies(result, decision),
         "small_side": decision and (decision.count_smaller_arm or 0) < LEAST_PER_ARM,
         "useful_thresholds": [
             _ends(labels.number, *ends)

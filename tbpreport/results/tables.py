@@ -71,7 +71,9 @@ def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
         [
             "" if at else labels.name(name),
             "Typical (RMS) error" if step == "rms" else step.capitalize(),
-            said[level.verdict],
+            "not confirmed"
+            if (step, level.verdict) == ("rms", "inconclusive")
+            else said[level.verdict],
             BLANK
             if np.isnan(level.largest_error)
             else rounded_up(labels.factor * level.largest_error),
@@ -223,7 +225,7 @@ def monte_carlo(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
         [
             labels.name(error.predictor or ""),
             passage(f"diagnosed.{error.measure}").capitalize(),
-            *(number(getattr(error, source) / error.standard_error, 2) for source in sources),
+            *(_share(getattr(error, source) / error.standard_error) for source in sources),
         ]
         for error in result.monte_carlo or ()
     ]
@@ -275,6 +277,10 @@ def _comparison(group: Comparison, labels: Labels) -> list[str]:
         str(labels.ranged(group.aipw, group.aipw_lower, group.aipw_upper)),
         "no" if group.disagrees else "yes",
     ]
+
+
+def _share(value: float) -> str:
+    return BLANK if np.isnan(value) else number(value, 2)
 
 
 def _mixing(rhat: float, ess: float) -> list[str]:

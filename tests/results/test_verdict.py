@@ -89,4 +89,7 @@ def test_an_open_verdict_leads_with_what_was_settled():
     stated = float(re.search(r"Errors above ([\d.]+) on average", verdict.calibration_text)[1])
     assert largest <= stated < 1.1 * largest
     assert sentences.headline(verdict).startswith("The predictor's mean and slope are right")
-    assert tables.steps(result)["Calibration"].tolist() == ["confirmed"] * 2 + ["left open"] * 2
+    assert tables.steps(result)["Calibration"].tolist() == ["confirmed"] * 2 + [
+        "not confirmed",
+        "left open",
+    ]

@@ -72,7 +72,7 @@ def _parts(values: Floats, rows: NDArray[np.bool_]) -> Iterator[Response]:
             break
         yield Response(1.0 * (values == levels[counts.argmax()]), rows, True)
         rows = rows & (values != levels[counts.argmax()])
-    if rows.sum() >= LEAST_ROWS:
+    if rows.sum() >= LEAST_ROWS and np.ptp(values[rows]) > 0:
         seen = _standardized(values[rows])
         if levels[0] > 0 and (skew := np.mean(seen**3)) > SKEWED:
             logged = _standardized(np.log(values[rows]))

@@ -105,6 +105,8 @@ def convergence_cautions(
 def seed_cautions(errors: Sequence[MonteCarloError]) -> Iterator[Caution]:
     """If another seed could visibly move an estimate."""
     worst = max(errors, key=lambda error: error.total / error.standard_error, default=None)
-    if worst and (ratio := worst.total / worst.standard_error) > NOTICEABLE:
+    if worst and np.isnan(worst.total):
+        yield Caution("seed_matters")
+    elif worst and (ratio := worst.total / worst.standard_error) > NOTICEABLE:
         source = max(SOURCES, key=lambda name: getattr(worst, name))
         yield Caution("seed_matters", {"measure": worst.measure, "ratio": ratio, "source": source})

@@ -1,5 +1,6 @@
 """Whether both arms are found at every kind of patient, and where they are not."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Decimal
@@ -25,7 +26,7 @@ ODDS_RATIO = 50  # a propensity is extreme when its odds are this far from the c
 MOST_EXTREME = 0.1  # the share of such patients that makes overlap poor
 EXPECTED = 10  # an arm's absence is no accident where chance would have put so many of it
 LEAST_SHARE = 0.02  # of the cohort, for such an absence to make overlap poor
-# An absence's share times the root of the smaller arm's effective size is about the bias, in
+# The absent share times the root of the smaller arm's effective size is about the bias, in
 # standard errors, if the benefit there is extrapolated wrongly by one SD of the outcome.
 SERIOUS_ABSENCE = 1.5
 MOST_LEVELS = 12  # a numeric covariate with more values is checked at its two ends instead
@@ -190,7 +191,10 @@ def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
     if absences or extreme:
         seen = {"absences": absences[:3], "share_extreme": extreme}
         size = min(overlap.treated.effective_size, overlap.untreated.effective_size)
-        weight = np.sqrt(size) * max((own.patients / n for own in found), default=0)
+        lacking: Counter[tuple[str, str]] = Counter()  # a covariate's levels share no patient
+        for own in (own for own in overlap.absent if own.expected >= EXPECTED / 2):
+            lacking[own.covariate, own.arm] += own.patients
+        weight = np.sqrt(size) * max(lacking.values(), default=0) / n
         facts = {"restricted": restricted, "mild": not extreme and weight < SERIOUS_ABSENCE}
         yield Caution("poor_overlap", facts, values=seen)
     noise = np.sqrt(1 / overlap.treated.effective_size + 1 / overlap.untreated.effective_size)

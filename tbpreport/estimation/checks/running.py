@@ -131,7 +131,7 @@ def _cross_check(
 
 def _gap_cautions(benefit: Target, sample: Sample) -> Iterator[Caution]:
     fit = sample.fit
-    yield from gap_cautions(fit.cohort, fit.missing, len(fit.completed))
+    yield from gap_cautions(fit.cohort, fit.missing, len(fit.nuisances))
     for name, h in benefit.predictions.items() if fit.missing == "impute" else ():
         if len(h.values) > 1 and (h.values == h.values[0]).all():
             yield from prediction_cautions(

@@ -17,7 +17,7 @@ MOST_DISCRETE_LEVELS = 20
 GRID_POINTS, MAX_POINTS = 101, 10_000
 MIN_PER_ARM = 5  # behind any estimate; with fewer it shows their own outcomes
 GROUPS = 5  # of predictions, if the smaller arm can give each about LEAST_PER_ARM patients
-CELLS = 200  # likewise, for the typical error
+CELLS = (10, 200)  # the fewest and the most, for the typical error
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,10 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
     sides = [side for side in (~chosen, chosen) if side.any()]
     smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
     first = Predictions(h.values[:1], h.weights)
-    edges = _group_edges(first, arms, GROUPS, fewest)
+    smaller = min(int(arm.sum()) for arm in arms)
+    edges = _group_edges(first, arms, int(np.clip(smaller // LEAST_PER_ARM, 1, GROUPS)), fewest)
+    cells = int(np.clip(smaller // LEAST_PER_ARM, *CELLS))
+    per_cell = int(np.clip(smaller // cells // 2, 2, LEAST_PER_ARM // 2)) if informing else 0
     return Layout(
         h=points,
         defined=(count > 0) & (scarce >= needed),
@@ -100,9 +103,7 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
         defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
         group_edges=edges,
         group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
-        cell_edges=_group_edges(
-            first, arms, CELLS, max(fewest, LEAST_PER_ARM // 2 * bool(informing))
-        ),
+        cell_edges=_group_edges(first, arms, cells, per_cell, apart=True),
         threshold=threshold,
         smaller_side=smaller_side,
         defined_decision=smaller_side >= fewest,
@@ -166,14 +167,15 @@ def _apart(left: NDArray[np.intp], wanted: NDArray[np.bool_], patients: int) -> 
     return kept
 
 
-def _group_edges(h: Predictions, arms: list[NDArray[np.bool_]], most: int, per_arm: int) -> Floats:
+def _group_edges(
+    h: Predictions, arms: list[NDArray[np.bool_]], groups: int, per_arm: int, apart: bool = False
+) -> Floats:
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
-    groups = int(np.clip(min(arm.sum() for arm in arms) // LEAST_PER_ARM, 1, most))
     levels, counts = np.unique(h.values, return_counts=True)
     cuts = levels
     if len(levels) > groups:
         cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
-        if most > GROUPS:  # a value that many share gets a cell to itself
+        if apart:  # a value that many share gets a cell to itself
             cuts = np.union1d(
                 cuts, levels[np.convolve(counts > h.values.size / groups / 2, [1, 1])[:-1] > 0]
             )

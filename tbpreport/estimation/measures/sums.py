@@ -131,16 +131,14 @@ class Measurer(Scalars):
             ranked = fixed.merged(self._classes)
             draws[f"{STEADY}cb"] = discrimination.concentration_of_benefit(ranked)
             draws[f"{STEADY}calibration"] = self._calibration(fixed)
+            draws[f"{STEADY}cell_errors"] = self._cell_errors(fixed)
         if layout.smoothing.resampled:
             draws["calibration"] = self._calibration(joint)
         else:
             draws["calibration"] = draws.pop(f"{STEADY}calibration")
         group_mass, group_score = joint.between(layout.group_edges)
         draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
-        cell_mass, errors = replace(joint, score=joint.score - joint.mass * joint.levels).between(
-            layout.cell_edges
-        )
-        draws["cell_errors"] = errors / np.where(cell_mass > 0, cell_mass, np.inf)
+        draws["cell_errors"] = self._cell_errors(joint)
         if "mean_absolute_error" in self._wanted:
             error = agreement.mean_absolute_error(joint, layout.h, draws["calibration"])
             draws["mean_absolute_error"] = error
@@ -181,6 +179,12 @@ class Measurer(Scalars):
             "over_all": 1 - treat,
             "over_random": treat - treat @ mass if np.ptp(treat) else 0 * treat,
         }
+
+    def _cell_errors(self, joint: Joint) -> Floats:
+        """E[G - H] in each."""
+        less = replace(joint, score=joint.score - joint.mass * joint.levels)
+        mass, errors = less.between(self._layout.cell_edges)
+        return errors / np.where(mass > 0, mass, np.inf)
 
     def _calibration(self, joint: Joint) -> Floats:
         return np.where(self._layout.defined, self._curve(joint.mass, joint.score), np.nan)

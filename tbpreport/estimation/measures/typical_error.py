@@ -7,8 +7,10 @@ holds what any one stretch of cells could hide.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from tbpreport.estimation.measures.estimates import TypicalError
@@ -17,52 +19,72 @@ from tbpreport.resampling import Floats
 LEVEL = 0.95  # one-sided; a step that can only confirm needs no share of the type I error
 FOLLOWED = 0.92  # of a squared error, at least, is taken to lie within the splines' reach
 BUMPS = (0.3, 2)  # the narrowest and the widest, in distances between knots
+WIDEST_CELL = 0.25  # a share of the patients; in a wider one, even a gentle bend could hide
 _TRIED = 40  # draws, to see what bound noise alone would give
 _NODES = (np.arange(64) + 0.5) / 64
 
 
-def typical_error(
-    draws: Floats, shares: Floats, h: Floats, patients: float, of_line: Floats
-) -> TypicalError:
-    """From (draw, cell) errors, and each cell's share of the population and mean prediction.
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Stretches of neighbouring predictions."""
 
-    `patients` are those of the smaller arm. `of_line` has draws of the calibration line's own RMS
-    error, which no cell dilutes, and below which the bound is not put.
+    shares: Floats  # of the population
+    h: Floats  # the mean prediction in each
+    pooled: NDArray[np.bool_]  # it has several values, among which an error could hide
+    patients: float  # in the smaller arm of them all
+
+
+def typical_error(
+    draws: Floats, cells: Cells, of_line: Floats, posterior: Floats | None = None
+) -> TypicalError:
+    """From (draw, cell) errors, whose spread is the noise in their mean.
+
+    `of_line` has draws of the calibration line's own RMS error, which no cell dilutes, and below
+    which the bound is not put. Uncorrected draws also vary as a `posterior` does, which they show
+    without the bootstrap. That adds to the squared error, and is no noise to be taken from it.
 
     >>> draws = 0.1 + np.random.default_rng(1).normal(0, 0.001, (1000, 2))
-    >>> found = typical_error(draws, np.full(2, 0.5), np.arange(2), 1000, np.zeros(1))
+    >>> cells = Cells(np.full(2, 0.5), np.arange(2), np.zeros(2, bool), 1000)
+    >>> found = typical_error(draws, cells, np.zeros(1))
     >>> round(found.estimate, 3), round(found.upper, 3)
     (0.1, 0.101)
     """
-    knots = _knots(draws, shares, h, patients)
-    basis, followed = np.diag(np.sqrt(shares)), 1.0
-    if len(shares) > knots + 1:
-        basis, followed = _splines(shares, h, knots), FOLLOWED
+    shares, pooled = cells.shares, bool(cells.pooled.any())
+    if (shares[cells.pooled] > WIDEST_CELL).any():
+        return TypicalError(np.nan, np.nan, np.nan)
+    posterior = np.zeros_like(draws) if posterior is None else posterior
+    mean, strays = draws.mean(axis=0), posterior - posterior.mean(axis=0)
+    draws = draws - strays
+    knots = _knots(draws, cells)
+    splined = len(shares) > knots + 1
+    basis = _splines(shares, cells.h, knots) if splined else np.diag(np.sqrt(shares))
     noise = np.linalg.eigvalsh(_covariance(draws @ basis)).clip(0)
-    largest_bump = _bump_finder(draws, shares, knots, followed < 1)
+    strays = strays @ basis
+    largest_bump = _bump_finder(draws, shares, knots, pooled)
 
     def squares(errors: Floats) -> float:
         return max(float(np.sum((errors @ basis) ** 2) - noise.sum()), 0)
 
     def bound(errors: Floats) -> float:
-        smooth = np.sqrt(_largest_squares(squares(errors), noise) / followed)
-        return max(smooth, largest_bump(errors))
+        smooth = _largest_squares(squares(errors), noise) / (FOLLOWED if splined or pooled else 1)
+        added = np.vecdot(strays, strays + 2 * errors @ basis)
+        return np.sqrt(max(smooth, largest_bump(errors) ** 2) + max(np.quantile(added, LEVEL), 0))
 
-    mean = draws.mean(axis=0)
     by_chance = [bound(draw - mean) for draw in draws[:: -(-len(draws) // _TRIED)]]
     return TypicalError(
-        estimate=float(np.sqrt(squares(mean))),
+        estimate=float(np.sqrt(squares(mean) + np.sum(strays**2) / len(strays))),
         upper=float(max(bound(mean), np.quantile(of_line, LEVEL))),
         upper_if_right=float(np.quantile(by_chance, 0.8)),
     )
 
 
-def _knots(draws: Floats, shares: Floats, h: Floats, patients: float) -> int:
+def _knots(draws: Floats, cells: Cells) -> int:
     """As many as leave a right predictor a good chance, at a tolerance that suits its size."""
+    shares, h = cells.shares, cells.h
     size = min(shares @ np.abs(h), 1.5 * np.sqrt(shares @ (h - shares @ h) ** 2)) / 4
     noise = np.mean(shares * draws.var(axis=0))
-    affordable = min(0.4 * size**2 / noise if noise else np.inf, len(shares) / 3)
-    return round(max(patients**0.25, affordable, 4))
+    affordable = min(0.4 * size**2 / noise if noise else np.inf, max(len(shares) / 3, 30))
+    return round(max(cells.patients**0.25, affordable, 4))
 
 
 def _splines(shares: Floats, h: Floats, knots: int) -> Floats:

@@ -72,7 +72,7 @@ passages:
     {% if corrected %}Before the correction, which forgives more, {{ limits.uncorrected_rhat }} is allowed.{% endif %}
     {% endif %}
   seed: >-
-    {% if seed_share is not none %}
+    {% if seed_share is not unknown %}
     With another seed, the main estimates would typically move by at most
     {{ seed_share | rounded_up }} of their standard errors.
     {% endif %}

@@ -249,8 +249,8 @@ answers:
       {{ labels.unit }} {% if over_none.ends %}({{ over_none.ends }}){% endif %} over treating none.
       {% if small_side %}On one side of the threshold, an arm is too small for a verdict.{% endif %}
       {% endif %}
-      {% if decision.evpi is not unknown and not (small_side and 0 < decision.share_treated < 1) and "too_few_patients" not in warned %}
-      The probability that treating by them is the best strategy is {{ decision.probability_best | worded("probability") }}
+      {% if weighed %}
+      The probability that treating {{ {"treats_all": "all", "treats_none": "none"}.get(verdict.decision, "by them") }} is the best strategy is {{ decision.probability_best | worded("probability") }}
       {%- if decision.evpi %}, and perfect information on that would be worth {{ labels.amount(decision.evpi) }}
       per patient{% endif %}.
       {% endif %}

@@ -11,7 +11,7 @@ warnings:
   poor_overlap:
     topic: poor overlap
     text: >-
-      Overlap is poor{{ " for a few patients" if mild is defined and mild else "" }}.
+      Overlap is poor.
       {% for absence in absences %}
       None of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
       ({{ absence.share | formatted(".0%") }} of the cohort) is {{ absence.arm }}.
@@ -85,7 +85,7 @@ warnings:
     {{ columns | columns | join(", ") }}.
   covariates_imputed:
     text: >-
-      {% include "warnings.gaps" %} These were imputed {{ imputations }} times and the draws pooled,
+      {% include "warnings.gaps" %} These were imputed {{ imputations }} times and the results pooled,
       which assumes that they are missing at random.
     protected: >-
       Missing covariates were imputed, which assumes that they are missing at random.
@@ -246,10 +246,15 @@ warnings:
       {% endif %}
   seed_matters:
     text: >-
+      {% if ratio is not defined %}
+      One imputation cannot show how much the gaps matter, so the intervals are too narrow and another
+      seed may give other estimates. Leave imputations unset.
+      {% else %}
       With another seed, the {% include "diagnosed." ~ measure %} would typically move by
       {{ ratio | formatted(".2f") }} of its standard error, mostly through the {{ source }}.
-      {% if source == "imputations" %}Take more imputations.
+      {% if source == "imputations" %}Set imputations above the number that was made.
       {% else %}Take more chains or draws: the other models are repeated in proportion.{% endif %}
+      {% endif %}
 
   # The inputs of ACCEPT, in the COPD study
 

@@ -98,3 +98,12 @@ def test_a_data_set_depends_only_on_its_number_and_keeps_what_was_observed():
     x = last[0].covariates.x.to_numpy()
     assert np.array_equal(x[50:], frame.x[50:]) and np.isin(x[:50], x[50:]).all()
     assert cohort.covariates.x.isna().sum() == 50
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("levels", [3, 4, 5, 6, 7])
+def test_an_outcome_or_weight_with_few_values_can_guide_it(levels):
+    rng = np.random.default_rng(5)
+    (y, weight), (x, z) = rng.integers(1, levels + 1, (2, 400)), rng.normal(size=(2, 400))
+    frame = pd.DataFrame({"y": y, "a": [0, 1] * 200, "x": x, "z": z, "weight": weight})
+    assert imputed(frame, rng, design={"weights": "weight"})[0].x.notna().all()

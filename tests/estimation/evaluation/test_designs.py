@@ -113,11 +113,11 @@ def test_a_case_cohort_sample_is_as_precise_as_its_true_scores():
     assert not qualifications(result)
 
 
-@pytest.mark.parametrize(("never_treated", "qualifies"), [(0.03, False), (0.25, True)])
-def test_poor_overlap_qualifies_only_if_it_could_bias_the_estimates(never_treated, qualifies):
-    frame = FRAME.assign(frail=1.0 * (FRAME.row < 1000 * never_treated))
-    frame = frame.assign(a=frame.a * (1 - frame.frail))
-    result = tbpreport.evaluate(fit(frame, ["x1", "frail"]), PLAIN.predictions(frame), checks=())
+@pytest.mark.parametrize(("sites", "qualifies"), [(1, False), (6, True)])
+def test_poor_overlap_qualifies_only_if_it_could_bias_the_estimates(sites, qualifies):
+    site = FRAME.row % 25
+    frame = FRAME.assign(a=FRAME.a * (site >= sites), site=pd.Categorical(site))
+    result = tbpreport.evaluate(fit(frame, ["x1", "site"]), PLAIN.predictions(frame), checks=())
     assert "poor_overlap" in [each.code for each in result.warnings]
     assert ("poor_overlap" in qualifications(result)) == qualifies
 

@@ -77,3 +77,9 @@ def test_repeats_go_on_until_the_target_or_the_budget_whatever_the_threads(sd, m
     (one, count), (two, _) = averaged(1), averaged(2)
     assert expected <= count <= expected + 2 and np.array_equal(one.mean, two.mean)
     assert one.variance.mean() == pytest.approx(one.mean.var(), rel=4 * np.sqrt(4 / 20_000))
+
+
+def test_one_imputation_leaves_its_error_unknown():
+    _, result = analysed(GAPS, 1, imputations=1, draws=100)
+    assert np.isnan(result.monte_carlo[0].total) and not narrative.sentences(result)["seed"]
+    assert any("One imputation cannot" in caution.message for caution in result.warnings)

@@ -1,11 +1,12 @@
 """The bound on the RMS calibration error, where each cell's error comes with normal noise."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
 import tbpreport
-from tbpreport.estimation.measures.typical_error import _largest_squares, typical_error
+from tbpreport.estimation.measures.typical_error import Cells, _largest_squares, typical_error
 from tbpreport.results import sentences
 
 CELLS, REPLICATES = 100, 150
@@ -23,10 +24,11 @@ SHAPES = {
 def found(error, standard_error, shared=0.0):
     """The tolerance is 1. The noise is larger in the tails, and all cells have the `shared`."""
     rng, sd = np.random.default_rng(1), standard_error * np.sqrt(CELLS * (0.9 + 0.1 * U**2))
+    cells = Cells(np.full(CELLS, 1 / CELLS), 4 + 2.7 * U, np.ones(CELLS, bool), 50_000)
     for _ in range(REPLICATES):
         noise = sd * rng.normal(size=(301, CELLS)) + shared * rng.normal(size=(301, 1))
         draws = error + noise[0] + noise[1:]
-        yield typical_error(draws, np.full(CELLS, 1 / CELLS), 4 + 2.7 * U, 50_000, np.zeros(1))
+        yield typical_error(draws, cells, np.zeros(1))
 
 
 def confirmed(*arguments):
@@ -65,7 +67,8 @@ H = np.linspace(0, 1, 4000)
 
 
 def judged(error, noise):
-    tau = H + error + np.random.default_rng(0).normal(0, noise, (400, len(H)))
+    """As from noisy scores, whose noise by luck cancels in every hundredth of the patients."""
+    tau = np.tile(H + error + noise * (-1) ** np.arange(len(H)), (400, 1))
     return tbpreport.evaluate(tau, {"h": H}, checks=(), unit="kg")
 
 
@@ -73,8 +76,8 @@ def judged(error, noise):
     ("error", "noise", "step", "lead"),
     [
         (0, 0.1, "curve", "Yes, for the central"),
-        (0, 1.2, "rms", "Yes in their typical error"),
-        (0, 1.8, "slope", "Yes on average and in their spread"),
+        (0, 1.5, "rms", "Yes in their typical error"),
+        (0, 2.6, "slope", "Yes on average and in their spread"),
         (0, 9, None, "This cohort cannot tell"),
         (0.5, 0.1, None, "No: they understate"),  # though the slope is right
         (H - 0.5, 0.1, "mean", "No: they vary too little"),
@@ -93,7 +96,7 @@ def test_a_summary_leads_with_the_highest_step_and_gives_the_bound(error, noise,
 
 
 def test_the_best_strategy_and_the_value_of_information_follow_from_the_net_benefits():
-    result = judged(0, 20)
+    result = judged(0, 10)
     measures = result.predictors["h"]
     decision = measures.decision
     rule, everyone = decision.over_none.draws, result.mean_benefit.draws - decision.threshold
@@ -102,6 +105,32 @@ def test_the_best_strategy_and_the_value_of_information_follow_from_the_net_bene
     assert decision.probability_best == np.mean(strategies.argmax(axis=0) == 0)
     assert decision.evpi == pytest.approx(strategies.max(0).mean() - strategies.mean(1).max(), 1e-4)
     assert "the best strategy is" in sentences.answers(result, "h")[2].numbers
+
+
+def test_a_posterior_s_own_doubt_adds_to_the_error():
+    ripple = np.cos(6 * np.pi * H) * np.random.default_rng(0).normal(0, 0.3, (400, 1))
+    found = tbpreport.evaluate(H + ripple, {"h": H}, checks=()).predictors["h"].rms_error
+    each = np.sqrt(np.mean(ripple**2, axis=1))
+    assert found.estimate == pytest.approx(np.sqrt(np.mean(each**2)), rel=0.02)
+    assert found.upper >= np.quantile(each, 0.94)
+
+
+@pytest.mark.parametrize("treated", [25, 42, 120])
+def test_a_small_arm_does_not_hide_a_broad_bend(treated):
+    rng = np.random.default_rng(0)
+    x, a = rng.random(600), 1 * (np.arange(600) < treated)
+    y = rng.normal(a * (1 + x + 0.6 * np.cos(2 * np.pi * x)), 0.2)
+    roles = {"outcome": "y", "treatment": "a", "covariates": ["x"], "higher_is": "better"}
+    frame = pd.DataFrame({"y": y, "a": a, "x": x})
+    fit = tbpreport.fit(frame, **roles, trees=20, burn=100, draws=200, chains=1)
+    level = tbpreport.evaluate(fit, {"h": 1 + x}, checks=()).verdict["h"].levels["rms"]
+    assert level.verdict == "inconclusive" and not level.largest_error < 0.6 / np.sqrt(2)
+
+
+def test_a_predictor_that_treats_all_is_not_credited_with_being_best():
+    result = tbpreport.evaluate(np.tile(H, (50, 1)), {"h": H + 1}, threshold=0.1, checks=())
+    assert "treating all is the best strategy" in sentences.answers(result, "h")[2].numbers
+    assert tbpreport.evaluate(H[None], {"h": H}).predictors["h"].decision.evpi is None
 
 
 def test_advice_on_sample_size_stops_at_a_million():

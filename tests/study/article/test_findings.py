@@ -2,7 +2,10 @@
 
 import pytest
 
+from tbpreport.estimation.verdict import QUALIFYING
 from tbpreport.study.article import claims, evidence
+from tbpreport.study.simulation import tables
+from tbpreport.study.simulation.shapes import SHAPES
 from tbpreport.study.simulation.summary import Summary
 
 MEASURES = ["mean_benefit", "cb", "slope", "curve"]
@@ -66,7 +69,7 @@ def test_a_negative_mean_benefit_explains_the_draws_out_of_range(main):
 
 
 def test_only_the_continuous_scenario_ever_confirms_calibration(main):
-    others = (study(name) for name in ("sizes", "populations", "survival", "large"))
+    others = (study(name) for name in ("sizes", "populations", "designs", "survival", "large"))
     rows = Summary.joined(main, *others).where(measure="verdict_calibrated", statistic="confirmed")
     assert list(rows.frame.scenario[rows.frame.value > 0]) == ["continuous"]
 
@@ -105,3 +108,20 @@ def test_two_options_do_harm():
     assert exceeds(*(rows.get("coverage", propensity_covariate=each) for each in (False, True)))
     learned = study("alternatives", scenario="missing", measure="mean_benefit")
     assert falls_short(learned.get("coverage"))
+
+
+def test_each_statistical_qualification_marks_lower_coverage():
+    both = Summary.joined(study("qualifications"), study("populations"), study("designs"))
+    found = tables.coverage_by_warning(both)
+    lowest = found[["mean_benefit", "slope"]].min(axis=1)
+    short = lowest + 3 * (0.95 * 0.05 / found.samples) ** 0.5 < 0.95
+    for code in set(QUALIFYING) & set(found.index[found.samples >= 50]):
+        assert short[code], code
+    assert lowest["nothing"] > 0.92
+
+
+def test_a_large_cohort_confirms_a_right_predictor_s_typical_error_and_no_wrong_one_s():
+    rows = study("large")
+    assert rows.get("rms_confirmed", measure="verdict_calibrated").value >= 0.9
+    for shape in SHAPES:
+        assert not falls_short(rows.get("coverage", measure=f"rms_{shape}"))

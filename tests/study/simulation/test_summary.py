@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from tbpreport.study.simulation import tables
+from tbpreport.study.simulation.shapes import misshapen
 from tbpreport.study.simulation.summary import summarize
 
 
@@ -34,3 +35,25 @@ def test_a_sample_is_condemned_if_any_of_its_subgroups_is():
     assert summary.get("qualified_by_b").value == 0.5
     never = summary.get("condemned", measure="verdict_calibrated")
     assert never == (0, pytest.approx(np.sqrt(0.25 * 0.75 / 8)))  # no case seen, yet an error
+
+
+def test_coverage_by_warning_pools_the_settings_by_their_samples():
+    def setting(scenario, covered, warned):
+        ends = {"truth": 0.0, "estimate": np.arange(4.0), "upper": 1.0, "warned": warned}
+        ends["lower"] = np.where(covered, -1, 0.5)
+        both = [rows(measure, **ends) for measure in ("mean_benefit", "slope")]
+        return pd.concat(both).assign(scenario=scenario)
+
+    first = setting("a", [0, 0, 1, 1], ["bad", "bad note_mild", "bad", ""])
+    second = setting("b", [1, 1, 1, 0], ["bad", "note_mild", None, None])
+    summary = summarize(pd.concat([first, second], ignore_index=True), ["scenario"], 0)
+    found = tables.coverage_by_warning(summary)
+    assert found.samples.to_dict() == {"bad": 4, "note_mild": 2, "nothing": 4}
+    assert list(found.slope) == pytest.approx([0.5, 0.5, 0.75])
+    assert list(tables.warnings(summary).Kind) == ["Qualification", "Note", ""]
+
+
+def test_each_misshapen_predictor_is_off_by_a_quarter_of_the_mean_prediction():
+    h = np.random.default_rng(0).random(50_000)
+    for wrong in misshapen(h).values():
+        assert np.sqrt(np.mean((wrong - h) ** 2)) == pytest.approx(h.mean() / 4, rel=0.01)
