@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tbpreport.estimation.verdict import QUALIFYING
 from tbpreport.results.figures.style import ESTIMATORS
 from tbpreport.results.figures.wording import decimals, number
 from tbpreport.study.simulation.shapes import SHAPES
@@ -153,7 +154,7 @@ def warnings(summary: Summary) -> pd.DataFrame:
     rows = []
     for code, own in coverage_by_warning(summary).iterrows():
         name = str(code).removeprefix("note_")
-        kind = "" if code == "nothing" else "Qualification" if name == code else "Note"
+        kind = "" if code == "nothing" else "Qualification" if code in QUALIFYING else "Note"
         shares = own[["mean_benefit", "slope"]]
         cells = map(_percent, map(Statistic, shares, np.sqrt(shares * (1 - shares) / own.samples)))
         rows.append([kind, name.replace("_", " "), number(own.samples, 0), *cells])

@@ -44,11 +44,11 @@ def test_coverage_by_warning_pools_the_settings_by_their_samples():
         both = [rows(measure, **ends) for measure in ("mean_benefit", "slope")]
         return pd.concat(both).assign(scenario=scenario)
 
-    first = setting("a", [0, 0, 1, 1], ["bad", "bad note_mild", "bad", ""])
-    second = setting("b", [1, 1, 1, 0], ["bad", "note_mild", None, None])
+    first = setting("a", [0, 0, 1, 1], ["uncorrected", "uncorrected note_mild", "uncorrected", ""])
+    second = setting("b", [1, 1, 1, 0], ["uncorrected", "note_mild", None, None])
     summary = summarize(pd.concat([first, second], ignore_index=True), ["scenario"], 0)
     found = tables.coverage_by_warning(summary)
-    assert found.samples.to_dict() == {"bad": 4, "note_mild": 2, "nothing": 4}
+    assert found.samples.to_dict() == {"uncorrected": 4, "note_mild": 2, "nothing": 4}
     assert list(found.slope) == pytest.approx([0.5, 0.5, 0.75])
     assert list(tables.warnings(summary).Kind) == ["Qualification", "Note", ""]
 
