@@ -9,7 +9,7 @@ runs:
     parameters: {n: 5000, trees: 200, burn: 1000, draws: 1000, chains: 4}
   studies:
     notebook: notebooks/studies.ipynb
-    inputs: [analysis/sweeps, notebooks/replicates.ipynb, notebooks/power.ipynb]
+    inputs: [analysis/sweeps, notebooks/replicates.ipynb, notebooks/checked.ipynb, notebooks/power.ipynb]
     parameters: {folder: results/sweeps/paper}
   survival:
     notebook: notebooks/survival.ipynb

@@ -1,6 +1,6 @@
 # The default estimator and the verdict under awkward ways of sampling, treating and recording.
 format: 1
-notebook: ../../notebooks/replicates.ipynb
+notebook: ../../notebooks/checked.ipynb
 parameters: {burn: 400, draws: 400, estimators: [robust], checks: [cross_check]}
 grid:
   - {scenario: [small], n: [400]}

@@ -1,6 +1,6 @@
 # Samples that draw a warning. One may qualify the verdict only if intervals fail where it is given.
 format: 1
-notebook: ../../notebooks/replicates.ipynb
+notebook: ../../notebooks/checked.ipynb
 parameters: {n: 1000, burn: 400, draws: 400, estimators: [robust], verdicts: false}
 grid:
   - {scenario: [never_treated, extreme, clusters_4]}

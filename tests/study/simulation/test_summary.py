@@ -49,7 +49,7 @@ def test_coverage_by_warning_pools_the_settings_by_their_samples():
     summary = summarize(pd.concat([first, second], ignore_index=True), ["scenario"], 0)
     found = tables.coverage_by_warning(summary)
     assert found.samples.to_dict() == {"uncorrected": 4, "note_mild": 2, "nothing": 4}
-    assert list(found.slope) == pytest.approx([0.5, 0.5, 0.75])
+    assert found.slope.to_dict() == {"uncorrected": 0.5, "note_mild": 0.5, "nothing": 0.75}
     assert list(tables.warnings(summary).Kind) == ["Qualification", "Note", ""]
 
 
