@@ -14,7 +14,7 @@ from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.errors import require_choice
 from tbpreport.estimation.checks.running import check
 from tbpreport.estimation.fitting import Fit
-from tbpreport.estimation.inputs import CHECKS, Asked, Prediction, check_points, predict
+from tbpreport.estimation.inputs import CHECKS, Asked, Predicted, Prediction, check_points, predict
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.measuring import measure
 from tbpreport.estimation.monte_carlo import imputations_needed
@@ -22,7 +22,7 @@ from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.scores import ESTIMATORS
 from tbpreport.estimation.subgroup_results import compare
 from tbpreport.estimation.subgroups import Subgroups
-from tbpreport.estimation.subject import BENEFIT, from_array, from_fit
+from tbpreport.estimation.subject import BENEFIT, Subject, from_array, from_fit
 from tbpreport.estimation.summaries import summarize
 from tbpreport.estimation.verdict import judge
 from tbpreport.results import provenance
@@ -147,26 +147,19 @@ def evaluate(
     texts = check_texts(unit, labels, value_labels, study)
     fitted, predicted = fit if isinstance(fit, Fit) else None, None
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
+        if fitted:
+            fitted, predicted, subject = _imputed_enough(fitted, predictions, asked)
+        else:
+            subject = from_array(cast(ArrayLike, fit), predictions, asked)
+        curves = sum(len(target.predictions) for target in subject.targets.values())
+        require_room_for_draws(subject.chains * subject.draws, predictors=curves)
         while True:
-            if fitted:
-                tables = fitted.completed_frames()
-                predicted = predict(predictions, tables, outcome_of(fitted.cohort), fitted.sign)
-                subject = from_fit(fitted, predicted, asked)
-                most = fitted.most_imputations
-                if subject.imputations < most and subject.imputations < (
-                    needed := imputations_needed(subject)
-                ):
-                    fitted = fitted.imputed(min(needed, most), progress)
-                    continue
-            else:
-                subject = from_array(cast(ArrayLike, fit), predictions, asked)
-            curves = sum(len(target.predictions) for target in subject.targets.values())
-            require_room_for_draws(subject.chains * subject.draws, predictors=curves)
             measured = measure(subject, asked)
             summaries = summarize(subject, measured, asked)
-            if not (fitted and fitted.should_lengthen(summaries.convergence)):
+            if not (fitted and predicted and fitted.should_lengthen(summaries.convergence)):
                 break
             fitted = fitted.lengthened(progress)
+            subject = from_fit(fitted, predicted, asked)
         checks_made = check(subject, measured.of(BENEFIT), summaries, asked)
     verdicts = {
         name: judge(name, subject, summaries, checks_made, asked) for name in summaries.predictors
@@ -195,3 +188,16 @@ def evaluate(
     )
     stored = stored_labels(fitted.frame) if fitted else {}
     return labelled(with_words(result), texts, stored, partial(warnings.warn, stacklevel=3))
+
+
+def _imputed_enough(
+    fit: Fit, predictions: Mapping[str, Prediction], asked: Asked
+) -> tuple[Fit, Predicted, Subject]:
+    """Add imputations until the seed's choice of them is negligible, or the budget is spent."""
+    while True:
+        predicted = predict(predictions, fit.completed_frames(), outcome_of(fit.cohort), fit.sign)
+        subject, most = from_fit(fit, predicted, asked), fit.most_imputations
+        needed = min(imputations_needed(subject), most) if subject.imputations < most else 0
+        if needed <= subject.imputations:
+            return fit, predicted, subject
+        fit = fit.imputed(needed, asked.progress)

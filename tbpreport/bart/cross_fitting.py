@@ -95,10 +95,8 @@ def held_out_means(
             yield None
 
     def split(number: int, threads: int) -> Iterator[list[Floats]]:
-        means, folds = (
-            np.zeros((2, len(a))),
-            folds_of(a, resampling, [settings.seed, STREAM, number]),
-        )
+        means = np.zeros((2, len(a)))
+        folds = folds_of(a, resampling, [settings.seed, STREAM, number])
         gather([learn(fold, seed, means) for fold, seed in folds], threads)
         yield [means]
 

@@ -9,7 +9,9 @@ import numpy as np
 from tbpreport.estimation.measures.convergence import diagnose
 from tbpreport.estimation.measures.ranking import Joint
 from tbpreport.estimation.measures.sums import MEASURES, Draws
+from tbpreport.estimation.scores import CrossFitted
 from tbpreport.estimation.subject import Subject, Target
+from tbpreport.resampling import Floats, Resampling
 
 MAIN = ("mean", "calibration_slope", "qini")
 SOURCES = ("chains", "propensity", "folds", "imputations")
@@ -35,7 +37,7 @@ def imputations_needed(subject: Subject) -> int:
     """For the seed's choice of them to be negligible in every main estimate."""
     shares = [
         sources["between"] / (sources["between"] + sources["within"] or np.inf)
-        for _, _, sources in _variances(subject)
+        for sources in _variances(subject).values()
     ]
     return int(np.ceil(max(shares, default=0) / FROM_IMPUTATIONS**2))
 
@@ -44,7 +46,7 @@ def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[Mo
     """`draws` are the benefit's, by predictor."""
     count, sample = subject.imputations, subject.sample
     unseen = count == 1 and sample is not None and sample.fit.missing == "impute"
-    known = {(name, measure): sources for name, measure, sources in _variances(subject)}
+    known = _variances(subject)
     for name, measure in _main(subject.benefit):
         own = draws[name][measure]
         if not own.std() > 0:
@@ -55,14 +57,9 @@ def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[Mo
         propensity, folds = (sources.get(key, 0.0) / count for key in ("propensity", "folds"))
         # Cross-fitting centres the draws, so it does not matter how slowly the chains drift.
         effective = own.size if sources else np.fmin(diagnose(own, subject.sampled)[1, 0], own.size)
-        variances = [
-            MEDIAN**2 * own.var() / effective,
-            propensity,
-            folds,
-            np.nan
-            if unseen
-            else max(sources.get("between", between) / count - propensity - folds, 0),
-        ]
+        rest = max(sources.get("between", between) / count - propensity - folds, 0)
+        chains = MEDIAN**2 * own.var() / effective
+        variances = [chains, propensity, folds, np.nan if unseen else rest]
         where = ("mean_benefit", None) if measure == "mean" else (measure, name)
         yield MonteCarloError(*where, *np.sqrt([own.var(), *variances, sum(variances)]).tolist())
 
@@ -73,28 +70,32 @@ def _main(benefit: Target) -> list[tuple[str, str]]:
     return [(names[0], MAIN[0]), *((name, measure) for name in names for measure in MAIN[1:])]
 
 
-def _variances(subject: Subject) -> Iterator[tuple[str, str, dict[str, float]]]:
-    """Of the cross-fitted estimates in one imputation, from each patient's part in them."""
-    scores, mass = subject.benefit.scores, subject.resampling.mass
-    if scores.cross_fitted is None:
-        return
-    for name, measure in _main(subject.benefit):
-        estimates, variances = [], []
-        for number, h in enumerate(subject.benefit.predictions[name].values):
-            own = scores.cross_fitted(number)
-            joint = Joint.of_patients(h, own.values, mass)
-            estimates.append(MEASURES[measure].formula(joint).item())
-            weights = cast(Any, MEASURES[measure].weights)(joint)[
-                np.searchsorted(joint.levels, h)
-            ] / len(h)
-            slope = estimates[-1] if measure == "calibration_slope" else 0
-            line = joint.mean + slope * (h - joint.mean_prediction)
-            within = np.sum(subject.resampling.totals(weights * (own.values - line)) ** 2)
-            variances.append([within, *((mass * weights) ** 2 @ own.noise.T)])
-        sources = dict(zip(("within", "propensity", "folds"), np.mean(variances, 0), strict=True))
-        if np.isfinite(estimates).all():
-            yield (
-                name,
-                measure,
-                sources | {"between": float(np.var(estimates, ddof=len(estimates) > 1))},
-            )
+def _variances(subject: Subject) -> dict[tuple[str, str], dict[str, float]]:
+    """Of the cross-fitted estimates in one imputation, by predictor and measure, then by source."""
+    benefit = subject.benefit
+    if benefit.scores.cross_fitted is None:
+        return {}
+    parts: dict[tuple[str, str], list[list[float]]] = {key: [] for key in _main(benefit)}
+    for number in range(subject.imputations):
+        scores = benefit.scores.cross_fitted(number)
+        for (name, measure), rows in parts.items():
+            h = benefit.predictions[name].values[number]
+            rows.append(_estimate(measure, h, scores, subject.resampling))
+    return {
+        key: dict(zip(("within", "propensity", "folds"), np.mean(rows, 0)[1:], strict=True))
+        | {"between": float(np.var(rows, 0, ddof=len(rows) > 1)[0])}
+        for key, rows in parts.items()
+        if np.isfinite(rows)[:, 0].all()
+    }
+
+
+def _estimate(measure: str, h: Floats, scores: CrossFitted, resampling: Resampling) -> list[float]:
+    """With its variance over samples, and by each source of noise, from each patient's part."""
+    joint = Joint.of_patients(h, scores.values, resampling.mass)
+    estimate = MEASURES[measure].formula(joint).item()
+    by_level = cast(Any, MEASURES[measure].weights)(joint)
+    weights = by_level[np.searchsorted(joint.levels, h)] / len(h)
+    slope = estimate if measure == "calibration_slope" else 0
+    line = joint.mean + slope * (h - joint.mean_prediction)
+    within = np.sum(resampling.totals(weights * (scores.values - line)) ** 2)
+    return [estimate, within, *((resampling.mass * weights) ** 2 @ scores.noise.T)]

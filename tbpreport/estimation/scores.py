@@ -28,10 +28,8 @@ from tbpreport.resampling import Floats
 
 PILOT_DRAWS = 4  # to set the scale of things
 AVERAGED = 200  # draws, for a posterior mean
-LITTLE_NOISE, MOST_MODEL_ERROR = (
-    0.1,
-    0.25,
-)  # shares: of the outcome's variance; of what is unexplained
+LITTLE_NOISE = 0.1  # of the outcome's variance
+MOST_MODEL_ERROR = 0.25  # of what is unexplained
 
 
 class Correction:
@@ -157,6 +155,19 @@ class Sample:
         return w * outcome.variance_at(stacked) + (w - 1) * (stacked - means) ** 2
 
     @cached_property
+    def leans_on_model(self) -> bool:
+        """Whether there is so little noise that what is unexplained is mostly the model's error.
+
+        What bias the correction leaves grows with that error, and the intervals with all that is
+        unexplained. Where the first makes up much of the second, they may not hold.
+        """
+        outcome, mass = self.completed[0], self.cohort.resampling.mass
+        unseen, seen = map(outcome.residuals, (self.held_out(0), self.mean_arms(0)))
+        total = np.cov(outcome.values, aweights=mass, ddof=0)
+        unexplained, moved = np.average([unseen**2, (unseen - seen) ** 2], 1, mass)
+        return bool(unexplained < LITTLE_NOISE * total and moved > MOST_MODEL_ERROR * unexplained)
+
+    @cached_property
     def pilot(self) -> NDArray[np.float32]:
         """A few of the first chain's draws of μ."""
         spread = spread_draws(self.fit.settings.draws)
@@ -236,7 +247,7 @@ class OneStep:
             cross_fitted=partial(_cross_fitted, sample, estimand),
             weights=np.abs(first.outcome_weights),
             uncorrected=estimand.of,
-            cautions=(Caution("model_dependent"),) if _leans_on_model(sample) else (),
+            cautions=(Caution("model_dependent"),) if sample.leans_on_model else (),
         )
 
 
@@ -257,19 +268,6 @@ def _cross_fitted(sample: Sample, estimand: Estimand, imputation: int) -> CrossF
         correction.variance(of_means, outcome.monte_carlo_variance),
     ]
     return CrossFitted(correction(means), np.array(noise))
-
-
-def _leans_on_model(sample: Sample) -> bool:
-    """Whether an outcome has so little noise that what is unexplained is mostly the model's error.
-
-    What bias the correction leaves grows with that error, and the intervals with all that is
-    unexplained. Where the first makes up much of the second, they may not hold.
-    """
-    outcome, mass = sample.completed[0], sample.cohort.resampling.mass
-    unseen, seen = (outcome.residuals(means) for means in (sample.held_out(0), sample.mean_arms(0)))
-    total = np.cov(outcome.values, aweights=mass, ddof=0)
-    unexplained, moved = np.average([unseen**2, (unseen - seen) ** 2], 1, mass)
-    return bool(unexplained < LITTLE_NOISE * total and moved > MOST_MODEL_ERROR * unexplained)
 
 
 ESTIMATORS: dict[str, Estimator] = {"robust": OneStep(), "paper": PlugIn()}

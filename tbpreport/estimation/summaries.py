@@ -192,10 +192,8 @@ def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError
     pooled = np.histogram(h.if_right.levels, layout.cell_edges)[0] > 1
     cells = Cells(shares, predicted / shares, pooled, layout.group_counts.sum(axis=1).min())
     tilt = np.nan_to_num(draws["calibration_slope"] - 1) * h.sd
-    of_line, steady = (
-        np.hypot(draws["calibration_in_the_large"], tilt),
-        draws.get(f"{STEADY}cell_errors"),
-    )
+    of_line = np.hypot(draws["calibration_in_the_large"], tilt)
+    steady = draws.get(f"{STEADY}cell_errors")
     posterior = None if steady is None else steady.reshape(-1, len(shares))
     return typical_error(draws["cell_errors"].reshape(-1, len(shares)), cells, of_line, posterior)
 

@@ -184,11 +184,16 @@ def _discrimination(gap: Estimate, tolerance: float, trusted: bool) -> str:
     return "none" if trusted and max(-gap.lower, gap.upper) <= tolerance else "inconclusive"
 
 
+def small_side(decision: Decision) -> bool:
+    """Whether one side of the threshold has too few of an arm for a verdict."""
+    return (decision.count_smaller_arm or 0) < LEAST_PER_ARM
+
+
 def _decision(decision: Decision, trusted: bool) -> str:
     if decision.share_treated in (0, 1):
         return "treats_all" if decision.share_treated else "treats_none"
     gains = decision.over_all, decision.over_none
-    if trusted and (decision.count_smaller_arm or 0) >= LEAST_PER_ARM:
+    if trusted and not small_side(decision):
         if all(gain.lower > 0 for gain in gains):
             return "better"
         if any(gain.upper < 0 for gain in gains):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
 from tbpreport.estimation.measures.estimates import Decision, Performance, Subgroup
+from tbpreport.estimation.verdict import small_side
 from tbpreport.results.disclosure import IN_BOTH_ARMS
 from tbpreport.results.labels import PLAIN, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows, shown
@@ -83,7 +84,7 @@ def decision(result: "Result") -> pd.DataFrame:
 
 def weighs_strategies(result: "Result", rule: Decision) -> bool:
     """Whether the intervals can bear a probability that the rule is best."""
-    sides = rule.share_treated in (0, 1) or (rule.count_smaller_arm or 0) >= LEAST_PER_ARM
+    sides = rule.share_treated in (0, 1) or not small_side(rule)
     enough = all(caution.code != "too_few_patients" for caution in result.warnings)
     return rule.evpi is not None and sides and enough
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from tbpreport.estimation.checks.overlap import BALANCE_LIMIT
 from tbpreport.estimation.measures import convergence
-from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, simultaneous_band
+from tbpreport.estimation.measures.calibration import simultaneous_band
 from tbpreport.estimation.measures.estimates import Curve, Estimate
 from tbpreport.estimation.steps import SIDES, Stretch
-from tbpreport.estimation.verdict import MISCALIBRATED, Verdict
+from tbpreport.estimation.verdict import MISCALIBRATED, Verdict, small_side
 from tbpreport.results.clinical import named_subgroups, weighs_strategies
 from tbpreport.results.disclosure import UNIT
 from tbpreport.results.labels import PLAIN, Labels
@@ -140,7 +140,7 @@ def of_predictor(result: "Result", name: str) -> Facts:
         "gap": labels.parts(measures.gap) if measures.gap else labels.parts(measures.qini, 4),
         "decision": decision,
         "weighed": decision and weighs_strategies(result, decision),
-        "small_side": decision and (decision.count_smaller_arm or 0) < LEAST_PER_ARM,
+        "small_side": decision and small_side(decision),
         "useful_thresholds": [
             _ends(labels.number, *ends)
             for ends in useful_thresholds(measures.net_benefit, result.mean_benefit)

@@ -9,19 +9,19 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from tbpreport.cohort.imputation import models
-from tbpreport.cohort.imputation.models import (
+from tbpreport.cohort.imputation.columns import (
     CodedColumn,
-    Floats,
     Matrix,
     Predictors,
     Rows,
-    match,
     read_columns,
     stacked,
 )
+from tbpreport.cohort.imputation.donors import match, pick
 from tbpreport.errors import InputError, require_whole
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance, track
+from tbpreport.resampling import Floats
 
 MEANS = ["imputation", "iteration", "column", "level", "mean"]
 
@@ -146,7 +146,7 @@ def _redraw(
         drawn = models.linear(x, seen, column.standardized(seen), rng)
         return seen[match(x.times(seen, drawn), x.times(gaps, drawn), rng)], None
     log_odds, mode = models.level_odds(column, x, seen, column.values[seen], mode, rng)
-    return column.examples[models.pick(log_odds, rng)], mode
+    return column.examples[pick(log_odds, rng)], mode
 
 
 def _means(column: CodedColumn, donors: Rows) -> list[tuple[Hashable, float]]:

@@ -17,11 +17,19 @@ from threadpoolctl import threadpool_limits
 
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.imputation import models
-from tbpreport.cohort.imputation.models import CodedColumn, Floats, Matrix, Predictors, Rows
+from tbpreport.cohort.imputation.columns import (
+    CodedColumn,
+    Matrix,
+    Predictors,
+    Rows,
+    read_columns,
+    stacked,
+)
+from tbpreport.cohort.imputation.donors import TIED, pick
 from tbpreport.cohort.imputation.responses import Likelihood, Response, responses_of, with_products
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance, track
-from tbpreport.resampling import enough_of_an_arm
+from tbpreport.resampling import Floats, enough_of_an_arm
 
 ROUNDS, SEARCHING = 10, 3  # in all, and those after which products are looked for
 # A number's candidates come from these shares of its distribution, so that the tails are tried too.
@@ -67,7 +75,7 @@ class _Table:
 
     @classmethod
     def of(cls, cohort: Cohort) -> "_Table":
-        columns, n = models.read_columns(cohort.covariates), len(cohort.outcome)
+        columns, n = read_columns(cohort.covariates), len(cohort.outcome)
         targets = [_as_levels(column) for column in columns if len(column.missing)]
         numbers = sorted((c for c in targets if c.kind == "numeric"), key=lambda c: len(c.observed))
         terms = min(n // ROWS_PER_TERM, MOST_TERMS)
@@ -75,7 +83,7 @@ class _Table:
         curved = {c.name for c in numbers[: terms // (steps + 2)]}
         gaps = np.bincount(np.concatenate([column.missing for column in targets]), minlength=n)
         return cls(
-            models.stacked([column for column in columns if not len(column.missing)], n),
+            stacked([column for column in columns if not len(column.missing)], n),
             targets,
             [_curves(c, steps) if c.name in curved else c.encoded(slice(None)) for c in targets],
             responses_of(cohort),
@@ -216,7 +224,7 @@ class _Filling:
         change = features.take(candidates, axis=0) - features[self.sources[number][gaps], None]
         for likelihood in likelihoods:
             log_odds = log_odds + likelihood.log(gaps, self.table.complete.shape[1] + own, change)
-        chosen = candidates[np.arange(len(gaps)), models.pick(log_odds, self.rng)]
+        chosen = candidates[np.arange(len(gaps)), pick(log_odds, self.rng)]
         self.sources[number][gaps], self.current[np.ix_(gaps, own)] = chosen, features[chosen]
 
     def _searched(self, x: Predictors, rows: Rows, residuals: Floats) -> Predictors:
@@ -236,7 +244,7 @@ def _numbers(
     """
     bands = int(np.clip(len(rows) // LEAST_IN_BAND, 1, BANDS))
     size = len(rows) // bands
-    mean = mean + models.TIED * rng.random(len(mean))  # so that ties fall either way
+    mean = mean + TIED * rng.random(len(mean))  # so that ties fall either way
     pool = rng.choice(rows, bands * size)
     pool = pool[np.argsort(mean[pool])].reshape(bands, size)
     values, examples = np.unique(y[column.observed], return_index=True)
@@ -247,10 +255,8 @@ def _numbers(
     between, shares = (values[1:] + values[:-1]) / 2, np.diff(STRATA)
     band = np.searchsorted(mean[pool[1:, 0]], mean[column.missing])
     for number, residuals in enumerate(np.sort((y - mean)[pool])):
-        members, edges = (
-            column.missing[band == number],
-            residuals[(STRATA[1:-1] * size).astype(int)],
-        )
+        members = column.missing[band == number]
+        edges = residuals[(STRATA[1:-1] * size).astype(int)]
         for gaps in np.split(members, range(_CHUNK, len(members), _CHUNK)):
             at = STRATA[:-1] + shares * rng.random((len(gaps), len(shares)))
             proposed = mean[gaps, None] + residuals[(at * size).astype(int)]

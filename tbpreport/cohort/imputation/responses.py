@@ -15,8 +15,9 @@ from scipy import special
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.event_times import COMPETING, EVENT
 from tbpreport.cohort.imputation import models
-from tbpreport.cohort.imputation.models import Floats, Predictors, Rows
+from tbpreport.cohort.imputation.columns import PRODUCT, Predictors, Rows
 from tbpreport.errors import InputError, TbpreportError
+from tbpreport.resampling import Floats
 
 COMMON = 0.1  # a value that such a share of patients have, as 0 days in hospital, is modelled apart
 MOST_COMMON = 3  # such values
@@ -152,7 +153,7 @@ class Likelihood:
         """
         block, plain = self.x.block(rows), self.x.plain
         slopes = np.zeros((plain, plain))
-        slopes[*self.x.pairs] = models.PRODUCT * self.coefficients[plain:]
+        slopes[*self.x.pairs] = PRODUCT * self.coefficients[plain:]
         slopes = self.coefficients[own] + block[:, :plain] @ (slopes[:, own] + slopes[own].T)
         linear = (change @ slopes[..., None].astype(np.float32))[..., 0]
         linear += (block @ self.coefficients)[:, None]

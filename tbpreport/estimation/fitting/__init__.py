@@ -161,10 +161,8 @@ def fit(
     observed = outcome_of(cohort)
     observed.require_resolved(outcome)
     require_choice("missing", missing, ("impute", "learn", "refuse"))
-    given_count, imputations = (
-        imputations is not None,
-        IMPUTATIONS if imputations is None else imputations,
-    )
+    given_count = imputations is not None
+    imputations = IMPUTATIONS if imputations is None else imputations
     require_whole("imputations", imputations, *LIMITS["imputations"])
     gaps = [str(name) for name, column in cohort.covariates.items() if column.isna().any()]
     if gaps and missing == "refuse":

@@ -88,10 +88,8 @@ class Fit:
         """What the budget allows, those with chains included."""
         if self._further is None:
             return len(self.nuisances)
-        gaps, draws = (
-            self.cohort.covariates.isna().any(),
-            self.settings.chains * self.settings.draws,
-        )
+        gaps = self.cohort.covariates.isna().any()
+        draws = self.settings.chains * self.settings.draws
         work = self.shape[2] * (int(gaps.sum()) + 10) * max(len(gaps), 30) ** 2
         return max(min(draws // DRAWS_FOR_AN_IMPUTATION, IMPUTING // work), len(self.completed))
 

@@ -157,7 +157,7 @@ def warnings(summary: Summary) -> pd.DataFrame:
         kind = "" if code == "nothing" else "Qualification" if code in QUALIFYING else "Note"
         shares = own[["mean_benefit", "slope"]]
         cells = map(_percent, map(Statistic, shares, np.sqrt(shares * (1 - shares) / own.samples)))
-        rows.append([kind, name.replace("_", " "), number(own.samples, 0), *cells])
+        rows.append([kind, name, number(own.samples, 0), *cells])
     frame = pd.DataFrame(rows, columns=["Kind", "Warning", "Samples", "Mean benefit", "Slope"])
     frame["Warning"] = frame.Warning.replace("nothing", "no qualification")
     return frame.sort_values("Kind", ascending=False, kind="stable", ignore_index=True)

@@ -9,7 +9,8 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
 from tbpreport.cohort.imputation import models
-from tbpreport.cohort.imputation.models import Predictors, nearby
+from tbpreport.cohort.imputation.columns import Predictors
+from tbpreport.cohort.imputation.donors import nearby
 
 N = 3000
 ROWS = np.arange(N)
