@@ -109,9 +109,7 @@ def test_every_number_in_the_prose_is_known(stored):
     assert values["warning"] == "" and "stored summaries" in values["source"]
     assert [k for k, v in values.items() if "undefined" in str(v) or v == "Not tested"] == []
     gaps = [label for label, table in tables.items() if (table == "–").any(axis=None)]
-    assert gaps[:2] == ["tbl-studies", "tbl-settings"]  # no rerun; a bandwidth alters only a curve
-    older = not len(evidence.load("populations").summary.values("width_ratio"))
-    assert gaps[2:] == ["tbl-populations", "tbl-population-verdicts"] * older  # columns it lacks
+    assert gaps == ["tbl-studies", "tbl-settings"]  # no rerun; a bandwidth alters only a curve
 
 
 def test_a_claim_follows_its_evidence():
