@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -31,6 +31,15 @@ class MonteCarloError:
     folds: float
     imputations: float
     total: float
+
+
+class _Estimate(NamedTuple):
+    """From one imputation's cross-fitted scores, with its variance by source."""
+
+    value: float
+    within: float  # over samples
+    propensity: float
+    folds: float
 
 
 def imputations_needed(subject: Subject) -> int:
@@ -75,22 +84,22 @@ def _variances(subject: Subject) -> dict[tuple[str, str], dict[str, float]]:
     benefit = subject.benefit
     if benefit.scores.cross_fitted is None:
         return {}
-    parts: dict[tuple[str, str], list[list[float]]] = {key: [] for key in _main(benefit)}
+    parts: dict[tuple[str, str], list[_Estimate]] = {key: [] for key in _main(benefit)}
     for number in range(subject.imputations):
         scores = benefit.scores.cross_fitted(number)
         for (name, measure), rows in parts.items():
             h = benefit.predictions[name].values[number]
             rows.append(_estimate(measure, h, scores, subject.resampling))
     return {
-        key: dict(zip(("within", "propensity", "folds"), np.mean(rows, 0)[1:], strict=True))
-        | {"between": float(np.var(rows, 0, ddof=len(rows) > 1)[0])}
+        key: _Estimate(*np.mean(rows, 0))._asdict()
+        | {"between": float(np.var([row.value for row in rows], ddof=len(rows) > 1))}
         for key, rows in parts.items()
-        if np.isfinite(rows)[:, 0].all()
+        if all(np.isfinite(row.value) for row in rows)
     }
 
 
-def _estimate(measure: str, h: Floats, scores: CrossFitted, resampling: Resampling) -> list[float]:
-    """With its variance over samples, and by each source of noise, from each patient's part."""
+def _estimate(measure: str, h: Floats, scores: CrossFitted, resampling: Resampling) -> _Estimate:
+    """Each variance is a sum of the patients' parts."""
     joint = Joint.of_patients(h, scores.values, resampling.mass)
     estimate = MEASURES[measure].formula(joint).item()
     by_level = cast(Any, MEASURES[measure].weights)(joint)
@@ -98,4 +107,4 @@ def _estimate(measure: str, h: Floats, scores: CrossFitted, resampling: Resampli
     slope = estimate if measure == "calibration_slope" else 0
     line = joint.mean + slope * (h - joint.mean_prediction)
     within = np.sum(resampling.totals(weights * (scores.values - line)) ** 2)
-    return [estimate, within, *((resampling.mass * weights) ** 2 @ scores.noise.T)]
+    return _Estimate(estimate, within, *((resampling.mass * weights) ** 2 @ scores.noise.T))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
@@ -61,14 +61,21 @@ def for_ranking(n: int, gap: Estimate, h: Predictions) -> Size | None:
 
 
 def for_decision(n: int, decision: Decision, h: Predictions) -> Size | None:
-    """To show the gain that the predictions claim, over the harder of treating all and none."""
+    """To show both gains that the predictions claim: over treating all, and over treating none."""
     claimed = agreement.decision(h.if_right, decision.threshold)
     gains = [
         (_shown(getattr(decision, key)), claimed[key].item())
         for key in ("over_all", "over_none")
         if claimed[key].item() > 0
     ]
-    size = _size(n, *max(gains, key=lambda pair: pair[0] / pair[1])) if len(gains) == 2 else None
+    if len(gains) < 2:
+        return None
+    easy, (shown, effect) = sorted(gains, key=lambda pair: pair[0] / pair[1])
+    # They rest on different patients, so the chances of showing them multiply.
+    more, z = np.linspace(1, 1.2, 41), ndtri(0.975)
+    sharper = shown / effect * easy[1] / easy[0] if easy[0] > 0 else np.inf
+    chances = ndtr(z * (TO_SHOW * np.outer([1, sharper], more) - 1))
+    size = _size(n, shown * more[np.argmax(chances.prod(axis=0) >= 0.8 - 1e-9)], effect)
     # A verdict needs LEAST_PER_ARM on each side. An exact ratio would give the count away.
     smaller = decision.count_smaller_arm or 0
     least = n * (1 if smaller >= LEAST_PER_ARM else 2 if 2 * smaller >= LEAST_PER_ARM else 4)

@@ -164,7 +164,10 @@ def warnings(summary: Summary) -> pd.DataFrame:
 
 
 def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
-    """How often a calibrated predictor is rejected or confirmed, and a wrong one rejected."""
+    """How often a calibrated predictor is rejected or confirmed, and a wrong one rejected.
+
+    "All confirmed" is left out if it never was, and "RMS confirmed" takes its place.
+    """
     right = {"measure": "verdict_calibrated"}
     columns = {
         "Type I error": share("condemned", **right),
@@ -177,6 +180,8 @@ def verdicts(summary: Summary, by: list[str]) -> pd.DataFrame:
     }
     if not len(summary.values("rms_confirmed")):  # a study stored without it
         del columns["RMS confirmed"]
+    elif not summary.where(estimator="robust", **right).values("confirmed").any():
+        del columns["All confirmed"]
     if len(summary.values(WITHHELD)):
         columns["No verdict"] = share(WITHHELD, absent="0", **right)
     return table(summary.where(estimator="robust"), by, columns)
