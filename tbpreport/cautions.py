@@ -5,7 +5,7 @@ import os
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import jinja2
@@ -69,6 +69,16 @@ class Caution:
         """False for a mild case of what would otherwise qualify a verdict."""
         return not (self.facts or {}).get("mild")
 
+    def about(self, *arms: str) -> "Caution":
+        """As said of one named arm, or of the contrast of two: the earlier, and the later."""
+        facts = {**(self.facts or {}), "arms": arms}
+        return replace(self, facts=facts, message="") if arms else self
+
+    def bears_on(self, *arms: str) -> bool:
+        """Whether it concerns a result that rests on just these arms."""
+        facts = self.facts or {}
+        return "rule" not in facts and set(facts.get("arms", ())) <= set(arms)
+
     def worded(self, labels: Any = None) -> str:
         """The message, with a result's `labels` for its columns."""
         if self.facts is None:
@@ -78,7 +88,8 @@ class Caution:
         if self.withheld:
             key, known = "warnings.withheld", known | {"code": self.code, "columns": self.columns}
         try:
-            return wording.passage(key, **known)
+            where = wording.passage("warnings.where", **known) if "arms" in known else ""
+            return f"{where} {wording.passage(key, **known)}".strip()
         except jinja2.TemplateError:  # as when it asks for a fact that a stored warning lacks
             if not self._saved:
                 raise

@@ -12,22 +12,26 @@ from tbpreport.bart.protocol import Settings
 from tbpreport.cohort.coding import stored_labels
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.errors import require_choice
-from tbpreport.estimation.checks.running import check
+from tbpreport.estimation.checks.adequacy import measure_cautions
+from tbpreport.estimation.checks.running import Checks, check
 from tbpreport.estimation.fitting import Fit
 from tbpreport.estimation.inputs import CHECKS, Asked, Predicted, Prediction, check_points, predict
+from tbpreport.estimation.measures.estimates import blank
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
-from tbpreport.estimation.measuring import measure
+from tbpreport.estimation.measuring import Measured, measure
 from tbpreport.estimation.monte_carlo import imputations_needed
 from tbpreport.estimation.outcomes import outcome_of
+from tbpreport.estimation.rule_results import rule_results
 from tbpreport.estimation.scores import ESTIMATORS
 from tbpreport.estimation.subgroup_results import compare
 from tbpreport.estimation.subgroups import Subgroups
-from tbpreport.estimation.subject import BENEFIT, Subject, from_array, from_fit
-from tbpreport.estimation.summaries import summarize
-from tbpreport.estimation.verdict import judge
+from tbpreport.estimation.subject import Subject, from_array, from_fit
+from tbpreport.estimation.summaries import Summaries, summarize
+from tbpreport.estimation.target import Target
+from tbpreport.estimation.verdict import is_trusted, judge, over_pairs
 from tbpreport.results import provenance
 from tbpreport.results.labelling import check_texts, labelled
-from tbpreport.results.result import Result
+from tbpreport.results.result import ContrastResult, Result
 from tbpreport.results.sentences import with_words
 
 
@@ -44,6 +48,9 @@ def evaluate(
     grid: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,
     threshold: float | None = None,
+    margin: float | None = None,
+    arm_thresholds: Mapping[Any, float] | None = None,
+    ineligible: Mapping[Any, ArrayLike | str] | None = None,
     subgroups: Subgroups = (),
     unit: str | None = None,
     labels: Mapping[str, str] | None = None,
@@ -68,6 +75,8 @@ def evaluate(
         helps. A function of the table may stand in: it is applied to each imputed table.
         Or ``{"untreated": r0, "treated": r1}``: the predicted risk or mean outcome in each arm (for
         the target "rmst", the time lost). Their difference is then validated, and so is each.
+        For a fit with `arms`, give one for each by its name. Every pair is then validated, in
+        `Result.contrasts`, and the rule "give the predicted best", in `Result.rules`.
     estimator
         "robust" adds a cross-fitted one-step correction, and takes a local line with bootstrap
         weights for the curve. "paper" is the plug-in estimator of Xia et al., whose intervals are
@@ -88,6 +97,10 @@ def evaluate(
     threshold
         The least benefit worth treating for, at which treating by prediction is judged. By
         default each predictor's mean, or 0 if that is negative.
+    margin, arm_thresholds, ineligible
+        For the rule, in the outcome's units. A patient keeps the arm that they had if it is within
+        `margin` of the predicted best. An arm must bring its threshold, as in ``{"B": 0.02}``, and
+        gains are net of those. ``{"B": column}`` marks with 1 those who must not be given it.
     subgroups
         Columns of the fitted table, or each patient's values by name. The main measures are also
         taken in each of their levels.
@@ -137,6 +150,9 @@ def evaluate(
         grid=check_points("grid", grid),
         thresholds=check_points("thresholds", thresholds),
         threshold=threshold,
+        margin=margin,
+        arm_thresholds=arm_thresholds,
+        ineligible=ineligible,
         subgroups=() if subgroups is None else subgroups,
         checks=(checks,) if isinstance(checks, str) else tuple(checks),
         min_per_arm=min_per_arm,
@@ -145,24 +161,30 @@ def evaluate(
         progress=progress,
     )
     texts = check_texts(unit, labels, value_labels, study)
-    fitted, predicted = fit if isinstance(fit, Fit) else None, None
+    predicted = None
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
-        if fitted:
-            fitted, predicted, subject = _imputed_enough(fitted, predictions, asked)
+        if isinstance(fit, Fit):
+            predicted, subject = _imputed_enough(fit, predictions, asked)
         else:
-            subject = from_array(cast(ArrayLike, fit), predictions, asked)
-        curves = sum(len(target.predictions) for target in subject.targets.values())
+            subject = from_array(fit, predictions, asked)
+        curves = sum(len(target.layouts) for target in subject.targets if target.layouts)
         require_room_for_draws(subject.chains * subject.draws, predictors=curves)
         while True:
             measured = measure(subject, asked)
             summaries = summarize(subject, measured, asked)
-            if not (fitted and predicted and fitted.should_lengthen(summaries.convergence)):
+            fitted = subject.sample.fit if subject.sample else None
+            if not (fitted and fitted.should_lengthen(summaries.convergence)):
                 break
-            fitted = fitted.lengthened(progress)
-            subject = from_fit(fitted, predicted, asked)
-        checks_made = check(subject, measured.of(BENEFIT), summaries, asked)
+            subject = from_fit(fitted.lengthened(progress), cast(Predicted, predicted), asked)
+        checks_made = check(subject, measured, summaries, asked)
+        rules = rule_results(subject, measured, checks_made, asked)
+    pairs = {
+        name: _pair(target, subject, measured, summaries, checks_made, asked)
+        for name, target in subject.pairs.items()
+    }
+    first, *others = pairs.values()
     verdicts = {
-        name: judge(name, subject, summaries, checks_made, asked) for name in summaries.predictors
+        name: over_pairs([pair.verdict[name] for pair in pairs.values()]) for name in first.verdict
     }
     qualifications = [caution for own in verdicts.values() for caution in own.qualifications]
     result = Result(
@@ -172,32 +194,64 @@ def evaluate(
         population="",
         exclusions=subject.population.exclusions,
         warnings=tuple(dict.fromkeys([*checks_made.cautions, *qualifications])),
-        mean_benefit=summaries.mean_benefit,
-        predictors=summaries.predictors,
-        differences=summaries.differences,
+        mean_benefit=blank(first.mean_benefit) if others else first.mean_benefit,
+        predictors={} if others else first.predictors,
+        differences={} if others else first.differences,
+        contrasts=pairs if rules else None,
+        rules=rules or None,
         arms=summaries.arms or None,
-        subgroups=compare(subject, measured, verdicts, asked) or None,
+        subgroups=None if others else first.subgroups,
         convergence=summaries.convergence,
         monte_carlo=summaries.monte_carlo,
         overlap=checks_made.overlap,
-        cross_check=checks_made.cross_check,
+        overlap_by_arm=checks_made.by_arm or None,
+        cross_check=None if others else first.cross_check,
         follow_up=checks_made.follow_up,
         settings=provenance.settings(fitted)
+        | provenance.choosing(subject)
         | {"estimator": estimator, "bootstrap_seed": int(asked.seed)},
-        provenance=provenance.describe(fitted, predicted) | {"synthetic": bool(synthetic)},
+        provenance=provenance.describe(subject, predicted) | {"synthetic": bool(synthetic)},
     )
     stored = stored_labels(fitted.frame) if fitted else {}
     return labelled(with_words(result), texts, stored, partial(warnings.warn, stacklevel=3))
 
 
+def _pair(
+    target: Target,
+    subject: Subject,
+    measured: Measured,
+    summaries: Summaries,
+    checks: Checks,
+    asked: Asked,
+) -> ContrastResult:
+    own = summaries.pairs[target]
+    verdicts = {
+        name: judge(name, target, subject, summaries, checks, asked) for name in own.predictors
+    }
+    judged = {
+        name: verdict.tolerance
+        for name, verdict in verdicts.items()
+        if is_trusted(verdict.qualifications, own.mean_benefit)
+    }
+    return ContrastResult(
+        arms=target.arms,
+        verdict=verdicts,
+        **vars(own),
+        warnings=tuple(measure_cautions(own.mean_benefit, own.predictors)),
+        cross_check=checks.cross_checks.get(target),
+        subgroups=compare(subject, target, measured, judged, asked) or None,
+    )
+
+
 def _imputed_enough(
     fit: Fit, predictions: Mapping[str, Prediction], asked: Asked
-) -> tuple[Fit, Predicted, Subject]:
+) -> tuple[Predicted, Subject]:
     """Add imputations until the seed's choice of them is negligible, or the budget is spent."""
     while True:
-        predicted = predict(predictions, fit.completed_frames(), outcome_of(fit.cohort), fit.sign)
+        outcome, arms = outcome_of(fit.cohort), fit.cohort.named_arms
+        predicted = predict(predictions, fit.completed_frames(), outcome, fit.sign, arms)
         subject, most = from_fit(fit, predicted, asked), fit.most_imputations
         needed = min(imputations_needed(subject), most) if subject.imputations < most else 0
         if needed <= subject.imputations:
-            return fit, predicted, subject
+            return predicted, subject
         fit = fit.imputed(needed, asked.progress)

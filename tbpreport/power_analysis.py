@@ -201,6 +201,15 @@ def treated_needed(rows: pd.DataFrame, tolerance: float = 0.0) -> float:
     return float(rows.n_treated.mean() * (error / wanted) ** 2)
 
 
+def require_two_arms(named_arms: Sequence[str]) -> None:
+    """Raise if the arms are listed."""
+    if named_arms:
+        raise InputError(
+            "Power is simulated for treated against untreated. Give the patients of two arms, and "
+            "the predicted benefit, without listing the arms."
+        )
+
+
 def check_plan(factors: Sequence[float], replicates: int) -> None:
     """Raise unless these are numbers, and within the limits."""
     require_whole("replicates", replicates, 1, MAX_REPLICATES)
@@ -256,6 +265,7 @@ def power(
     require_whole("seed", seed, 0)
     if not isinstance(fitted, Fit):
         raise InputError("Give the result of tbpreport.fit.")
+    require_two_arms(fitted.cohort.named_arms)
     if tolerance is not None:
         require_positive("tolerance", tolerance)
     require_possible(outcome_of(fitted.cohort), tolerance=tolerance)

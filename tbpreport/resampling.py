@@ -1,6 +1,6 @@
 """How patients came into the cohort, and so how to resample them and split them into folds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,18 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+Arms = NDArray[Any]  # each patient's arm, numbered from 0. Of two, False and True serve too
+
+
+def members_of(arm: Arms) -> Flags:
+    """(arm, patient) flags."""
+    return arm == np.arange(max(int(arm.max(initial=0)) + 1, 2))[:, None]
+
+
+def for_each_arm(propensity: Floats) -> Floats:
+    """(arm, patient) chances, from those or from the chances of the second of two arms."""
+    return np.array([1 - propensity, propensity]) if propensity.ndim == 1 else propensity
 
 
 def dirichlet_weights(rng: Generator, draws: int, units: int) -> NDArray[np.float32]:
@@ -31,9 +43,9 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def enough_of_an_arm(treated: NDArray[np.bool_]) -> int:
-    """The patients of either arm that are worth learning from. The smaller arm limits precision."""
-    return max(20_000, 50 * int(min(treated.sum(), (~treated).sum())))
+def enough_of_an_arm(arm: Arms) -> int:
+    """The patients of any arm that are worth learning from. The smallest arm limits precision."""
+    return max(20_000, 50 * int(np.bincount(arm, minlength=2).min()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +54,7 @@ class Fold:
 
     held: NDArray[np.bool_]
     training: Rows
-    log_odds: float  # by which treatment is commoner in `training` than in the population
+    log_odds: Floats  # by which each arm is commoner in `training`, beside the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +104,11 @@ class Resampling:
         values = values * self.mass
         return values if self.cluster is None else np.bincount(self.cluster, values).astype(float)
 
-    def effective_clusters(self, treated: NDArray[np.bool_] | None) -> float:
-        """Kish's number of them in the arm that has fewer. Infinite if there are no clusters."""
-        if self.cluster is None or treated is None:
+    def effective_clusters(self, arms: Iterable[Flags]) -> float:
+        """Kish's number of them in the arm that has fewest. Infinite if there are no clusters."""
+        if self.cluster is None:
             return np.inf
-        return min(effective_size(self.totals(arm.astype(float))) for arm in (treated, ~treated))
+        return min((effective_size(self.totals(arm.astype(float))) for arm in arms), default=np.inf)
 
     def bootstrap(self, rng: Generator, draws: int) -> NDArray[np.floating]:
         """(draw, patient) relative weights. A large cluster counts for its patients."""
@@ -115,27 +127,26 @@ class Resampling:
         )
 
     def folds(
-        self, treated: NDArray[np.bool_], rng: Generator, count: int, most: int | None = None
+        self, given: Arms, rng: Generator, count: int, most: int | None = None
     ) -> Iterator[Fold]:
         """Up to `count` folds with the arms spread evenly. Each learns from `most` of an arm."""
-        fold = np.empty(self.patients, int)
+        fold, members = np.empty(self.patients, int), members_of(given)
         if self.cluster is None:
-            for arm in (treated, ~treated):
+            for arm in members[::-1]:
                 fold[arm] = rng.permutation(arm.sum()) % count
         elif self.adjusted:
-            order = np.lexsort([rng.random(self.patients), self.cluster, treated])
+            order = np.lexsort([rng.random(self.patients), self.cluster, given])
             fold[order] = np.arange(self.patients) % count
         else:
-            share = np.bincount(self.cluster, treated) / np.bincount(self.cluster)
+            share = np.bincount(self.cluster, given) / np.bincount(self.cluster)
             fold = (np.argsort(np.lexsort([rng.random(len(share)), share])) % count)[self.cluster]
         for k in np.unique(fold):
             pools = [  # an arm that lies in one fold, as a lone patient does, cannot be spared
-                np.flatnonzero(arm & ((fold != k) | (fold[arm] == k).all()))
-                for arm in (~treated, treated)
+                np.flatnonzero(arm & ((fold != k) | (fold[arm] == k).all())) for arm in members
             ]
             taken = [rng.permutation(self._representative(pool, rng))[:most] for pool in pools]
             rates = [len(t) / self.mass[pool].sum() for t, pool in zip(taken, pools, strict=True)]
-            yield Fold(fold == k, np.concatenate(taken), float(np.log(rates[1] / rates[0])))
+            yield Fold(fold == k, np.concatenate(taken), np.log(np.divide(rates, rates[0])))
 
     def _representative(self, pool: Rows, rng: Generator) -> Rows:
         """A systematic sample in proportion to the weights, of the size that they are worth."""

@@ -1,4 +1,4 @@
-"""BART engines: a cohort in, posterior draws of both arms' mean outcomes out."""
+"""BART engines: a cohort in, posterior draws of the arms' mean outcomes out."""
 
 from importlib import import_module
 

@@ -14,7 +14,7 @@ from tbpreport.bart.protocol import Posterior, Problem, Settings
 from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
-from tbpreport.resampling import Floats, Fold, Resampling, enough_of_an_arm
+from tbpreport.resampling import Arms, Floats, Fold, Resampling, enough_of_an_arm, members_of
 
 FOLDS = 3
 AVERAGED = 50  # draws of each fold's chain
@@ -22,30 +22,27 @@ DRAWS_FOR_A_REPEAT, BUDGET = 160, 3e5  # at most one for so many of the fit's dr
 STREAM = 6  # keeps these chains' random numbers apart from the others'
 
 
-def folds_of(
-    treated: NDArray[np.bool_], resampling: Resampling, entropy: list[int]
-) -> list[tuple[Fold, int]]:
+def folds_of(arm: Arms, resampling: Resampling, entropy: list[int]) -> list[tuple[Fold, int]]:
     """One split into folds, with a seed for each."""
     seeds = np.random.SeedSequence(entropy).generate_state(1 + FOLDS).tolist()
     rng = np.random.default_rng(seeds[0])
-    folds = resampling.folds(treated, rng, FOLDS, enough_of_an_arm(treated))
+    folds = resampling.folds(arm, rng, FOLDS, enough_of_an_arm(arm))
     return list(zip(folds, seeds[1:], strict=False))
 
 
-def most_splits(treated: NDArray[np.bool_], patience: Patience, periods: int = 1) -> int:
+def most_splits(arm: Arms, patience: Patience, periods: int = 1) -> int:
     """Of the cohort into folds."""
-    rows = np.minimum(np.bincount(treated), enough_of_an_arm(treated)).sum()
+    rows = np.minimum(np.bincount(arm), enough_of_an_arm(arm)).sum()
     return patience.most(DRAWS_FOR_A_REPEAT, periods * rows, BUDGET)
 
 
-def error_of(
-    means: Averaged, y: Averaged, treated: NDArray[np.bool_], w: Floats, mass: Floats
-) -> float:
-    """The Monte Carlo error that these leave in the mean benefit, in its standard errors."""
-    coefficients = 1 - w * np.array([~treated, treated])
+def error_of(means: Averaged, y: Averaged, arm: Arms, w: Floats, mass: Floats) -> float:
+    """The Monte Carlo error that these leave in the mean benefits, in their standard errors."""
+    coefficients = 1 - w * members_of(arm)
     noise = (coefficients**2 * means.variance).sum(axis=0) + w**2 * y.variance
-    benefit = means.mean[1] - means.mean[0]
-    spread = (w * (y.mean - np.choose(treated, means.mean))) ** 2 + (benefit - benefit.mean()) ** 2
+    benefits = means.mean[1:] - means.mean[0]
+    spread = (w * (y.mean - np.choose(arm, means.mean))) ** 2
+    spread += np.sum((benefits - benefits.mean(axis=1, keepdims=True)) ** 2, axis=0)
     return float(np.sqrt(noise @ mass**2 / (spread @ mass**2 or np.inf)))
 
 
@@ -84,7 +81,7 @@ def held_out_means(
         y, held = problem.outcome, fold.held
         if scores is not None:
             trend = linear_trend(scores, a, y, fold.training)
-            means[:, held], y = trend[:, held], y - np.where(a, trend[1], trend[0])
+            means[:, held], y = trend[:, held], y - np.choose(a, trend)
         if np.ptp(y[fold.training]) == 0:  # as when the only event is held out
             means[:, held] += y[fold.training[0]]
             return
@@ -95,7 +92,7 @@ def held_out_means(
             yield None
 
     def split(number: int, threads: int) -> Iterator[list[Floats]]:
-        means = np.zeros((2, len(a)))
+        means = np.zeros((binned.rules.arms, len(a)))
         folds = folds_of(a, resampling, [settings.seed, STREAM, number])
         gather([learn(fold, seed, means) for fold, seed in folds], threads)
         yield [means]

@@ -1,4 +1,4 @@
-"""The propensity score e(x, z) = P(A = 1 | x, z), from a probit BART model of treatment."""
+"""The propensity scores P(A = k | x, z), from a probit BART model of each arm against the rest."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,12 +10,39 @@ from scipy import special
 from tbpreport.bart.cross_fitting import folds_of
 from tbpreport.bart.protocol import Prior, Problem, Settings
 from tbpreport.bart.repeating import Averaged, Patience, repeated
-from tbpreport.resampling import Floats, Resampling, enough_of_an_arm
+from tbpreport.resampling import (
+    Arms,
+    Floats,
+    Resampling,
+    enough_of_an_arm,
+    for_each_arm,
+    members_of,
+)
 
 _TINY = float(np.finfo(np.float32).eps)
 TREES, BURN, DRAWS, THIN = 50, 400, 400, 8
 DRAWS_FOR_A_REPEAT, BUDGET = 32, 3e6  # at most one for so many of the fit's draws; repeats × rows
 _STREAM = 2  # keeps these chains' random numbers apart from the outcome model's
+
+
+def fit_propensities(
+    covariates: Floats, arm: Arms, seed: int, resampling: Resampling, patience: Patience
+) -> Averaged:
+    """(arm, patient) chances that add up to 1. Of two arms, one model gives both."""
+    members = members_of(arm)
+    if len(members) == 2:
+        second = fit_propensity(covariates, members[1], seed, resampling, patience)
+        return Averaged(for_each_arm(second.mean), second.variance)
+    seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(len(members)).tolist()
+    alone = [
+        fit_propensity(covariates, own, own_seed, resampling, patience)
+        for own, own_seed in zip(members, seeds, strict=True)
+    ]
+    means, variances = np.array([[own.mean, own.variance] for own in alone]).swapaxes(0, 1)
+    total = means.sum(axis=0)
+    e = means / total
+    others = variances.sum(axis=0) - variances
+    return Averaged(e, ((1 - e) ** 2 * variances + e**2 * others) / total**2)
 
 
 def fit_propensity(
@@ -62,7 +89,9 @@ def fit_propensity(
         e = np.empty(len(treated))
         for fold, own_seed in folds_of(treated, resampling, [seed, _STREAM, number]):
             mean = np.mean([one[fold.held] for one in draws(fold.training, own_seed)], 0, float)
-            e[fold.held] = special.expit(special.logit(mean.clip(_TINY, 1 - _TINY)) - fold.log_odds)
+            e[fold.held] = special.expit(
+                special.logit(mean.clip(_TINY, 1 - _TINY)) - fold.log_odds[1]
+            )
             yield None
         yield [np.where(treated, e, 1 - e)]
 

@@ -95,7 +95,7 @@ class Problem:
     """A regression of the outcome on the treatment and the covariates."""
 
     covariates: NDArray[np.float64]  # (patient, column); NaN where missing
-    treatment: NDArray[np.bool_]  # (patient,)
+    treatment: NDArray  # (patient,): the arm, from 0; of two, whether treated
     outcome: NDArray[np.float64]  # (patient,); 0 or 1 when binary
     binary: bool
     training: NDArray[np.intp] | None = None  # the patients to learn from, if not all; may repeat
@@ -123,7 +123,7 @@ class Posterior(Protocol):
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
         """μ in draws `start` to `stop` of a chain, as (arm, draw, patient), untreated arm first.
 
-        Both arms of a draw come from the same trees. μ is on the outcome's scale: a probability
+        All arms of a draw come from the same trees. μ is on the outcome's scale: a probability
         for a binary outcome. Safe to call from several threads.
         """
 

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-Floats = NDArray[np.float64]
+from tbpreport.resampling import Arms, Floats, Rows, members_of
+
 MOST_COLUMNS, MOST_ROWS = 500, 50_000
 _PENALTIES = np.geomspace(1e-2, 1e8, 41)[:, None]
 _CAUTION = 1.4  # the cost of a degree of freedom; at 1, cross-validation overfits small samples
@@ -21,15 +22,13 @@ def normal_scores(covariates: Floats) -> NDArray[np.float32] | None:
     return scores
 
 
-def linear_trend(
-    scores: NDArray[np.float32], treated: NDArray[np.bool_], y: Floats, training: NDArray[np.intp]
-) -> Floats:
+def linear_trend(scores: NDArray[np.float32], given: Arms, y: Floats, training: Rows) -> Floats:
     """(arm, patient) means: slopes common to the arms, and each arm's shrunken departure."""
-    arms = [training[treated[training] == arm][:MOST_ROWS] for arm in (False, True)]
+    arms = [training[members[training]][:MOST_ROWS] for members in members_of(given)]
     centres = [scores[rows].mean(axis=0, dtype=float) for rows in arms]
     xs = [scores[rows] - centre for rows, centre in zip(arms, centres, strict=True)]
     ys = [y[rows] - y[rows].mean() for rows in arms]
-    common, trend = _ridge(np.vstack(xs), np.concatenate(ys)), np.empty((2, len(y)))
+    common, trend = _ridge(np.vstack(xs), np.concatenate(ys)), np.empty((len(arms), len(y)))
     for arm, rows in enumerate(arms):
         slopes = common + _ridge(xs[arm], ys[arm] - xs[arm] @ common)
         trend[arm] = scores @ slopes + (y[rows].mean() - centres[arm] @ slopes)

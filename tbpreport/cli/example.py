@@ -10,7 +10,8 @@ from tbpreport.errors import reporting_errors
 _COHORTS = (
     "nhefs: weight gain after quitting smoking. breast: PREDICT's benefit of hormone therapy, "
     "with censored deaths. deaths: ten-year mortality after quitting smoking. synthetic: "
-    "50,000 invented patients, enough for a conclusive verdict."
+    "50,000 invented patients, enough for a conclusive verdict. drugs: invented patients, and a "
+    "model that chooses among five drugs."
 )
 
 

@@ -1,4 +1,4 @@
-"""The validated cohort: a binary treatment, an outcome, and covariates as numbers."""
+"""The validated cohort: each patient's arm, an outcome, and covariates as numbers."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tbpreport import wording
 from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.cohort.arms import arm_names, code_arms
 from tbpreport.cohort.coding import (
     Codes,
     Pair,
@@ -22,6 +23,7 @@ from tbpreport.cohort.coding import (
     truth,
     typed_table,
 )
+from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.design import DesignColumns, code_design
 from tbpreport.cohort.event_times import EVENT, EventTimes, Timing, code_status
 from tbpreport.cohort.limits import require_memory, require_size
@@ -38,7 +40,7 @@ from tbpreport.cohort.timelines import (
     timeline_cautions,
 )
 from tbpreport.errors import InputError, suggest
-from tbpreport.resampling import Resampling
+from tbpreport.resampling import Flags, Resampling, members_of
 from tbpreport.wording.formats import counted, examples
 
 _MANY = 0.05  # of the rows, for their loss to qualify the verdict
@@ -58,7 +60,7 @@ class Cohort:
     outcome_name: str
     treatment_name: str
     outcome: NDArray[np.float64] = field(repr=False)
-    treatment: NDArray[np.bool_] = field(repr=False)
+    arm: NDArray[np.int8] = field(repr=False)  # numbered from 0, the untreated or the reference
     covariates: pd.DataFrame = field(repr=False)  # columns are float64 or categorical
     binary: bool
     resampling: Resampling = field(repr=False)
@@ -66,14 +68,29 @@ class Cohort:
     labels: Mapping[str, str] = field(default_factory=dict, repr=False)
     cautions: tuple[Caution, ...] = field(default=(), repr=False)
     times: EventTimes | None = field(default=None, repr=False)
+    named_arms: tuple[str, ...] = ()  # if the user listed them
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return self.named_arms or ARMS
+
+    @property
+    def members(self) -> Flags:
+        """(arm, patient)."""
+        return self.arm == np.arange(len(self.arms))[:, None]
+
+    @property
+    def treatment(self) -> Flags:
+        """Who is treated, where there are two arms."""
+        if len(self.arms) > 2:
+            raise InputError("This needs two arms. Fit the patients of two, without `arms`.")
+        return self.arm == 1
 
     def subset(self, rows: NDArray[np.bool_] | slice) -> "Cohort":
         """The same cohort with only some of its patients."""
-        y, a, x = self.outcome[rows], self.treatment[rows], self.covariates.iloc[rows]
+        y, a, x = self.outcome[rows], self.arm[rows], self.covariates.iloc[rows]
         resampling, times = self.resampling.subset(rows), self.times and self.times.subset(rows)
-        return replace(
-            self, outcome=y, treatment=a, covariates=x, resampling=resampling, times=times
-        )
+        return replace(self, outcome=y, arm=a, covariates=x, resampling=resampling, times=times)
 
 
 def build_cohort(
@@ -84,6 +101,7 @@ def build_cohort(
     id: str | None = None,
     design: DesignColumns | None = None,
     timing: Timing | None = None,
+    arms: Sequence[object] = (),
 ) -> Cohort:
     """Check the named columns and convert them. No row is dropped; missing covariates stay NaN."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
@@ -114,8 +132,9 @@ def build_cohort(
     complete_rows(table, [outcome, treatment, *times, *design.values()], notes)
     codes = json.loads(frame.attrs.get("value_codes", "{}"))  # left by read_table
     return code_cohort(
-        table, outcome, treatment, covariates, codes, notes, id=id, design=design, timing=timing
-    )
+        table, outcome, treatment, covariates, codes, notes,
+        id=id, design=design, timing=timing, arms=arms,
+    )  # fmt: skip
 
 
 def is_clue(name: object) -> bool:
@@ -218,20 +237,22 @@ def code_cohort(
     design: DesignColumns | None = None,
     timing: Timing | None = None,
     censored: Sequence[object] = (),
+    arms: Sequence[object] = (),
 ) -> Cohort:
     """The cohort from typed columns, in which the outcome and the treatment are complete.
 
     `table` also holds the columns of `id`, `design` and `timing`, and any others that are clues.
     """
-    arms = _treatment(table[treatment], treated, codes.get(treatment, {}), notes)
-    labels, a = {"treated": arms.one, "untreated": arms.zero}, arms.values == 1
+    named = arm_names(arms)
+    a, labels = code_arms(table[treatment], named, treated, codes.get(treatment, {}), notes)
+    members = dict(zip(named or ARMS, members_of(a), strict=True))
     times, stored = None, codes.get(outcome, {})
     if timing:
         status, meanings = code_status(table[outcome], timing, event, censored, stored, notes)
         times = EventTimes(timing, table[timing.time].to_numpy(float), status)
         groups = (id, (design or {}).get("cluster"))
         refuse_episodes(table, times, [n for n in table if n in groups or names_patients(n)])
-        check_times(times, a, table.index, notes)
+        check_times(times, members, table.index, notes)
         y, binary, labels = 1.0 * (times.cause == EVENT), timing.target == "risk", labels | meanings
     elif isinstance(coded := _outcome(table[outcome], event, stored, notes), Pair):
         y, binary = coded.values, True
@@ -242,51 +263,42 @@ def code_cohort(
     for name in covariates:
         column = table[name]
         column = column.cat.remove_unused_categories() if is_category(column) else column
-        screen_covariate(column, a, [part.values for part in parts], notes)
+        screen_covariate(column, members_of(a), [part.values for part in parts], notes)
         columns[name] = column.array if is_category(column) else column.to_numpy()
     _require_room(len(table), columns)
     x = pd.DataFrame(columns, index=table.index)
-    resampling = code_design(table, design or {}, x, a, notes)
+    resampling = code_design(table, design or {}, x, members, notes)
     others = table.drop(columns=[outcome, treatment])
     identifiers = (
         [id] if id is not None else [n for n in others if names_patients(n) and n not in x]
     )
     clues = others[[name for name in others if names_follow_up(name) and not timing]]
     checks = {
-        "leaks": leak_cautions(x, a, parts),
+        "leaks": leak_cautions(x, a > 0, parts),
         "repeats": repeat_cautions(
             x, a, y, others[identifiers], id is not None, resampling.cluster
         ),
         "censoring": censoring_cautions(outcome, y, clues, covariates),
-        "timelines": timeline_cautions(times, a, table, notes) if times else (),
+        "timelines": timeline_cautions(times, a, named, table, notes) if times else (),
     }
     for subject, check in checks.items():
         with warning_on_failure(subject, notes.cautions):
             notes.cautions += check
     cautions = tuple(dict.fromkeys(notes.cautions))
     return Cohort(
-        outcome, treatment, y, a, x, binary, resampling, design or {}, labels, cautions, times
+        outcome,
+        treatment,
+        y,
+        a,
+        x,
+        binary,
+        resampling,
+        design or {},
+        labels,
+        cautions,
+        times,
+        named,
     )
-
-
-def _treatment(column: pd.Series, treated: object, codes: Codes, notes: Notes) -> Pair:
-    levels = [show(level) for level in levels_of(column)]
-    if len(levels) == 1:
-        raise InputError(
-            f"Treatment {column.name!r} is {levels[0]!r} for everyone, so there is only one arm. "
-            "The cohort must hold both treated and untreated patients."
-        )
-    if len(levels) > 2:
-        how = " with --treated VALUE --untreated VALUE" if notes.flags else ""
-        counts = column.value_counts()
-        counts = counts[counts > 0]
-        row = column.index[(column == counts.index[-1]).to_numpy().argmax()]
-        raise InputError(
-            f"Treatment {column.name!r} has {len(counts):,} levels ({examples(levels)}), and must "
-            f"have two. The rarest is {show(counts.index.tolist()[-1])!r}, first in row {row}. "
-            f"Keep the two arms that you want to compare{how}, or merge levels."
-        )
-    return pair(column, "treatment", treated, codes, notes)
 
 
 def _outcome(

@@ -1,6 +1,7 @@
 """Covariates by treatment arm, with standardized differences."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from tbpreport.errors import InputError
 
 ARMS = ("untreated", "treated")
+
+
+def patients_of(arm: str, noun: str = "patients") -> str:
+    """As "treated patients", or "patients of arm 'B'"."""
+    return f"{arm} {noun}" if arm in ARMS else f"{noun} of arm {arm!r}"
 
 
 def standardized_difference(means: ArrayLike, variances: ArrayLike) -> float:
@@ -24,12 +30,20 @@ def standardized_difference(means: ArrayLike, variances: ArrayLike) -> float:
         return float((treated - untreated) / np.sqrt(np.mean(np.asarray(variances, float))))
 
 
+def largest_difference(means: ArrayLike, variances: ArrayLike) -> float:
+    """The standardized difference of two arms, or the largest in size among more."""
+    arms = np.column_stack([means, variances])
+    pairs = [standardized_difference(*np.transpose(both)) for both in combinations(arms, 2)]
+    return pairs[0] if len(pairs) == 1 else float(np.abs(pairs).max())
+
+
 def describe_by_arm(
     covariates: pd.DataFrame,
     treatment: ArrayLike,
     *,
     categorical: Collection[str] = (),
     weights: NDArray | None = None,
+    arms: Sequence[str] = ARMS,
 ) -> pd.DataFrame:
     """One row for each numeric or 0/1 covariate, and for each level of any other.
 
@@ -38,7 +52,8 @@ def describe_by_arm(
     ("continuous", "binary" or "level"), `difference` (standardized) and, ending in `_untreated`
     and `_treated`: `n` (patients with a value), `count` (NaN if continuous), `mean` and `sd`.
     The mean of a binary covariate or a level is a proportion p, and its SD is sqrt(p(1 - p)).
-    Sampling `weights` enter the means, SDs and differences, and not the counts.
+    Sampling `weights` enter the means, SDs and differences, and not the counts. `arms` gives other
+    endings, one for each arm. Among more than two, the difference is the largest of any pair.
 
     Examples
     --------
@@ -47,11 +62,12 @@ def describe_by_arm(
     0.707
     """
     arm = np.asarray(treatment)
-    if arm.shape != (len(covariates),) or set(pd.unique(arm)) != {0, 1}:
+    if arm.shape != (len(covariates),) or set(pd.unique(arm)) != set(range(len(arms))):
         raise InputError("Give one treatment per patient, with both 0 and 1 and nothing else.")
     mass = np.ones(len(arm)) if weights is None else weights
+    members = {name: arm == number for number, name in enumerate(arms)}
     rows = [
-        {"variable": name, "level": level, "kind": kind, **_by_arm(values, arm == 1, kind, mass)}
+        {"variable": name, "level": level, "kind": kind, **_by_arm(values, members, kind, mass)}
         for name, column in covariates.items()
         for level, kind, values in _expand(column, name in categorical)
     ]
@@ -72,11 +88,11 @@ def _expand(column: pd.Series, categorical: bool) -> Iterator[tuple[object, str,
 
 
 def _by_arm(
-    values: NDArray, treated: NDArray[np.bool_], kind: str, mass: NDArray
+    values: NDArray, arms: dict[str, NDArray], kind: str, mass: NDArray
 ) -> dict[str, float]:
     row: dict[str, float] = {}
     continuous = kind == "continuous"
-    for arm, members in zip(ARMS, (~treated, treated), strict=True):
+    for arm, members in arms.items():
         known = members & ~np.isnan(values)
         seen, own = values[known], mass[known]
         mean = np.average(seen, weights=own) if len(seen) else np.nan
@@ -86,7 +102,7 @@ def _by_arm(
         row[f"mean_{arm}"] = mean
         defined = len(seen) > continuous
         row[f"sd_{arm}"] = np.sqrt(own @ (seen - mean) ** 2 / spare) if defined else np.nan
-    row["difference"] = standardized_difference(
-        [row[f"mean_{arm}"] for arm in ARMS], [row[f"sd_{arm}"] ** 2 for arm in ARMS]
+    row["difference"] = largest_difference(
+        [row[f"mean_{arm}"] for arm in arms], [row[f"sd_{arm}"] ** 2 for arm in arms]
     )
     return row

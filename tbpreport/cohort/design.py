@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import is_category, quantity, show
+from tbpreport.cohort.describe import patients_of
 from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.errors import InputError
-from tbpreport.resampling import Resampling
+from tbpreport.resampling import Flags, Resampling
 from tbpreport.wording.formats import counted
 
 DesignColumns = Mapping[str, str]  # from "cluster" or "weights" to the column's name
@@ -31,20 +32,20 @@ def code_design(
     table: pd.DataFrame,
     design: DesignColumns,
     covariates: pd.DataFrame,
-    treated: NDArray[np.bool_],
+    arms: Mapping[str, Flags],
     notes: Notes,
 ) -> Resampling:
     """The resampling, from complete columns."""
-    weights = _weights(table[design["weights"]], treated, notes) if "weights" in design else None
+    weights = _weights(table[design["weights"]], arms, notes) if "weights" in design else None
     if "cluster" not in design:
         return Resampling.of(len(table), weights=weights)
     name = design["cluster"]
     cluster = pd.factorize(table[name])[0]
-    for arm, members in (("treated", treated), ("untreated", ~treated)):
+    for arm, members in reversed(list(arms.items())):
         if np.ptp(cluster[members]) == 0:
             raise InputError(
-                f"All {arm} patients have the same {name!r}, so the treatment's effect cannot be "
-                "told from that cluster's. Each arm needs several clusters."
+                f"All {patients_of(arm)} have the same {name!r}, so the treatment's effect "
+                "cannot be told from that cluster's. Each arm needs several clusters."
             )
     same = [
         other
@@ -54,7 +55,7 @@ def code_design(
     return Resampling.of(len(table), cluster, weights, adjusted=bool(same))
 
 
-def _weights(column: pd.Series, treated: NDArray[np.bool_], notes: Notes) -> NDArray[np.float64]:
+def _weights(column: pd.Series, arms: Mapping[str, Flags], notes: Notes) -> NDArray[np.float64]:
     values = quantity(column, "weight", {}, Notes())
     if (wrong := values <= 0).any():
         raise InputError(
@@ -65,7 +66,7 @@ def _weights(column: pd.Series, treated: NDArray[np.bool_], notes: Notes) -> NDA
         )
     notes.cautions += sentinel_cautions(column.name, values, decisive=True)
     heavy = values > _HEAVY * np.quantile(values, 0.95)
-    share = max(values[arm & heavy].sum() / values[arm].sum() for arm in (treated, ~treated))
+    share = max(values[arm & heavy].sum() / values[arm].sum() for arm in arms.values())
     if heavy.sum() < _FEW and share > 0.1:
         caution = Caution(
             "heavy_weight",

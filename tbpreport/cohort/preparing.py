@@ -9,18 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
-from tbpreport.cohort.coding import Codes, find_level, quantity, show, stored_labels, typed_table
+from tbpreport.cohort.arms import arm_names, listed_levels, two_levels, within
+from tbpreport.cohort.coding import quantity, stored_labels, typed_table
 from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
 from tbpreport.cohort.design import DesignColumns, design_of
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.limits import require_size
-from tbpreport.cohort.notes import Notes, first_few
+from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.reading import read
 from tbpreport.cohort.reading.request import Request, fold
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.cohort.time_checks import read_times
 from tbpreport.errors import InputError, suggest
-from tbpreport.wording.formats import counted, examples
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,7 @@ def prepare(
     subgroups: Sequence[str] = (),
     treated: object = None,
     untreated: object = None,
+    arms: Sequence[object] = (),
     event: object = None,
     id: str | None = None,
     cluster: str | None = None,
@@ -87,6 +88,9 @@ def prepare(
         values say so themselves, as 0 and 1 or yes and no do.
     untreated
         The arm to compare with. Patients in any further arm are then left out.
+    arms
+        In place of those two, the values of 2 to 10 arms, the reference first. Patients in any
+        other are left out, and the frame has these names for its treatment.
     id
         The column of patients' identifiers, which is checked for repeats.
     cluster, weights
@@ -154,9 +158,12 @@ def prepare(
     )
     rows_read, variable_labels = len(table), stored_labels(table)
     table = typed_table(table, names, table.columns, notes)
-    if untreated is not None:
-        arms = _two_arms(table[treatment], treated, untreated, codes.get(treatment, {}), notes)
-        table, treated = table[table[treatment].isin(arms) | table[treatment].isna()], arms[0]
+    if arms:
+        levels = listed_levels(table[treatment], arm_names(arms), codes.get(treatment, {}))
+        table = table[within(table[treatment], levels, notes)]
+    elif untreated is not None:
+        levels = two_levels(table[treatment], treated, untreated, codes.get(treatment, {}))
+        table, treated = table[within(table[treatment], levels, notes)], levels[0]
     for name in numeric:
         table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
     if timing:
@@ -186,8 +193,10 @@ def prepare(
         design=design,
         timing=timing,
         censored=censored,
+        arms=arms,
     )
-    frame = {outcome: cohort.outcome, treatment: cohort.treatment.astype(np.int8)}
+    given = pd.Categorical.from_codes(cohort.arm, pd.Index(cohort.arms)) if arms else cohort.arm
+    frame = {outcome: cohort.outcome, treatment: given}
     if cohort.times:
         frame |= {outcome: cohort.times.status, times[0]: cohort.times.duration}
     frame |= {name: kept[name] for name in design.values()} | dict(cohort.covariates.items())
@@ -208,44 +217,6 @@ def prepare(
         cohort,
         variable_labels,
     )
-
-
-def _two_arms(
-    column: pd.Series, treated: object, untreated: object, codes: Codes, notes: Notes
-) -> list[object]:
-    """The column's values for the treated and the untreated. Patients in other arms are counted."""
-    levels = column.dropna().drop_duplicates().sort_values().tolist()
-
-    def level(flag: str, chosen: object) -> object:
-        if (at := find_level(chosen, levels, codes)) is None:
-            raise InputError(
-                f"Treatment {column.name!r} has no value {show(chosen)!r}. Give {flag} one of "
-                f"{examples(map(show, levels), 12)}."
-            )
-        return levels[at]
-
-    control = level("--untreated", untreated)
-    rest = [arm for arm in levels if arm != control]
-    if treated is None and len(rest) != 1:
-        raise InputError(
-            f"Treatment {column.name!r} has {counted(len(rest), 'value')} besides the untreated. "
-            "Name one with --treated."
-        )
-    active = rest[0] if treated is None else level("--treated", treated)
-    if active == control:
-        raise InputError("--treated and --untreated name the same arm. Name two.")
-    if others := [arm for arm in rest if arm != active]:
-        notes.caution(
-            "other_arms",
-            {"column": column.name},
-            counts={"dropped": int(column.isin(others).sum()), "patients": len(column)},
-            values={
-                "others": first_few(map(show, others)),
-                "treated": show(active),
-                "untreated": show(control),
-            },
-        )
-    return [active, control]
 
 
 def _require_distinct(

@@ -23,7 +23,7 @@ def names_patients(name: object) -> bool:
 
 def repeat_cautions(
     covariates: pd.DataFrame,
-    treated: NDArray[np.bool_],
+    arm: NDArray,
     outcome: NDArray[np.float64],
     identifiers: pd.DataFrame,
     declared: bool,
@@ -55,9 +55,9 @@ def repeat_cautions(
         cell = _combined(cell, column)
         if cell.max() + 1 == len(cell):
             return
-    copies = np.bincount(_combined(_combined(cell, treated), outcome))
+    copies = np.bincount(_combined(_combined(cell, arm), outcome))
     multiplied = len(copies) >= _ENOUGH and np.gcd.reduce(copies) > 1
-    if multiplied or _beyond_chance(covariates, cell, treated, outcome):
+    if multiplied or _beyond_chance(covariates, cell, arm, outcome):
         yield Caution(
             "repeated_patients", counts={"rows": len(cell), "copies": len(cell) - len(copies)}
         )
@@ -84,7 +84,7 @@ def _same_people(covariates: pd.DataFrame, codes: NDArray[np.intp], later: NDArr
 
 
 def _beyond_chance(
-    covariates: pd.DataFrame, cell: NDArray[np.int64], a: NDArray[np.bool_], y: NDArray[np.float64]
+    covariates: pd.DataFrame, cell: NDArray[np.int64], a: NDArray, y: NDArray[np.float64]
 ) -> bool:
     """Whether rows with the same covariates share arm and outcome far more than near neighbours.
 

@@ -37,18 +37,21 @@ _FEW_VALUES = 12  # a numeric covariate with no more may hold codes
 
 def screen_covariate(
     column: pd.Series,
-    treated: NDArray[np.bool_],
+    members: NDArray[np.bool_],
     outcome: Sequence[NDArray[np.float64]],
     notes: Notes,
 ) -> None:
-    """Refuse an empty column, an identifier, or a copy of the treatment or an outcome's part."""
+    """Refuse an empty column, an identifier, or a copy of the treatment or an outcome's part.
+
+    `members` are (arm, patient) flags.
+    """
     name, categories = column.name, is_category(column)
     values = column.cat.codes.to_numpy() if categories else column.to_numpy()
     seen = values >= 0 if categories else ~np.isnan(values)
     if not seen.any():
         raise InputError(f"Column {name!r} is empty. Remove it from the covariates.")
     if not seen.all():
-        values, treated, outcome = values[seen], treated[seen], [part[seen] for part in outcome]
+        values, members, outcome = values[seen], members[:, seen], [part[seen] for part in outcome]
     if values.min() == values.max():
         notes.caution("constant_covariate", {"column": name})
         return
@@ -59,7 +62,9 @@ def screen_covariate(
         notes.cautions += sentinel_cautions(name, values)
     if len(values) < _FEW_ROWS:
         return
-    for role, other in (("treatment", treated), *(("outcome", part) for part in outcome)):
+    arms = members[len(members) == 2 :]  # of two, each tells the other
+    roles = [*(("treatment", arm) for arm in arms), *(("outcome", part) for part in outcome)]
+    for role, other in roles:
         if (
             _copies(values[:_GLANCE], other[:_GLANCE])
             and _copies(values, other)
@@ -68,7 +73,7 @@ def screen_covariate(
             raise InputError(
                 f"Covariate {name!r} is a copy of the {role}. Remove it from the covariates."
             )
-    if _separates(values, treated, categories):
+    if any(_separates(values, arm, categories) for arm in arms):
         notes.caution("no_overlap", {"column": name})
 
 

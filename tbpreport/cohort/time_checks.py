@@ -4,10 +4,10 @@ Follow-up is a duration, or an entry and an exit that are numbers or dates.
 """
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from tbpreport.cohort.coding import (
     SECONDS,
@@ -18,10 +18,12 @@ from tbpreport.cohort.coding import (
     stored_unit,
     typed,
 )
+from tbpreport.cohort.describe import patients_of
 from tbpreport.cohort.event_times import CENSORED, DAYS, EVENT, EventTimes, Timing
 from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.errors import InputError
+from tbpreport.resampling import Flags
 from tbpreport.wording.formats import counted
 
 _LIFETIME, _LONG = 125, 25  # years
@@ -93,9 +95,7 @@ def _require_unit(table: pd.DataFrame, timing: Timing, notes: Notes) -> None:
         )
 
 
-def check_times(
-    times: EventTimes, treated: NDArray[np.bool_], rows: pd.Index, notes: Notes
-) -> None:
+def check_times(times: EventTimes, arms: Mapping[str, Flags], rows: pd.Index, notes: Notes) -> None:
     """Refuse negative times, and a horizon about which the follow-up can say nothing."""
     timing, duration = times.timing, times.duration
     if (negative := duration < 0).any():
@@ -117,12 +117,12 @@ def check_times(
                 f"{rows[duration.argmax()]}, which is more than a lifetime. Correct "
                 f"{notes.argument('time_unit')} and the horizon, or that row."
             )
-    for arm, members in (("treated", treated), ("untreated", ~treated)):
+    for arm, members in reversed(list(arms.items())):
         if times.exit[members].max() < 1 and times.lost[members].any():
             raise UnseenHorizon(
-                f"The horizon is {timing.span}, but no {arm} patient was followed for longer than "
-                f"{duration[members].max():.6g}, so nothing is known of the risk after that. Give "
-                f"a shorter horizon, and check that it is in {unit}."
+                f"The horizon is {timing.span}, but no {patients_of(arm, 'patient')} was followed "
+                f"for longer than {duration[members].max():.6g}, so nothing is known of the risk "
+                f"after that. Give a shorter horizon, and check that it is in {unit}."
             )
     events, usual = times.cause == EVENT, np.quantile(duration, 0.95)
     if not events.any():

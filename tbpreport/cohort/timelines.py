@@ -5,7 +5,7 @@ one stretch from the choice of treatment.
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from tbpreport.cohort.event_times import CENSORED, EVENT, EventTimes
 from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.time_checks import SEVERAL
 from tbpreport.errors import InputError
+from tbpreport.resampling import Arms
 
 _UNIT = "(times?|days?|weeks?|wks?|months?|mos?|years?|yrs?)"
 _OF = "(follow(_?up)?|fup?|surv(ival)?|cens(or(ing|ed)?)?|obs|event|person|os|[pdre]fs|dss|[drs])"
@@ -140,12 +141,16 @@ def refuse_episodes(table: pd.DataFrame, times: EventTimes, identifiers: Iterabl
 
 
 def timeline_cautions(
-    times: EventTimes, treated: NDArray[np.bool_], table: pd.DataFrame, notes: Notes
+    times: EventTimes, arm: Arms, names: Sequence[str], table: pd.DataFrame, notes: Notes
 ) -> Iterator[Caution]:
-    """`table` holds any entry, as a number."""
-    if times.timing.entry is not None:
-        yield from _late_entry(table[times.timing.entry], treated)
-    yield from _immortal_time(times, treated)
+    """Each arm is set beside the first. `table` holds any entry, as a number."""
+    for later in range(1, int(arm.max()) + 1):
+        both = np.isin(arm, [0, later])
+        treated, entry = arm[both] == later, times.timing.entry
+        found = [] if entry is None else list(_late_entry(table[entry][both], treated))
+        for caution in (*found, *_immortal_time(times.subset(both), treated)):
+            faulty = 0 if (caution.facts or {}).get("arm") == "untreated" else later
+            yield caution.about(*names[faulty : faulty + 1])
     yield from _piled(times, notes)
 
 

@@ -3,22 +3,26 @@
 Arms are numbered from 0, the untreated first. For arm k, a patient's mean outcome is μ[k], and
 
     the estimand = E[ Σ contrast[k] · μ[k] ]  over the population.
+
+A rule's contrast differs between patients, and may also count the outcome that they did have.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.estimation.outcomes.basic import Outcome
+from tbpreport.resampling import Floats
 
 
 @dataclass(frozen=True)
 class Trait:
     """A kind of patient: those whose `covariate` is "=", "below" or "above" the `value`.
 
-    Without a covariate, those whose propensity score is "outside" two values.
+    Without a covariate, those whose propensity score is "outside" two values, or who are
+    "ineligible" for an arm.
     """
 
     covariate: str | None
@@ -27,7 +31,7 @@ class Trait:
 
     def protected(self) -> "Trait":
         """Without the bound at which an arm ends, which is close to one patient's value."""
-        return self if self.relation == "=" else Trait(self.covariate, self.relation, None)
+        return self if self.relation in ("=", "ineligible") else replace(self, value=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,37 +56,37 @@ class Estimand:
     outcome
         As it was observed, in the population's rows.
     contrast
-        The coefficient of each arm's mean.
+        The coefficient of each arm's mean, for everyone or as (arm, patient).
+    observed, offset
+        The coefficient of a patient's own outcome, and an amount that is simply added.
+    expected
+        If the contrast depends on the arm received, its mean given the covariates.
 
     Examples
     --------
     >>> outcome = Outcome(np.array([1.0, 3.0]), np.array([False, True]))
-    >>> Estimand.benefit(outcome, -1, Population()).of(np.array([[5.0, 6.0], [3.0, 6.0]]))
+    >>> fall = Estimand.of_arms(outcome, {0: 1, 1: -1}, Population())
+    >>> fall.of(np.array([[5.0, 6.0], [3.0, 6.0]]))
     array([2., 0.])
     """
 
     outcome: Outcome
-    contrast: tuple[int, ...]
+    contrast: NDArray
     population: Population
+    observed: Floats | float = 0.0
+    offset: Floats | float = 0.0
+    expected: Floats | None = None
 
     @classmethod
-    def benefit(cls, outcome: Outcome, sign: int, population: Population) -> "Estimand":
-        """τ = (2s - 1)(μ[1] - μ[0]), where `sign` is 2s - 1: 1 if a higher outcome is better."""
-        return cls(outcome, (-sign, sign), population)
-
-    @classmethod
-    def arm_mean(cls, outcome: Outcome, arm: int, population: Population) -> "Estimand":
-        """μ[arm]: the risk or mean outcome, had everyone been in that arm."""
-        return cls(outcome, tuple(int(other == arm) for other in range(2)), population)
+    def of_arms(cls, outcome: Outcome, terms: dict[int, int], population: Population) -> "Estimand":
+        """From coefficients by arm: {k: 1} is arm k's mean, had everyone been in it."""
+        arms = range(max(int(outcome.arm.max()), *terms) + 1)
+        return cls(outcome, np.array([terms.get(arm, 0) for arm in arms]), population)
 
     def of(self, means: NDArray) -> NDArray:
-        """Each patient's value of it, from (arm, ..., patient) means."""
-        first, *others = (own * mean for own, mean in zip(self.contrast, means, strict=True) if own)
+        """Each patient's value of a common contrast, from (arm, ..., patient) means."""
+        terms = zip(self.contrast.tolist(), means, strict=True)
+        first, *others = (own * mean for own, mean in terms if own)
         for term in others:
             first += term
         return first
-
-    @property
-    def informing(self) -> list[NDArray[np.bool_]]:
-        """The patients of each arm whose outcomes bear on it."""
-        return [self.outcome.treated == arm for arm in np.flatnonzero(self.contrast)]

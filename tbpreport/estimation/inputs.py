@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Real
@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tbpreport.cohort.coding import require_aligned
+from tbpreport.cohort.coding import require_aligned, show
+from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError, require_choice, require_positive, require_whole
 from tbpreport.estimation.measures.planning import MAX_POINTS
@@ -20,12 +21,13 @@ from tbpreport.estimation.outcomes.basic import Outcome
 from tbpreport.estimation.scores import Estimator, OneStep
 from tbpreport.estimation.subgroups import Subgroups
 from tbpreport.resampling import Floats
+from tbpreport.wording.formats import examples
 
 CHECKS = ("convergence", "overlap", "cross_check")
 ROUNDING = 1e-13  # relative to the largest prediction
-MAX_PREDICTORS = 200
+MAX_PREDICTORS, MAX_MODELS = 200, 10  # the second, where each has a rule
 PerPatient: TypeAlias = ArrayLike | Callable[[pd.DataFrame], Any]
-Prediction: TypeAlias = PerPatient | Mapping[str, PerPatient]  # of the benefit, or for each arm
+Prediction: TypeAlias = PerPatient | Mapping[Any, PerPatient]  # of the benefit, or for each arm
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +43,9 @@ class Asked:
     grid: Floats | None
     thresholds: Floats | None
     threshold: float | None
+    margin: float | None
+    arm_thresholds: Mapping[Any, float] | None
+    ineligible: Mapping[Any, ArrayLike | str] | None
     subgroups: Subgroups
     checks: Collection[str]
     min_per_arm: int
@@ -84,8 +89,17 @@ def require_possible(outcome: Outcome, **amounts: float | None) -> None:
 class Predicted:
     """(imputation, patient) values, by predictor."""
 
-    benefit: dict[str, Floats]
+    pairs: dict[tuple[int, int], dict[str, Floats]]  # the benefit of each later arm over an earlier
     arms: dict[str, dict[str, Floats]]  # by arm, for those predictors that have them
+
+    @property
+    def benefit(self) -> dict[str, Floats]:
+        """Of the second arm over the first."""
+        return self.pairs[0, 1]
+
+    @property
+    def curves(self) -> int:
+        return sum(map(len, [*self.pairs.values(), *self.arms.values()]))
 
     def require_arms_for(self, arm_tolerance: float | None) -> None:
         """Raise if that tolerance is given, and would judge nothing."""
@@ -101,49 +115,88 @@ def predict(
     tables: Iterable[pd.DataFrame],
     outcome: Outcome | None = None,
     sign: int = 1,
+    named_arms: Sequence[str] = (),
 ) -> Predicted:
     """A finite number for each patient that suits the outcome. A function gets each table.
 
-    The benefit of a predictor with values for each arm is `sign` times the treated less the
-    untreated.
+    The benefit of a predictor with values for each arm is `sign` times the later arm's less the
+    earlier's.
     """
     if not isinstance(predictions, Mapping | pd.DataFrame) or not len(predictions.keys()):
         raise InputError("Give the predictions by name, as in {'my model': frame['h']}.")
     check_names(list(predictions))
-    benefit: dict[str, list[Floats]] = {name: [] for name in predictions}
+    if named_arms and len(predictions.keys()) > MAX_MODELS:
+        raise InputError(
+            f"At most {MAX_MODELS} models can choose among arms. Give them in batches."
+        )
+    names = named_arms or ARMS
+    pairs: dict[tuple[int, int], dict[str, list[Floats]]] = {
+        pair: {name: [] for name in predictions} for pair in combinations(range(len(names)), 2)
+    }
     arms: dict[str, dict[str, list[Floats]]] = {}
     for table in tables:
         for name, given in predictions.items():
-            given = given(table) if callable(given) and outcome else given
-            if isinstance(given, Mapping | pd.DataFrame):
-                untreated, treated = by_arm = _by_arm(name, given, table, outcome)
-                for arm, values in zip(ARMS, by_arm, strict=True):
-                    arms.setdefault(arm, {}).setdefault(name, []).append(values)
-                # Rounding error would split one difference, such as 0.1, into ranked values.
-                digits = 14 - int(np.ceil(np.log10(np.abs(by_arm).max(initial=1))))
-                given = (sign * (treated - untreated)).round(digits)
-            benefit[name].append(_checked(f"Prediction {name!r}", given, table.index, outcome))
+            given, what = (
+                given(table) if callable(given) and outcome else given,
+                f"Prediction {name!r}",
+            )
+            if not (named_arms or isinstance(given, Mapping | pd.DataFrame)):
+                pairs[0, 1][name].append(_checked(what, given, table.index, outcome))
+                continue
+            by_arm = _by_arm(name, given, table, outcome, named_arms)
+            for arm, values in zip(names, by_arm, strict=True):
+                arms.setdefault(arm, {}).setdefault(name, []).append(values)
+            # Rounding error would split one difference, such as 0.1, into ranked values.
+            digits = 14 - int(np.ceil(np.log10(np.abs(by_arm).max(initial=1))))
+            for (earlier, later), own in pairs.items():
+                benefit = (sign * (by_arm[later] - by_arm[earlier])).round(digits)
+                own[name].append(_checked(what, benefit, table.index, outcome))
 
-    def stacked(by_name: dict[str, list[Floats]]) -> dict[str, Floats]:
-        return {name: merge_rounding(np.array(values)) for name, values in by_name.items()}
+    def stacked(by_key: dict[Any, dict[str, list[Floats]]]) -> dict[Any, dict[str, Floats]]:
+        return {
+            key: {name: merge_rounding(np.array(values)) for name, values in by_name.items()}
+            for key, by_name in by_key.items()
+        }
 
-    return Predicted(stacked(benefit), {arm: stacked(by_name) for arm, by_name in arms.items()})
+    return Predicted(stacked(pairs), stacked(arms))
 
 
-def _by_arm(name: str, given: Any, table: pd.DataFrame, outcome: Outcome | None) -> list[Floats]:
+def require_each_arm(name: str, given: Iterable[object], arms: Sequence[str]) -> None:
+    """Raise unless a model has predictions for just these named arms."""
+    named = list(map(show, given))
+    for arm in (arm for arm in named if arm not in arms or named.count(arm) > 1):
+        raise InputError(
+            f"{name!r} has a prediction for {arm!r}, which is not one of the arms, "
+            f"{examples(arms, 12)}. Correct its name, or leave it out."
+        )
+    for arm in (arm for arm in arms if arm not in named):
+        raise InputError(
+            f"{name!r} has no prediction for arm {arm!r}. Give its predicted outcome in each of "
+            f"{examples(arms, 12)}."
+        )
+
+
+def _by_arm(
+    name: str, given: Any, table: pd.DataFrame, outcome: Outcome | None, named_arms: Sequence[str]
+) -> list[Floats]:
     if outcome is None:
         raise InputError(
             f"{name!r} has predictions for each arm, but draws of the benefit say nothing of the "
             "arms. Give a fit, or the predicted benefit."
         )
-    if sorted(map(str, given)) != sorted(ARMS):
+    if named_arms:
+        require_each_arm(
+            name, given if isinstance(given, Mapping | pd.DataFrame) else (), named_arms
+        )
+    elif sorted(map(str, given)) != sorted(ARMS):
         raise InputError(
             f"{name!r} has predictions for {list(given)}. Give those for 'untreated' and for "
-            "'treated', or the predicted benefit alone."
+            "'treated', or the predicted benefit alone. For arms with other names, fit with `arms`."
         )
-    checked = []
-    for arm in ARMS:
-        what, values = f"Prediction {name!r} for the {arm}", given[arm]
+    checked, by_name = [], {show(arm): given[arm] for arm in given}
+    for arm in named_arms or ARMS:
+        what = f"Prediction {name!r} for " + (f"arm {arm!r}" if named_arms else f"the {arm}")
+        values = by_name[arm]
         values = _checked(what, values(table) if callable(values) else values, table.index, outcome)
         if values.min() < outcome.least_mean:
             raise InputError(
@@ -185,14 +238,24 @@ def merge_rounding(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return levels[starts][np.searchsorted(levels[starts], values, "right") - 1]
 
 
-def require_arms(treated: NDArray[np.bool_], min_per_arm: int) -> None:
+def require_arms(cohort: Cohort, min_per_arm: int) -> None:
     """Raise if an arm is so small that even the mean benefit would tell of its outcomes."""
-    for name, arm in (("treated", treated), ("untreated", ~treated)):
+    for name, arm in reversed(list(zip(cohort.arms, cohort.members, strict=True))):
         if arm.sum() < min_per_arm:
+            where = f"in arm {name!r}" if cohort.named_arms else name
             raise InputError(
-                f"Fewer than {min_per_arm} patients are {name}. They can support no verdict, and "
+                f"Fewer than {min_per_arm} patients are {where}. They can support no verdict, and "
                 "any estimate would show their outcomes. Find a larger cohort."
             )
+
+
+def require_threshold_by_arm(threshold: float | None, named_arms: Sequence[str]) -> None:
+    """Raise if one threshold is given, where it could belong to any arm."""
+    if named_arms and threshold is not None:
+        raise InputError(
+            "With listed arms, each has its own threshold. Give those as arm_thresholds, or a "
+            "margin within which arms count as equal, and leave threshold out."
+        )
 
 
 def check_names(names: Collection[str]) -> None:

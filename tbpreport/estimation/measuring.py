@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,8 +14,17 @@ from tbpreport.estimation.inputs import Asked
 from tbpreport.estimation.measures import widening
 from tbpreport.estimation.measures.estimates import SubgroupPerformance, names_in
 from tbpreport.estimation.measures.recalibration import Recalibrator
-from tbpreport.estimation.measures.sums import MEASURES, STEADY, Draws, Measurer, Scalars, chunks
-from tbpreport.estimation.subject import BENEFIT, Subject
+from tbpreport.estimation.measures.sums import (
+    MEASURES,
+    STEADY,
+    Draws,
+    Mean,
+    Measurer,
+    Scalars,
+    chunks,
+)
+from tbpreport.estimation.subject import Subject
+from tbpreport.estimation.target import Target
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance, track
 from tbpreport.resampling import Floats, Resampling
@@ -23,12 +33,13 @@ BATCH = 32  # draws whose sums are measured together
 # These keep the bootstrap's random numbers apart from the sampler's.
 _STREAM, _CLUSTER_STREAM, _PATIENT_STREAM, _FOLD_STREAM = 1, 8, 11, 12
 IN_SUBGROUPS = names_in(SubgroupPerformance)
+Estimable = dict[Target, dict[str, list[str]]]  # the levels of each variable that are measured
 
 
 class Place(NamedTuple):
     """A predictor of a target, in everyone or in one level of a variable."""
 
-    target: str
+    target: Target
     predictor: str
     variable: str | None = None
     level: str | None = None
@@ -40,14 +51,14 @@ class Measured:
 
     draws: dict[Place, Draws]
     contrasts: dict[Place, Draws]  # of a subgroup, with its variable's reference level
-    uncorrected: Floats | None  # (chain, draw) mean benefits of the model alone, if corrected
+    uncorrected: Floats | None  # (chain, draw, pair) mean benefits of the model alone, if corrected
 
-    def of(self, target: str) -> dict[str, Draws]:
+    def of(self, target: Target) -> dict[str, Draws]:
         """In everyone, by predictor."""
         return {
             place.predictor: draws
             for place, draws in self.draws.items()
-            if place.target == target and place.variable is None
+            if place.target is target and place.variable is None
         }
 
 
@@ -56,7 +67,7 @@ class _Task:
     """Some measures of some patients."""
 
     place: Place
-    measurer: Scalars | Recalibrator
+    measurer: Mean | Scalars | Recalibrator
     rows: NDArray[np.intp] | None = None
     by_patient: bool = False  # the bootstrap ignores the clusters
 
@@ -67,7 +78,11 @@ class _Task:
 
 def measure(subject: Subject, asked: Asked) -> Measured:
     """In a draw, all targets, predictors and subgroups get the same bootstrap weights."""
-    estimable, uncorrected = subject.estimable(asked), np.zeros((subject.chains, subject.draws))
+    estimable = {
+        target: subject.estimable(target, asked) if target.in_subgroups else {}
+        for target in subject.targets
+    }
+    uncorrected = np.zeros((subject.chains, subject.draws, len(subject.pairs)))
     with track("Measuring", subject.chains * subject.draws, asked.progress) as advance:
         runs = [
             _run(subject, estimable, asked.seed, chain, uncorrected[chain], advance)
@@ -89,24 +104,36 @@ def measure(subject: Subject, asked: Asked) -> Measured:
 
     draws, contrasts = {}, {}
     for place in raw:
-        corrected = subject.targets[place.target].scores.cross_fitted is not None
+        corrected = place.target.scores.cross_fitted is not None
         widened = partial(_widened, sampled=subject.sampled if corrected else 1, seed=asked.seed)
         draws[place] = widened(raw[place], centres[place], floors[place], clusters[place])
-        if place.variable is None or place.level == estimable[place.variable][0]:
+        if place.variable is None:
             continue
-        reference = place._replace(level=estimable[place.variable][0])
+        if (reference := place._replace(level=estimable[place.target][place.variable][0])) == place:
+            continue
         contrasts[place] = widened(
             {name: own - raw[reference][name] for name, own in raw[place].items()},
             {name: own - centres[reference][name] for name, own in centres[place].items()},
             {name: np.hypot(own, floors[reference][name]) for name, own in floors[place].items()},
             min(clusters[place], clusters[reference]),
         )
-    return Measured(draws, contrasts, uncorrected if subject.benefit.scores.uncorrected else None)
+    for name in subject.benefit.predictions:
+        _make_add_up([draws[Place(pair, name)] for pair in subject.pairs.values()])
+    return Measured(draws, contrasts, uncorrected if subject.benefit.scores.cross_fitted else None)
+
+
+def _make_add_up(pairs: list[Draws]) -> None:
+    """Each pair's mean benefit was widened alone. Take the nearest that are differences of arms."""
+    arms = int(np.sqrt(2 * len(pairs))) + 1
+    signs = np.array([np.eye(arms)[k] - np.eye(arms)[j] for j, k in combinations(range(arms), 2)])
+    means = np.tensordot(signs @ signs.T / arms, [draws["mean"] for draws in pairs], 1)
+    for draws, mean in zip(pairs, means, strict=True):
+        draws["mean"] = mean
 
 
 def _run(
     subject: Subject,
-    estimable: dict[str, list[str]],
+    estimable: Estimable,
     seed: int,
     chain: int,
     uncorrected: Floats,
@@ -123,12 +150,10 @@ def _run(
     batch, measured = [], 0
     for start, stop in chunks(subject.draws, len(order)):
         drawn = subject.read(chain, start, stop)
-        if benefit.scores.uncorrected:
-            uncorrected[start:stop] = benefit.scores.uncorrected(drawn).mean(axis=1)
-        scores = {
-            name: target.scores.of(drawn, imputation).take(order, axis=1)
-            for name, target in subject.targets.items()
-        }
+        if subject.sample and benefit.scores.cross_fitted:
+            means = subject.sample.fit.sign * drawn.mean(axis=2, dtype=float)
+            uncorrected[start:stop] = np.transpose([b - a for a, b in combinations(means, 2)])
+        scores = {own: own.scores.of(drawn, imputation).take(order, axis=1) for own in estimable}
         weights = [scheme.bootstrap(rng, stop - start) for scheme, rng in schemes]
         batch.append([task.sums(scores[task.place.target], weights) for task in tasks])
         advance(stop - start)
@@ -142,14 +167,14 @@ def _run(
         batch, measured = [], stop
 
 
-def _centres(subject: Subject, estimable: dict[str, list[str]], asked: Asked) -> dict[Place, Draws]:
+def _centres(subject: Subject, estimable: Estimable, asked: Asked) -> dict[Place, Draws]:
     """Each imputation's cross-fitted estimates, if some imputations have no draws."""
 
     def estimates(imputation: int) -> Iterator[dict[Place, Draws]]:
         order, resampling = _ordered(subject, imputation)
         scores = {
-            name: cast(Any, target.scores.cross_fitted)(imputation).values[None, order]
-            for name, target in subject.targets.items()
+            target: cast(Any, target.scores.cross_fitted)(imputation).values[None, order]
+            for target in estimable
         }
         found: dict[Place, Draws] = defaultdict(dict)
         for task in _tasks(subject, estimable, imputation, order, resampling, asked.seed):
@@ -175,7 +200,7 @@ def _ordered(subject: Subject, imputation: int) -> tuple[NDArray[np.intp], Resam
 
 def _tasks(
     subject: Subject,
-    estimable: dict[str, list[str]],
+    estimable: Estimable,
     imputation: int,
     order: NDArray[np.intp],
     resampling: Resampling,
@@ -185,36 +210,40 @@ def _tasks(
     mass, clusters = resampling.mass, resampling.cluster
     units = np.arange(len(order)) if clusters is None else clusters
     units = np.random.default_rng([seed, _FOLD_STREAM]).permutation(units.max() + 1)[units]
-    for key, target in subject.targets.items():
-        steady = target.scores.uncorrected is None
-        for name, layout in target.layouts.items():
-            place, h = Place(key, name), target.predictions[name].values[imputation][order]
-            yield _Task(place, Measurer(h, mass, layout, target.measures, steady))
+    for target, variables in estimable.items():
+        for name, predictions in target.predictions.items():
+            place, h = Place(target, name), predictions.values[imputation][order]
+            yield _Task(place, _measurer(place, h, mass))
             if "recalibration" in target.measures:
                 yield _Task(place, Recalibrator(h, units))
-            for variable, levels in estimable.items() if key == BENEFIT else ():
+            for variable, levels in variables.items():
                 split = subject.splits[variable]
                 by_patient = clusters is not None and split.resampling.cluster is None
                 for level in levels:
                     rows = np.flatnonzero(split.levels[level][imputation][order])
-                    scalars = Scalars(h[rows], mass[rows], layout, IN_SUBGROUPS)
-                    yield _Task(Place(key, name, variable, level), scalars, rows, by_patient)
+                    own = Place(target, name, variable, level)
+                    yield _Task(own, _measurer(own, h[rows], mass[rows]), rows, by_patient)
+
+
+def _measurer(place: Place, h: Floats, mass: Floats) -> Mean | Scalars:
+    target, layout = place.target, place.target.layouts.get(place.predictor)
+    if layout is None:
+        return Mean(mass)
+    if place.variable is not None:
+        return Scalars(h, mass, layout, IN_SUBGROUPS)
+    return Measurer(h, mass, layout, target.measures, steady=not target.scores.cross_fitted)
 
 
 def _floors(subject: Subject, place: Place) -> Draws:
     """For each measure, its least standard error and a further one, if the scores have any."""
-    target = subject.targets[place.target]
+    target = place.target
     given = target.scores.variance, target.variances.get(place.predictor)
     if not (variances := [variance for variance in given if variance is not None]):
         return {}
-    h, layout = target.predictions[place.predictor].values[0], target.layouts[place.predictor]
-    mass = subject.resampling.mass
-    rows: Any = slice(None)
-    if place.variable is None:
-        measurer: Scalars = Measurer(h, mass, layout, target.measures)
-    else:
+    h, rows = target.predictions[place.predictor].values[0], cast(Any, slice(None))
+    if place.variable is not None:
         rows = subject.splits[place.variable].levels[str(place.level)][0]
-        measurer = Scalars(h[rows], mass[rows], layout, IN_SUBGROUPS)
+    measurer = _measurer(place, h[rows], subject.resampling.mass[rows])
     errors = [measurer.standard_errors(variance[rows]) for variance in variances]
     further = measurer.standard_errors(np.broadcast_to(target.scores.remainder, len(h))[rows])
     return {
@@ -225,8 +254,8 @@ def _floors(subject: Subject, place: Place) -> Draws:
 
 def _clusters(subject: Subject, place: Place) -> float:
     if place.variable is None:
-        return subject.resampling.effective_clusters(subject.treated)
-    return subject.splits[place.variable].clusters(str(place.level), subject.treated)
+        return subject.resampling.effective_clusters(place.target.sides)
+    return subject.splits[place.variable].clusters(str(place.level), place.target.sides)
 
 
 def _widened(

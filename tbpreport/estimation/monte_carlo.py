@@ -9,8 +9,10 @@ import numpy as np
 from tbpreport.estimation.measures.convergence import diagnose
 from tbpreport.estimation.measures.ranking import Joint
 from tbpreport.estimation.measures.sums import MEASURES, Draws
+from tbpreport.estimation.measuring import Measured
 from tbpreport.estimation.scores import CrossFitted
-from tbpreport.estimation.subject import Subject, Target
+from tbpreport.estimation.subject import Subject
+from tbpreport.estimation.target import Target
 from tbpreport.resampling import Floats, Resampling
 
 MAIN = ("mean", "calibration_slope", "qini")
@@ -46,17 +48,30 @@ def imputations_needed(subject: Subject) -> int:
     """For the seed's choice of them to be negligible in every main estimate."""
     shares = [
         sources["between"] / (sources["between"] + sources["within"] or np.inf)
-        for sources in _variances(subject).values()
+        for pair in subject.pairs.values()
+        for sources in _variances(subject, pair).values()
     ]
     return int(np.ceil(max(shares, default=0) / FROM_IMPUTATIONS**2))
 
 
-def monte_carlo_errors(subject: Subject, draws: dict[str, Draws]) -> Iterator[MonteCarloError]:
-    """`draws` are the benefit's, by predictor."""
+def monte_carlo_errors(subject: Subject, measured: Measured) -> tuple[MonteCarloError, ...]:
+    """Of each main measure, in the pair of arms where it is the largest share."""
+    worst: dict[tuple[str, str | None], MonteCarloError] = {}
+    for pair in subject.pairs.values():
+        for error in _errors(subject, pair, measured.of(pair)):
+            other = worst.setdefault((error.measure, error.predictor), error)
+            if error.total / error.standard_error > other.total / other.standard_error:
+                worst[error.measure, error.predictor] = error
+    return tuple(worst.values())
+
+
+def _errors(
+    subject: Subject, benefit: Target, draws: dict[str, Draws]
+) -> Iterator[MonteCarloError]:
     count, sample = subject.imputations, subject.sample
     unseen = count == 1 and sample is not None and sample.fit.missing == "impute"
-    known = _variances(subject)
-    for name, measure in _main(subject.benefit):
+    known = _variances(subject, benefit)
+    for name, measure in _main(benefit):
         own = draws[name][measure]
         if not own.std() > 0:
             continue
@@ -79,9 +94,8 @@ def _main(benefit: Target) -> list[tuple[str, str]]:
     return [(names[0], MAIN[0]), *((name, measure) for name in names for measure in MAIN[1:])]
 
 
-def _variances(subject: Subject) -> dict[tuple[str, str], dict[str, float]]:
+def _variances(subject: Subject, benefit: Target) -> dict[tuple[str, str], dict[str, float]]:
     """Of the cross-fitted estimates in one imputation, by predictor and measure, then by source."""
-    benefit = subject.benefit
     if benefit.scores.cross_fitted is None:
         return {}
     parts: dict[tuple[str, str], list[_Estimate]] = {key: [] for key in _main(benefit)}

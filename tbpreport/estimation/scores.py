@@ -7,7 +7,7 @@ The plug-in score of arm k is the model's μ[k]. The one-step score adds the pat
 An estimand's score is its contrast of the G[k].
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
@@ -24,7 +24,7 @@ from tbpreport.estimation.fitting.nuisance import Weights, inverse_probability_w
 from tbpreport.estimation.measures.calibration import LOCAL_LINE, LOCAL_MEAN, Smoothing
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Flags, Floats
 
 PILOT_DRAWS = 4  # to set the scale of things
 AVERAGED = 200  # draws, for a posterior mean
@@ -40,21 +40,23 @@ class Correction:
     each μ[k], so no G[k] is ever stored.
     """
 
-    def __init__(self, contrast: Sequence[int], y: Floats, arm: NDArray, w: Floats) -> None:
-        self.outcome_weights = np.choose(arm, contrast) * w  # of each patient's y in their score
-        self._constant = (self.outcome_weights * y).astype(np.float32)
-        self._coefficients = [
-            (coefficient * (1 - w * (arm == k))).astype(np.float32)
-            for k, coefficient in enumerate(contrast)
-        ]
+    def __init__(self, estimand: Estimand, outcome: Outcome, w: Floats) -> None:
+        contrast = estimand.contrast
+        expected = contrast if estimand.expected is None else estimand.expected
+        self.residual_weights = np.choose(outcome.arm, expected) * w
+        self.outcome_weights = self.residual_weights + estimand.observed  # of y, in the score
+        self._constant = (self.outcome_weights * outcome.values + estimand.offset).astype("f")
+        self._coefficients = {
+            k: (own - self.residual_weights * (outcome.arm == k)).astype(np.float32)
+            for k, own in enumerate(contrast)
+            if np.any(own) or np.any(expected[k])
+        } or {0: np.zeros_like(self._constant)}
 
     def recentre(self, present: Floats, wanted: Floats, scale: Floats | float) -> None:
         """As if μ had the `wanted` (arm, patient) mean, and strayed `scale` times as far."""
         self._constant += self._linear_part(wanted - scale * present)
-        for coefficient, own in zip(
-            self._coefficients, np.broadcast_to(scale, wanted.shape), strict=True
-        ):
-            coefficient *= own
+        for k, coefficient in self._coefficients.items():
+            coefficient *= np.broadcast_to(scale, wanted.shape)[k]
 
     def __call__(self, means: NDArray) -> NDArray:
         """From (arm, draw, patient) to (draw, patient)."""
@@ -64,13 +66,14 @@ class Correction:
 
     def variance(self, of_means: Floats, of_outcome: Floats | float) -> Floats:
         """Of each score, if the (arm, patient) means and the outcome had these."""
-        parts = np.square(self._coefficients) * of_means
-        return parts.sum(axis=0) + self.outcome_weights**2 * of_outcome
+        parts = [own**2 * of_means[k] for k, own in self._coefficients.items()]
+        return np.sum(parts, axis=0) + self.outcome_weights**2 * of_outcome
 
     def _linear_part(self, means: NDArray) -> NDArray:
-        total = self._coefficients[0] * means[0]
-        for coefficient, mean in zip(self._coefficients[1:], means[1:], strict=True):
-            total += coefficient * mean
+        terms = (own * means[k] for k, own in self._coefficients.items())
+        total = next(terms)
+        for term in terms:
+            total += term
         return total
 
 
@@ -85,6 +88,7 @@ class Sample:
 
     fit: Fit
     population: Population
+    eligible: Flags | None = None  # (arm, patient) in the population, if some are not
     _means: dict[int, Floats] = field(default_factory=dict)
 
     @property
@@ -106,14 +110,20 @@ class Sample:
 
     @cached_property
     def propensities(self) -> Floats:
-        """(imputation, patient)."""
-        return self.fit.propensities()[:, self.rows]
+        """(imputation, arm, patient)."""
+        return np.array([own.propensity().mean[:, self.rows] for own in self.fit.nuisances])
 
     @cached_property
     def weights(self) -> list[Weights]:
         """Each imputation's inverse probability weights."""
-        treated, sampling = self.cohort.treatment, self.cohort.resampling.weights
-        return [inverse_probability_weights(e, treated, sampling) for e in self.propensities]
+        return list(map(self.weights_from, self.propensities))
+
+    def weights_from(self, propensity: Floats) -> Weights:
+        possible = (propensity > 0) & (True if self.eligible is None else self.eligible)
+        cohort = self.cohort
+        return inverse_probability_weights(
+            propensity, cohort.arm, cohort.resampling.weights, possible
+        )
 
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
         """Draws of μ, as (arm, draw, patient)."""
@@ -129,7 +139,7 @@ class Sample:
             count = self.fit.settings.chains
             chains = range(imputation * count, (imputation + 1) * count)
             spread = spread_draws(self.fit.settings.draws, -(-AVERAGED // count))
-            total = np.zeros((2, len(self.cohort.outcome)))
+            total = np.zeros(self.cohort.members.shape)
             for chain, draw in product(chains, spread):
                 total += self.arms(chain, draw, draw + 1)[:, 0]
             self._means[imputation] = total / (count * len(spread))
@@ -147,11 +157,11 @@ class Sample:
         """
         outcome, means = self.completed[0], self.held_out(0)
         terms = np.stack([np.ones_like(means), means, predicted], axis=-1, dtype=float)
-        received = np.where(outcome.treated[:, None], terms[1], terms[0])
+        received = np.choose(outcome.arm[:, None], terms)
         stacked = terms @ np.linalg.lstsq(received, outcome.values)[0]
-        sizes, propensity = np.bincount(outcome.treated)[:, None], self.propensities[0]
+        sizes, propensity = np.bincount(outcome.arm)[:, None], self.propensities[0]
         caps = sizes.sum() / np.sqrt(sizes)  # as in `inverse_probability_weights`
-        w = 1 / np.maximum([1 - propensity, propensity], 1 / caps)
+        w = 1 / np.maximum(propensity, 1 / caps)
         return w * outcome.variance_at(stacked) + (w - 1) * (stacked - means) ** 2
 
     @cached_property
@@ -191,8 +201,11 @@ class Scores:
     remainder: Floats | float = 0.0  # a further variance, for the bias that the correction leaves
     cross_fitted: Callable[[int], CrossFitted] | None = None  # by imputation, if corrected
     weights: Floats | float = 1.0  # of each patient's outcome in their score
-    uncorrected: Callable[[NDArray], NDArray] | None = None  # the plug-in scores, if not these
+    residual_weights: Floats | float = 0.0  # the part of those that is an inverse propensity
     cautions: tuple[Caution, ...] = (Caution("uncorrected"),)
+
+
+ByImputation = Callable[[int], Estimand]  # since a rule follows the covariates that were imputed
 
 
 class Estimator(Protocol):
@@ -200,7 +213,7 @@ class Estimator(Protocol):
     smoothing: ClassVar[Smoothing]
     checks: ClassVar[tuple[str, ...]]  # those that it cannot do without
 
-    def scores(self, sample: Sample, estimand: Estimand) -> Scores: ...
+    def scores(self, sample: Sample, estimands: ByImputation) -> Scores: ...
 
 
 class PlugIn:
@@ -210,7 +223,8 @@ class PlugIn:
     smoothing: ClassVar[Smoothing] = LOCAL_MEAN
     checks: ClassVar[tuple[str, ...]] = ()
 
-    def scores(self, sample: Sample, estimand: Estimand) -> Scores:
+    def scores(self, sample: Sample, estimands: ByImputation) -> Scores:
+        estimand = estimands(0)
         return Scores(lambda means, _: estimand.of(means), estimand.of(sample.pilot))
 
 
@@ -226,11 +240,11 @@ class OneStep:
     smoothing: ClassVar[Smoothing] = LOCAL_LINE
     checks: ClassVar[tuple[str, ...]] = ("overlap",)
 
-    def scores(self, sample: Sample, estimand: Estimand) -> Scores:
+    def scores(self, sample: Sample, estimands: ByImputation) -> Scores:
         outcome, resampling = sample.completed[0], sample.cohort.resampling
         corrections, remainders = [], []
         for imputation in range(len(sample.fit.completed)):
-            correction = _correction(sample, estimand, imputation)
+            correction = _correction(sample, estimands, imputation)
             present, wanted = sample.mean_arms(imputation), sample.held_out(imputation)
             weighted = resampling.weights is not None  # which the posterior does not know
             scale = outcome.in_population(present, wanted) if weighted else 1.0
@@ -244,27 +258,28 @@ class OneStep:
             variance=first.outcome_weights**2
             * outcome.variance(sample.held_out(0), resampling.mass),
             remainder=np.mean(remainders, axis=0),
-            cross_fitted=partial(_cross_fitted, sample, estimand),
+            cross_fitted=partial(_cross_fitted, sample, estimands),
             weights=np.abs(first.outcome_weights),
-            uncorrected=estimand.of,
+            residual_weights=np.abs(first.residual_weights),
             cautions=(Caution("model_dependent"),) if sample.leans_on_model else (),
         )
 
 
-def _correction(sample: Sample, estimand: Estimand, imputation: int) -> Correction:
+def _correction(sample: Sample, estimands: ByImputation, imputation: int) -> Correction:
     outcome, weights = sample.completed[imputation], sample.weights[imputation]
-    return Correction(estimand.contrast, outcome.values, outcome.treated, weights.values)
+    return Correction(estimands(imputation), outcome, weights.values)
 
 
-def _cross_fitted(sample: Sample, estimand: Estimand, imputation: int) -> CrossFitted:
+def _cross_fitted(sample: Sample, estimands: ByImputation, imputation: int) -> CrossFitted:
     nuisance, outcome = sample.fit.nuisances[imputation], sample.completed[imputation]
-    correction, means = _correction(sample, estimand, imputation), sample.held_out(imputation)
+    correction, means = _correction(sample, estimands, imputation), sample.held_out(imputation)
     e = nuisance.propensity()
-    chance = np.where(nuisance.cohort.treatment, e.mean, 1 - e.mean)
-    of_weights = (e.variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
-    of_means = np.broadcast_to(nuisance.held_out().variance, (2, len(chance)))[:, sample.rows]
+    chance = np.choose(nuisance.cohort.arm, e.mean)
+    variance = np.choose(nuisance.cohort.arm, np.broadcast_to(e.variance, e.mean.shape))
+    of_weights = (variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
+    of_means = np.broadcast_to(nuisance.held_out().variance, e.mean.shape)[:, sample.rows]
     noise = [
-        of_weights * (correction.outcome_weights * outcome.residuals(means)) ** 2,
+        of_weights * (correction.residual_weights * outcome.residuals(means)) ** 2,
         correction.variance(of_means, outcome.monte_carlo_variance),
     ]
     return CrossFitted(correction(means), np.array(noise))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import stdtrit
 
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM, UNBIASED, simultaneous_band
 from tbpreport.estimation.measures.estimates import Calibration
@@ -40,24 +41,32 @@ class Errors:
     centre: Floats
     lower: Floats
     upper: Floats
+    alarm: float = 1.0  # how many times as wide an interval must be, to show an error
 
     @classmethod
-    def of(cls, draws: Floats, level: float) -> "Errors":
+    def of(cls, draws: Floats, level: float, alarm: float = 1.0) -> "Errors":
         levels = [0.5, (1 - level) / 2, (1 + level) / 2]
-        return cls(*np.quantile(draws, levels, method=UNBIASED)[:, None])
+        centre, lower, upper = np.quantile(draws, levels, method=UNBIASED)[:, None]
+        return cls(centre, lower, upper, alarm)
 
     def less(self, bias: float) -> "Errors":
-        return Errors(self.centre - bias, self.lower - bias, self.upper - bias)
+        return Errors(self.centre - bias, self.lower - bias, self.upper - bias, self.alarm)
 
     def shown(self, tolerance: float) -> Floats:
         """-1 or 1 where the interval excludes 0 and the estimate exceeds the tolerance, else 0."""
-        low = (self.upper < 0) & (self.centre < -tolerance)
-        high = (self.lower > 0) & (self.centre > tolerance)
-        return high * 1.0 - low
+        return self.side * (np.abs(self.centre) > tolerance)
+
+    @property
+    def side(self) -> Floats:
+        """-1 or 1 where the interval, widened for an alarm, lies on that side of 0."""
+        lower, upper = (
+            end + (self.alarm - 1) * (end - self.centre) for end in (self.lower, self.upper)
+        )
+        return 1.0 * (lower > 0) - (upper < 0)
 
     @property
     def inexact(self) -> bool:
-        return bool(((self.lower > 0) | (self.upper < 0)).any())
+        return bool(self.side.any())
 
     def level(self, tolerance: float) -> Level:
         largest = float(np.abs([self.lower, self.upper]).max())
@@ -68,7 +77,17 @@ class Errors:
         )
 
 
-UNKNOWN = Errors(*np.full((3, 1), np.nan))
+UNKNOWN = Errors(np.full(1, np.nan), np.full(1, np.nan), np.full(1, np.nan))
+
+
+def alarm_among(tests: int, level: float, clusters: float) -> float:
+    """The widening by which so many intervals hold their `level` together, after Bonferroni.
+
+    The draws would not reach so far into their own tails. No widening is needed to confirm, since
+    all pairs are confirmed only if each is.
+    """
+    one, each = stdtrit(max(clusters - 1, 2), (1 - level) / 2 / np.array([1, tests]))
+    return float(each / one)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +102,12 @@ class Steps:
 
     @classmethod
     def of(
-        cls, measures: Calibration, predictions: Predictions, covered: bool, level: float = LEVEL
+        cls,
+        measures: Calibration,
+        predictions: Predictions,
+        covered: bool,
+        level: float = LEVEL,
+        alarm: float = 1.0,
     ) -> "Steps":
         """`covered` is false if the curve's points leave out some of the central predictions."""
         curve, (low, high) = measures.calibration, predictions.central
@@ -97,9 +121,9 @@ class Steps:
         slope = np.zeros(1) if constant else (measures.calibration_slope.draws - 1) * predictions.sd
         extreme = predictions.behind_spread < LEAST_BEHIND_SLOPE
         return cls(
-            Errors.of(measures.calibration_in_the_large.draws, level),
-            UNKNOWN if extreme else Errors.of(slope, level),
-            Errors(errors.mean(axis=0), *simultaneous_band(errors, level)),
+            Errors.of(measures.calibration_in_the_large.draws, level, alarm),
+            UNKNOWN if extreme else Errors.of(slope, level, alarm),
+            Errors(errors.mean(axis=0), *simultaneous_band(errors, level), alarm),
             h,
             np.nan if extreme or not measures.rms_error else measures.rms_error.upper,
         )

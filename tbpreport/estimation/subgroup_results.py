@@ -19,17 +19,38 @@ from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.measures.sums import Draws
 from tbpreport.estimation.measuring import Measured, Place
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.estimation.steps import LEAST_BEHIND_SLOPE, NO_STEPS, UNKNOWN, Errors, Steps
-from tbpreport.estimation.subject import BENEFIT, Subject
+from tbpreport.estimation.steps import (
+    LEAST_BEHIND_SLOPE,
+    NO_STEPS,
+    UNKNOWN,
+    Errors,
+    Steps,
+    alarm_among,
+)
+from tbpreport.estimation.subject import Subject
 from tbpreport.estimation.summaries import Summarizer
-from tbpreport.estimation.verdict import LEAST_DRAWS, Verdict
+from tbpreport.estimation.target import Target
+from tbpreport.estimation.verdict import LEAST_DRAWS
 from tbpreport.resampling import Floats, effective_size
 
 
 def compare(
-    subject: Subject, measured: Measured, verdicts: dict[str, Verdict], asked: Asked
+    subject: Subject,
+    target: Target,
+    measured: Measured,
+    tolerances: dict[str, float],
+    asked: Asked,
+    means: Target | None = None,
 ) -> dict[str, dict[str, Subgroup]]:
-    """By variable and level. A level that was not measured has NaN for every estimate."""
+    """By variable and level. A level that was not measured has NaN for every estimate.
+
+    Only the predictors that have `tolerances` get verdicts. The mean benefit is that of `means`,
+    if it is not the target's.
+    """
+    alarm = 1.0
+    if target.arms:
+        clusters = subject.resampling.effective_clusters(target.sides)
+        alarm = alarm_among(len(subject.pairs), 0.95, clusters)
     summary = Summarizer(subject.imputations, "convergence" in asked.checks)
     nothing = np.full((subject.chains, subject.draws), np.nan)
     unknown: Draws = dict.fromkeys(["mean", "cb", *names_in(Performance)], nothing)
@@ -38,49 +59,54 @@ def compare(
         for variable, split in subject.splits.items()
         for level, rows in split.levels.items()
     }
-    sparse = {level: _is_sparse(subject, rows[0]) for level, rows in members.items()}
+    sparse = {level: _is_sparse(subject, target, rows[0]) for level, rows in members.items()}
     h = {
-        Place(BENEFIT, name, *level): _within(predictions, rows)
-        for name, predictions in subject.benefit.predictions.items()
+        Place(own, name, *level): _within(predictions, rows)
+        for own in {target, means or target}
+        for name, predictions in own.predictions.items()
         for level, rows in members.items()
     }
     sizes = {name: _sizes(split.levels, subject.treated) for name, split in subject.splits.items()}
     labels: dict[Place, str] = {}
-    for name, verdict in verdicts.items():
-        if any(caution.code == "too_few_patients" for caution in verdict.qualifications):
-            continue  # the whole has no verdict, so no part has
+    for name, tolerance in tolerances.items():
         judged = {
             place: draws
             for place, draws in measured.draws.items()
-            if place in h and place.predictor == name and not sparse[place.variable, place.level]
+            if place in h
+            and place[:2] == (target, name)
+            and not sparse[place.variable, place.level]
         }
-        labels |= _verdicts(judged, h, verdict.tolerance, subject.imputations)
+        labels |= _verdicts(judged, h, tolerance, subject.imputations, alarm)
 
     def subgroup(variable: str, level: str, reference: str | None) -> Subgroup:
-        places = {name: Place(BENEFIT, name, variable, level) for name in verdicts}
+        places = {name: Place(target, name, variable, level) for name in target.predictions}
+        of_mean = {name: own._replace(target=means or target) for name, own in places.items()}
         own = {name: measured.draws.get(place, unknown) for name, place in places.items()}
         less = {name: measured.contrasts.get(place, unknown) for name, place in places.items()}
         first, difference = next(iter(places)), None
         if reference is not None and level != reference:
             difference = Contrast(
                 reference,
-                summary.estimate(less[first]["mean"]),
+                summary.estimate(measured.contrasts.get(of_mean[first], unknown)["mean"]),
                 {name: Performance(**summary.estimates(Performance, less[name])) for name in less},
             )
         return Subgroup(
             n=sum(sizes[variable][level]),
             n_treated=None if subject.treated is None else sizes[variable][level][0],
             sparse=sparse[variable, level] or own[first] is unknown,
-            mean_benefit=summary.estimate(own[first]["mean"]),
+            mean_benefit=summary.estimate(measured.draws.get(of_mean[first], unknown)["mean"]),
             predictors={
                 name: SubgroupPerformance(
                     **summary.estimates(SubgroupPerformance, own[name]),
-                    mean_prediction=np.nan if own[name] is unknown else h[place].mean,
+                    mean_prediction=np.nan if own[name] is unknown else h[of_mean[name]].mean,
                     verdict=labels.get(place, "inconclusive"),
                 )
                 for name, place in places.items()
             },
             difference=difference,
+            count_smaller_arm=(
+                subject.splits[variable].smaller_arm(level, target.sides) if subject.rules else None
+            ),
         )
 
     return {
@@ -88,7 +114,7 @@ def compare(
             level: subgroup(variable, level, next(iter(levels), None))
             for level in subject.splits[variable].levels
         }
-        for variable, levels in subject.estimable(asked).items()
+        for variable, levels in subject.estimable(target, asked).items()
     }
 
 
@@ -108,18 +134,22 @@ def _within(h: Predictions, rows: NDArray[np.bool_]) -> Predictions:
     return Predictions(h.values[rows][None], weights)
 
 
-def _is_sparse(subject: Subject, rows: NDArray[np.bool_]) -> bool:
+def _is_sparse(subject: Subject, target: Target, rows: NDArray[np.bool_]) -> bool:
     """By the rule that denies a whole cohort its verdict."""
-    weights, treated = subject.resampling.mass * subject.benefit.scores.weights, subject.treated
-    arms = [rows] if treated is None else [rows & treated, rows & ~treated]
-    if not all(arm.any() for arm in arms):
+    weights = subject.resampling.mass * target.scores.weights
+    arms = [rows & side for side in target.sides] or [rows]
+    if not all(weights[arm].any() for arm in arms):
         return True
     rarer = outcome_of(subject.sample.cohort.subset(rows)).rarer_share if subject.sample else None
     return too_few(min(effective_size(weights[arm]) for arm in arms), rarer)
 
 
 def _verdicts(
-    draws: dict[Place, Draws], h: dict[Place, Predictions], tolerance: float, imputations: int
+    draws: dict[Place, Draws],
+    h: dict[Place, Predictions],
+    tolerance: float,
+    imputations: int,
+    alarm: float,
 ) -> dict[Place, str]:
     """From one band over the errors in every subgroup's mean and slope, which holds 95% at once."""
     errors: list[Floats] = []
@@ -131,7 +161,7 @@ def _verdicts(
     bands = np.array([np.mean(errors, axis=1), *simultaneous_band(np.transpose(errors))])
     labels = {}
     for place, both in zip(draws, np.split(bands, len(draws), axis=1), strict=True):
-        mean, slope_errors = Errors(*both[:, :1]), Errors(*both[:, 1:])
+        mean, slope_errors = (Errors(a, b, c, alarm) for a, b, c in np.split(both, 2, axis=1))
         if h[place].behind_spread / imputations < LEAST_BEHIND_SLOPE:
             slope_errors = UNKNOWN
         labels[place] = Steps(mean, slope_errors, mean, NO_STEPS.h).label(

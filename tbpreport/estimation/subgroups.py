@@ -14,7 +14,7 @@ from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.resampling import Resampling
+from tbpreport.resampling import Flags, Resampling
 
 Subgroups: TypeAlias = Sequence[str] | Mapping[str, ArrayLike]
 MOST_LEVELS, MISSING = 50, "(missing)"
@@ -46,25 +46,22 @@ class Split:
             resampling = replace(resampling, cluster=None)
         return cls(members, resampling)
 
-    def smaller_arm(self, level: str, treated: NDArray[np.bool_] | None) -> int:
-        """The fewest patients that the level has in either arm of any imputation."""
-        arms = [slice(None)] if treated is None else [treated, ~treated]
-        return min(int(self.levels[level][:, arm].sum(axis=1).min()) for arm in arms)
+    def smaller_arm(self, level: str, arms: Sequence[Flags]) -> int:
+        """The fewest patients that the level has in any of these arms, in any imputation."""
+        rows = self.levels[level]
+        return min(int((rows & arm).sum(axis=1).min()) for arm in arms or [rows | True])
 
-    def clusters(self, level: str, treated: NDArray[np.bool_] | None) -> float:
+    def clusters(self, level: str, arms: Sequence[Flags]) -> float:
         rows = self.levels[level][0]
-        return self.resampling.subset(rows).effective_clusters(
-            None if treated is None else treated[rows]
-        )
+        return self.resampling.subset(rows).effective_clusters(arm[rows] for arm in arms)
 
-    def estimable(self, treated: NDArray[np.bool_] | None, min_per_arm: int) -> list[str]:
+    def estimable(self, arms: Sequence[Flags], min_per_arm: int) -> list[str]:
         """The levels with enough patients. The first, the reference, has the most."""
-        sizes = {level: self.smaller_arm(level, treated) for level in self.levels}
+        sizes = {level: self.smaller_arm(level, arms) for level in self.levels}
         return [
             level
             for level in sorted(sizes, key=lambda level: -sizes[level])
-            if sizes[level] >= max(min_per_arm, 2)
-            and self.clusters(level, treated) >= LEAST_CLUSTERS
+            if sizes[level] >= max(min_per_arm, 2) and self.clusters(level, arms) >= LEAST_CLUSTERS
         ]
 
 
@@ -114,8 +111,13 @@ def adjustment_cautions(splits: Mapping[str, Split], covariates: pd.DataFrame) -
     """Within a subgroup, the models remove only the confounding that they were shown."""
     for name, split in splits.items():
         level = np.argmax([rows[0] for rows in split.levels.values()], axis=0)
-        if name not in covariates and not any(_gives(c, level) for _, c in covariates.items()):
+        if name not in covariates and not follows_from(covariates, level):
             yield Caution("subgroup_not_adjusted", {"column": name})
+
+
+def follows_from(covariates: pd.DataFrame, level: NDArray[np.intp]) -> bool:
+    """Whether some covariate tells each patient's level."""
+    return any(_gives(covariate, level) for _, covariate in covariates.items())
 
 
 def _gives(covariate: pd.Series, level: NDArray[np.intp]) -> bool:

@@ -1,6 +1,7 @@
 """From the draws of the measures to their medians, intervals and diagnostics."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from tbpreport.cautions import Caution, warning_on_failure
-from tbpreport.cohort.describe import ARMS
 from tbpreport.estimation.inputs import Asked
 from tbpreport.estimation.measures.agreement import probability_best, reaching, value_of_information
 from tbpreport.estimation.measures.calibration import SPARSE, simultaneous_band
@@ -19,6 +19,7 @@ from tbpreport.estimation.measures.estimates import (
     ArmPerformance,
     ArmResult,
     BandedCurve,
+    Calibration,
     Concentration,
     Curve,
     Decision,
@@ -36,7 +37,8 @@ from tbpreport.estimation.measures.sums import STEADY, Draws
 from tbpreport.estimation.measures.typical_error import Cells, typical_error
 from tbpreport.estimation.measuring import Measured
 from tbpreport.estimation.monte_carlo import MonteCarloError, monte_carlo_errors
-from tbpreport.estimation.subject import BENEFIT, Subject
+from tbpreport.estimation.subject import Subject
+from tbpreport.estimation.target import Target
 from tbpreport.resampling import Floats
 
 _BINS = 25
@@ -66,6 +68,10 @@ class Summarizer:
     def arm(self, draws: Draws, layout: Layout, h: Predictions) -> ArmPerformance:
         estimates = self.estimates(ArmPerformance, draws)
         return ArmPerformance(**self._calibration(draws, layout, h), **estimates)
+
+    def calibration(self, draws: Draws, layout: Layout, h: Predictions) -> Calibration:
+        estimates = self.estimates(Calibration, draws)
+        return Calibration(**self._calibration(draws, layout, h), **estimates)
 
     def predictor(
         self, draws: Draws, layout: Layout, h: Predictions, given: bool
@@ -133,7 +139,7 @@ class Summarizer:
             "histogram": None if layout.bandwidth is None else h.histogram(_BINS),
             "groups": Groups(
                 **vars(self.curve(predicted / mass, draws["groups"])),
-                count=layout.group_counts.sum(axis=0),
+                count=layout.group_sizes,
                 count_smaller_arm=layout.group_counts.min(axis=0),
             ),
         }
@@ -154,12 +160,19 @@ class Summarizer:
 
 
 @dataclass(frozen=True, eq=False)
-class Summaries:
-    """Of the whole population."""
+class Compared:
+    """One pair of arms."""
 
     mean_benefit: Estimate
     predictors: dict[str, PredictorResult]
     differences: dict[str, Difference]
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """Of the whole population."""
+
+    pairs: dict[Target, Compared]
     arms: dict[str, ArmResult]
     convergence: tuple[Mixing, ...]
     monte_carlo: tuple[MonteCarloError, ...]
@@ -169,7 +182,17 @@ class Summaries:
 def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     """The measures' medians and intervals, and how well the chains mix in the main ones."""
     summary = Summarizer(subject.sampled, "convergence" in asked.checks)
-    draws, benefit, given = measured.of(BENEFIT), subject.benefit, asked.threshold is not None
+    given = asked.threshold is not None or bool(asked.arm_thresholds)
+    pairs = {
+        pair: _pair(summary, pair, measured.of(pair), given) for pair in subject.pairs.values()
+    }
+    arms = {arm: _arm(summary, subject, measured, arm) for arm in subject.arms}
+    convergence = tuple(_convergence(summary, measured, pairs))
+    errors = monte_carlo_errors(subject, measured)
+    return Summaries(pairs, arms, convergence, errors, summary.failures)
+
+
+def _pair(summary: Summarizer, benefit: Target, draws: dict[str, Draws], given: bool) -> Compared:
     mean = summary.estimate(next(iter(draws.values()))["mean"])
     predictors = {
         name: summary.predictor(draws[name], benefit.layouts[name], h, given)
@@ -181,10 +204,7 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
         )
         for first, second in combinations(predictors, 2)
     }
-    arms = {arm: _arm(summary, subject, measured, arm) for arm in ARMS if arm in subject.targets}
-    convergence = tuple(_convergence(summary, measured, mean, predictors))
-    errors = tuple(monte_carlo_errors(subject, draws))
-    return Summaries(mean, predictors, differences, arms, convergence, errors, summary.failures)
+    return Compared(mean, predictors, differences)
 
 
 def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError:
@@ -199,9 +219,9 @@ def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError
 
 
 def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) -> ArmResult:
-    target, draws = subject.targets[arm], measured.of(arm)
+    target, draws = subject.arms[arm], measured.of(subject.arms[arm])
     return ArmResult(
-        n=int(np.sum(subject.treated == ARMS.index(arm))),
+        n=int(target.sides[list(subject.arms).index(arm)].sum()),
         mean_outcome=summary.estimate(next(iter(draws.values()))["mean"]),
         predictors={
             name: summary.arm(draws[name], target.layouts[name], h)
@@ -211,9 +231,9 @@ def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) ->
 
 
 def _convergence(
-    summary: Summarizer, measured: Measured, mean: Estimate, predictors: dict[str, PredictorResult]
+    summary: Summarizer, measured: Measured, pairs: dict[Target, Compared]
 ) -> Iterator[Mixing]:
-    draws = measured.of(BENEFIT)
+    """Each measure at its worst, over the pairs of arms."""
 
     def both(
         reported: Estimate | Curve, steady: Floats | None, points: Any = slice(None)
@@ -224,10 +244,17 @@ def _convergence(
             diagnostics.append(summary.diagnostics(steady))
         return np.hstack([pair[:, points] for pair in diagnostics])
 
-    yield Mixing.worst("mean_benefit", both(mean, next(iter(draws.values())).get(f"{STEADY}mean")))
-    if measured.uncorrected is not None:
-        yield Mixing.worst(UNCORRECTED, summary.diagnostics(measured.uncorrected))
-    for name, own in predictors.items():
-        yield Mixing.worst("cb", both(own.cb, draws[name].get(f"{STEADY}cb")), name)
-        curve = both(own.calibration, draws[name].get(f"{STEADY}calibration"), own.count >= SPARSE)
-        yield Mixing.worst("calibration", curve, name)
+    found: dict[tuple[str, str | None], list[Floats]] = defaultdict(list)
+    for at, (pair, compared) in enumerate(pairs.items()):
+        draws = measured.of(pair)
+        steady = next(iter(draws.values())).get(f"{STEADY}mean")
+        found["mean_benefit", None].append(both(compared.mean_benefit, steady))
+        if measured.uncorrected is not None:
+            found[UNCORRECTED, None].append(summary.diagnostics(measured.uncorrected[..., at]))
+        for name, own in compared.predictors.items():
+            if not pair.arms or compared.mean_benefit.lower > 0:  # or Cb is not shown
+                found["cb", name].append(both(own.cb, draws[name].get(f"{STEADY}cb")))
+            steady = draws[name].get(f"{STEADY}calibration")
+            found["calibration", name].append(both(own.calibration, steady, own.count >= SPARSE))
+    for (measure, predictor), diagnostics in found.items():
+        yield Mixing.worst(measure, np.hstack(diagnostics), predictor)

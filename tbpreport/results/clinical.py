@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 SPARSE = " †"  # marks too few patients for an interval to be trusted
 NNT = "Number needed to treat"
 _ESTIMATE = "Estimate (95% interval)"
-_SAID = {"calibrated": "mean and slope right", "inconclusive": "cannot tell"}
-_SAID |= {"miscalibrated": "slope wrong"}
+SAID = {"calibrated": "mean and slope right", "inconclusive": "cannot tell"}
+SAID |= {"miscalibrated": "slope wrong"}
 
 
 def groups(result: "Result") -> pd.DataFrame:
@@ -126,7 +126,7 @@ def subgroup_performance(result: "Result") -> pd.DataFrame:
 
     def cells(subgroup: Subgroup, name: str) -> list[str]:
         own = subgroup.predictors[name]
-        return [*_performance(labels, own), _SAID.get(own.verdict, own.verdict)]
+        return [*_performance(labels, own), SAID.get(own.verdict, own.verdict)]
 
     return _by_predictor(result, cells, "Subgroup", *_headings(labels), "Verdict")
 
@@ -148,8 +148,13 @@ def subgroup_differences(result: "Result") -> pd.DataFrame:
 
 def named_subgroups(result: "Result") -> Iterator[tuple[str, Subgroup]]:
     """Each with its label, marked if it is sparse."""
-    labels = Labels.of(result)
-    for variable, levels in (result.subgroups or {}).items():
+    return named_levels(result.subgroups, Labels.of(result))
+
+
+def named_levels(
+    variables: dict[str, dict[str, Subgroup]] | None, labels: Labels
+) -> Iterator[tuple[str, Subgroup]]:
+    for variable, levels in (variables or {}).items():
         for level, subgroup in levels.items():
             yield labels.level(variable, level) + SPARSE * subgroup.sparse, subgroup
 

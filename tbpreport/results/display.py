@@ -5,10 +5,10 @@ from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
-from tbpreport.cautions import Caution
 from tbpreport.results import facts, tables
 from tbpreport.results.labels import Labels
 from tbpreport.results.sentences import Answer, answers
+from tbpreport.results.several import tables as several
 from tbpreport.wording import passage
 
 if TYPE_CHECKING:
@@ -35,12 +35,12 @@ def under_label(result: "Result", name: str, text: str) -> str:
 
 def qualifications(result: "Result") -> list[str]:
     """The warnings that qualify a verdict, each once."""
-    return [caution.worded(Labels.of(result)) for caution in _qualifying(result)]
+    return [caution.worded(Labels.of(result)) for caution in facts.qualifying(result)]
 
 
 def other_warnings(result: "Result") -> list[str]:
     """The warnings that do not."""
-    labels, qualifying = Labels.of(result), _qualifying(result)
+    labels, qualifying = Labels.of(result), facts.qualifying(result)
     return [caution.worded(labels) for caution in result.warnings if caution not in qualifying]
 
 
@@ -55,6 +55,7 @@ def as_text(result: "Result") -> str:
     paragraphs += [
         f"Cb of {Labels.of(result).name(name)}: {tables.estimate(measures.cb)}."
         for name, measures in result.predictors.items()
+        if not result.rules
     ]
     paragraphs += [f"Warning: {text}" for text in other_warnings(result)]
     wrapper = textwrap.TextWrapper(
@@ -71,7 +72,8 @@ def as_html(result: "Result") -> str:
         parts += [_paragraph(f"{question} {answer.line}", answer.numbers) for answer in own]
     parts += [_paragraph("Qualification.", text) for text in qualifications(result)]
     parts.append(f"<p>{escape(population)}</p>")
-    for table in (make(result, Labels.of(result)) for make in (tables.measures, tables.arms)):
+    makers = (several.gains, several.pairs) if result.rules else (tables.measures, tables.arms)
+    for table in (make(result, Labels.of(result)) for make in makers):
         parts.append(table.to_html(index=False, border=0) if len(table) else "")
     parts += [_paragraph("Warning.", text) for text in other_warnings(result)]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -80,11 +82,6 @@ def as_html(result: "Result") -> str:
 def _opening(result: "Result") -> list[str]:
     known, parts = facts.of_result(result), ("heading", "subject", "benefit", "population")
     return [passage(f"opening.{part}", **known) for part in parts]
-
-
-def _qualifying(result: "Result") -> list[Caution]:
-    raised = (caution for verdict in result.verdict.values() for caution in verdict.qualifications)
-    return list(dict.fromkeys(raised))
 
 
 def _paragraph(lead: str, text: str) -> str:

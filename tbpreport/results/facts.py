@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tbpreport.cautions import Caution
 from tbpreport.estimation.checks.overlap import BALANCE_LIMIT
 from tbpreport.estimation.measures import convergence
 from tbpreport.estimation.measures.calibration import simultaneous_band
-from tbpreport.estimation.measures.estimates import Curve, Estimate
+from tbpreport.estimation.measures.estimates import Curve, Estimate, Subgroup
 from tbpreport.estimation.steps import SIDES, Stretch
 from tbpreport.estimation.verdict import MISCALIBRATED, Verdict, small_side
 from tbpreport.results.clinical import named_subgroups, weighs_strategies
@@ -32,7 +34,7 @@ def of_result(result: "Result") -> Facts:
         "labels": labels,
         "plain": PLAIN,
         "settings": defaultdict(lambda: None, result.settings),
-        "predictors": [labels.quoted(name) for name in result.predictors],
+        "predictors": [labels.quoted(name) for name in result.verdict],
         "warned": {caution.code: caution for caution in result.warnings},
         "codes": kept.get("labels", {}),
         "file": kept.get("input", {}),
@@ -45,19 +47,19 @@ def of_result(result: "Result") -> Facts:
 
 def of_report(result: "Result") -> Facts:
     """Those, and what the report's further passages and its methods need."""
-    facts, verdicts, check = of_result(result), list(result.verdict.values()), result.cross_check
+    facts, verdicts = of_result(result), list(result.verdict.values())
     labels, imputed = facts["labels"], facts["warned"].get("covariates_imputed")
     balance = result.overlap.balance if result.overlap else ()
-    groups = [group for own in check.groups.values() for group in own] if check else []
+    checks = filter(None, (own.cross_check for own in result.pairs.values()))
     return facts | {
         "only": verdicts[0] if len(verdicts) == 1 else None,
-        "qualified": any(verdict.qualifications for verdict in verdicts),
+        "qualified": bool(qualifying(result)),
         "any_wrong_arm": any(_wrong_arms(verdict) for verdict in verdicts),
         "stepwise": any(verdict.levels for verdict in verdicts),  # as old as cross-fitting
         "covariates": [labels.quoted(name) for name in result.settings.get("covariates", ())],
-        "subgroup_variables": [labels.quoted(name) for name in result.subgroups or ()],
+        "subgroup_variables": [labels.quoted(name) for name in subgroups_of(result)],
         "imputed_subgroups": [
-            name for name in result.subgroups or () if imputed and name in imputed.columns
+            name for name in subgroups_of(result) if imputed and name in imputed.columns
         ],
         "comparisons": _subgroup_comparisons(result),
         "corrected": any(
@@ -67,7 +69,9 @@ def of_report(result: "Result") -> Facts:
             (error.total / error.standard_error for error in result.monte_carlo or ()), default=None
         ),
         "uneven": sum(abs(row.after) > BALANCE_LIMIT for row in balance),
-        "cross_checks": [check.mean_benefit, *groups] if check else [],
+        "cross_checks": [
+            own for check in checks for own in chain([check.mean_benefit], *check.groups.values())
+        ],
         "version": result.provenance.get("versions", {}).get("tbpreport"),
         "limits": {
             "rhat": convergence.RHAT_LIMIT,
@@ -76,6 +80,11 @@ def of_report(result: "Result") -> Facts:
             "balance": BALANCE_LIMIT,
         },
     }
+
+
+def subgroups_of(result: "Result") -> dict[str, dict[str, Subgroup]]:
+    """Those of the first pair of arms. Every pair has the same levels."""
+    return next(iter(result.pairs.values())).subgroups or {}
 
 
 def of_verdict(verdict: Verdict, without: Iterable[str] = ()) -> Facts:
@@ -100,6 +109,13 @@ def of_verdict(verdict: Verdict, without: Iterable[str] = ()) -> Facts:
         },
         "wrong_arms": _wrong_arms(verdict),
     }
+
+
+def qualifying(result: "Result") -> list[Caution]:
+    """The warnings that qualify any verdict, each once."""
+    verdicts: list[Any] = [*(own.verdict for own in (result.rules or {}).values())]
+    verdicts += result.verdict.values()
+    return list(dict.fromkeys(caution for own in verdicts for caution in own.qualifications))
 
 
 def of_predictor(result: "Result", name: str) -> Facts:

@@ -8,6 +8,7 @@ from typing import Any
 from tbpreport.cohort.coding import find_level, show
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
+from tbpreport.results.facts import subgroups_of
 from tbpreport.results.labels import Labels
 from tbpreport.results.result import Result
 
@@ -35,7 +36,7 @@ def labelled(
     roles = ("outcome", "treatment", "time", "entry", "cluster", "weights")
     names = [s[role] for role in roles if s.get(role)]
     names += [row["variable"] for row in kept.get("cohort", {}).get("rows", ())]
-    known = {fold(name): name for name in (*names, *result.predictors, *(result.subgroups or ()))}
+    known = {fold(name): name for name in (*names, *result.verdict, *subgroups_of(result))}
 
     def matched(given: Mapping[str, Any]) -> dict[str, Any]:
         exact = {name: text for name, text in given.items() if name in known.values()}
@@ -68,10 +69,14 @@ def levels_shown(result: Result, column: str) -> list[str]:
     codes, s = result.provenance.get("labels", {}), result.settings
     if column in (s.get("treatment"), s.get("outcome")):
         own = column == s["treatment"]
-        return [text for key, text in codes.items() if key.endswith("treated") == own]
+        return (
+            s["arms"]
+            if own and "arms" in s
+            else [text for key, text in codes.items() if key.endswith("treated") == own]
+        )
     binary = ["0", "1"] * any(row["kind"] == "binary" for row in rows)
     named = [row["level"] for row in rows if row["kind"] == "level"]
-    return list(dict.fromkeys([*binary, *named, *(result.subgroups or {}).get(column, ())]))
+    return list(dict.fromkeys([*binary, *named, *subgroups_of(result).get(column, ())]))
 
 
 def _by_level(

@@ -34,6 +34,7 @@ class Labels:
     unit: str = ""
     time_unit: str = ""
     scale: str = "units"  # or "risk" or "time", as the outcome has it
+    treatment: str = ""  # the column of named arms
 
     @classmethod
     def of(cls, result: "Result") -> "Labels":
@@ -49,7 +50,14 @@ class Labels:
             unit = texts.get("unit") or _unit_in(given.get(s.get("outcome"), "")) or "units"
         scale = "risk" if s.get("binary") else "time" if "time" in s else "units"
         unit = POINTS if scale == "risk" or unit == "%" else unit
-        return cls(names, texts.get("value_labels", {}), unit, time_unit, scale)
+        return cls(
+            names,
+            texts.get("value_labels", {}),
+            unit,
+            time_unit,
+            scale,
+            s["treatment"] if "arms" in s else "",
+        )
 
     @property
     def risk(self) -> bool:
@@ -81,6 +89,10 @@ class Labels:
 
     def value(self, column: str, value: str) -> str:
         return self.values.get(column, {}).get(value, value)
+
+    def arm(self, name: str) -> str:
+        """For a heading."""
+        return self.value(self.treatment, name) if self.treatment else name.capitalize()
 
     def level(self, column: str, value: str) -> str:
         """As "Sex: Female" or, for a bare code or name, "sex = 1"."""

@@ -29,7 +29,7 @@ def panels(
     result: "Result", names: Sequence[str], draw: Callable[[Axes, str], None], benefits: str = ""
 ) -> Figure:
     """One for each named predictor, or for all. `benefits` names the axes that hold those."""
-    names, labels = _chosen(result, names), Labels.of(result)
+    names, labels = chosen(result, names), Labels.of(result)
     columns = min(len(names), 2 if len(names) <= 4 else 3)
     rows = -(-len(names) // columns)
     figure, axes = style.subplots(rows, columns, height=3.2 if len(names) == 1 else None)
@@ -49,14 +49,14 @@ def panels(
 
 def calibration(result: "Result", names: Sequence[str], band: bool) -> Figure:
     def draw(ax: Axes, name: str) -> None:
-        _draw_calibration(ax, result.predictors[name], result.verdict[name].tolerance, band)
+        draw_measures(ax, result.predictors[name], result.verdict[name].tolerance, band)
         ax.set_ylabel("Estimated benefit")
 
     return panels(result, names, draw, "xy")
 
 
 def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
-    judged = {name: result.verdict[name].arms for name in _chosen(result, names)}
+    judged = {name: result.verdict[name].arms for name in chosen(result, names)}
     rows = {name: verdicts for name, verdicts in judged.items() if verdicts}
     if not (result.arms and rows):
         raise InputError(
@@ -67,7 +67,7 @@ def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
     figure, axes = style.subplots(len(rows), len(result.arms), height=min(2.7 * len(rows) + 0.6, 8))
     for row, (name, verdicts) in zip(axes, rows.items(), strict=True):
         for ax, (arm, verdict) in zip(row, verdicts.items(), strict=True):
-            _draw_calibration(ax, result.arms[arm].predictors[name], verdict.tolerance, band)
+            draw_measures(ax, result.arms[arm].predictors[name], verdict.tolerance, band)
             title = f"{labels.name(name)}: if {arm}" if len(rows) > 1 else f"If {arm}"
             style.set_title(ax, style.literal(textwrap.fill(title, 40)))
             for axis, kind in ((ax.xaxis, "Predicted"), (ax.yaxis, "Estimated")):
@@ -76,7 +76,7 @@ def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
     return figure
 
 
-def _draw_calibration(ax: Axes, measures: Calibration, tolerance: float, band: bool) -> None:
+def draw_measures(ax: Axes, measures: Calibration, tolerance: float, band: bool) -> None:
     curve, label = measures.calibration, "Curve, 95% interval"
     curves.draw_calibration(ax, curve, discrete=measures.discrete, band=band, label=label)
     if measures.groups and not measures.discrete:
@@ -90,9 +90,10 @@ def _draw_calibration(ax: Axes, measures: Calibration, tolerance: float, band: b
 
 
 def subgroups(result: "Result", names: Sequence[str]) -> Figure:
+    names = chosen(result, names)
     if not result.subgroups:
         raise InputError("There are no subgroups. Name them when you evaluate.")
-    names, labels, every = _chosen(result, names), Labels.of(result), list(named_subgroups(result))
+    labels, every = Labels.of(result), list(named_subgroups(result))
     texts, shown = zip(*every[:MOST_SUBGROUPS], strict=True)
     rows, sparse = np.arange(len(shown) + 1), [False, *(subgroup.sparse for subgroup in shown)]
     height = min(1.5 + (0.16 + 0.08 * len(names)) * len(rows), 8)
@@ -144,7 +145,15 @@ def overlap(result: "Result") -> Figure:
     return figure
 
 
-def _chosen(result: "Result", names: Sequence[str]) -> Sequence[str]:
-    for name in set(names) - set(result.predictors):
-        raise InputError(f"There is no predictor {name!r}. {suggest(name, result.predictors)}")
-    return names or tuple(result.predictors)
+def chosen(result: "Result", names: Sequence[str]) -> Sequence[str]:
+    """The predictors to draw, of a result that has one pair of arms."""
+    if not result.predictors and result.contrasts:
+        example = f"result.contrast({next(iter(result.contrasts))!r})"
+        raise InputError(f"This plot is of one pair of arms. Draw it from {example}, or another.")
+    return named(result, names)
+
+
+def named(result: "Result", names: Sequence[str]) -> Sequence[str]:
+    for name in set(names) - set(result.verdict):
+        raise InputError(f"There is no predictor {name!r}. {suggest(name, result.verdict)}")
+    return names or tuple(result.verdict)

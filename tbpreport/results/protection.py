@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
 from tbpreport.cautions import Caution
-from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
 from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.overlap import EXPECTED, Arm, Overlap
@@ -26,19 +25,20 @@ from tbpreport.estimation.measures.estimates import (
     Curve,
     Decision,
     Estimate,
+    Gain,
     Groups,
     Histogram,
     Subgroup,
-    TypicalError,
+    blank,
 )
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
-from tbpreport.estimation.steps import Level
+from tbpreport.estimation.rule_results import RuleResult
 from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
-from tbpreport.results.protected_table import RARE, Row, in_order, protected_table
-from tbpreport.results.result import Result
+from tbpreport.results.protected_table import RARE, Row, columns_in, in_order, protected_table
+from tbpreport.results.result import ContrastResult, Result
 from tbpreport.wording import passage
 from tbpreport.wording.formats import decimals
 
@@ -94,6 +94,7 @@ def protect(result: Result) -> Result:
         return result
     treated = result.n_treated
     sizes = [result.n] if treated is None else [treated, result.n - treated]
+    sizes = [arm.n for arm in (result.arms or {}).values()] if result.rules else sizes
     if min(sizes) < UNIT:
         raise InputError(
             f"An arm has fewer than {UNIT} patients, so nothing of this result can be shown with "
@@ -103,11 +104,6 @@ def protect(result: Result) -> Result:
     whole = _Whole(result.n, n, provenance.get("cohort", {}).get("rows", []))
     shown = _walked(replace(_without_rare_risks(result), provenance={}), whole)
     shown = replace(shown, n=n, provenance=provenance)
-    verdicts = dict(shown.verdict)
-    for name, measures in result.predictors.items():
-        if measures.discrete and (measures.count < UNIT).any() and verdicts[name].sizes:
-            # Beside the mean prediction, a claimed effect would give a rare value and its count.
-            verdicts[name] = replace(verdicts[name], sizes={})
     if texts := provenance.get("texts"):  # a label would name a rare level again
         values = {
             column: {key: labels[key] for key in levels_shown(shown, column) if key in labels}
@@ -115,13 +111,16 @@ def protect(result: Result) -> Result:
         }
         provenance["texts"] = texts | {"value_labels": values}
     population = passage("population", exclusions=shown.exclusions)
-    return replace(shown, verdict=verdicts, population=population)
+    return replace(shown, population=population)
 
 
 def _walked(exact: Any, whole: _Whole) -> Any:
     """Any part of a result, with its fields treated by name, and then by its class's rules."""
     if isinstance(exact, Trait):
         return exact.protected()
+    if isinstance(exact, Gain):
+        spread = exact.upper - exact.lower
+        return replace(exact, mean_prediction=_coarse(exact.mean_prediction, spread))
     if isinstance(exact, dict):
         return {key: _walked(item, whole) for key, item in exact.items()}
     if isinstance(exact, tuple):
@@ -158,21 +157,26 @@ def protected_warnings(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
 
 def without_sparse_points(result: Result) -> Result:
     """The result with no curve where an arm has under 5 patients, however it was evaluated."""
-    if result.n_treated is None:
+    if result.n_treated is None and not result.contrasts:
         return result
 
-    def supported(predictors: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: replace(
-                own, calibration=_blank(own.calibration, own.count_smaller_arm < MIN_PER_ARM)
-            )
-            for name, own in predictors.items()
-        }
+    def supported(own: Any) -> Any:
+        few = own.count_smaller_arm < MIN_PER_ARM
+        return replace(own, calibration=_blank_at(own.calibration, few))
 
-    arms = result.arms and {
-        arm: replace(own, predictors=supported(own.predictors)) for arm, own in result.arms.items()
-    }
-    return replace(result, predictors=supported(result.predictors), arms=arms)
+    def of_predictors(part: Any) -> Any:
+        return replace(part, predictors=_each(supported, part.predictors))
+
+    return replace(
+        of_predictors(result),
+        arms=_each(of_predictors, result.arms),
+        contrasts=_each(of_predictors, result.contrasts),
+        rules=_each(lambda rule: replace(rule, gain=supported(rule.gain)), result.rules),
+    )
+
+
+def _each(change: Callable[[Any], Any], parts: Any) -> Any:
+    return parts and {name: change(part) for name, part in parts.items()}
 
 
 def _rounded(count: Any) -> Any:
@@ -199,7 +203,7 @@ def _tolerance(value: float) -> float:
     return value if value == _coarse(value) else round(value, decimals(value, 2))
 
 
-def _blank(curve: C, points: NDArray[np.bool_]) -> C:
+def _blank_at(curve: C, points: NDArray[np.bool_]) -> C:
     """With NaN for its estimates at these points."""
     names = _fields(curve).keys() - {"h", "count", "count_smaller_arm"}
     return replace(
@@ -211,21 +215,6 @@ def _at_round_points(curve: C) -> C:
     """The ends of a grid may be two patients' predictions."""
     step = np.diff(curve.h).min() if len(curve.h) > 1 else curve.h[0] / 10
     return replace(curve, h=curve.h.round(decimals(step, 2)))
-
-
-def _withheld(value: Any) -> Any:
-    """With NaN for every estimate in it."""
-    if isinstance(value, Decision):
-        value = replace(value, probability_best=None, evpi=None)
-    if isinstance(value, Estimate | TypicalError):
-        return replace(value, **{name: own * np.nan for name, own in vars(value).items()})
-    if isinstance(value, Level):
-        return replace(value, largest_error=np.nan)
-    if isinstance(value, dict):
-        return {key: _withheld(item) for key, item in value.items()}
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **_withheld(vars(value)))
-    return value
 
 
 def _rarer(risk: Any, patients: Any) -> Floats:
@@ -249,35 +238,72 @@ def _hidden_parts(events: list[Floats]) -> list[NDArray[np.bool_]]:
 
 
 def _without_rare_parts(both: list[Any], entirely: bool) -> Iterator[ArmPerformance]:
-    """One predictor's risks in both arms, without the points and fifths that have few events."""
+    """One predictor's risks in all arms, without the points and fifths that have few events."""
     at_points = [_rarer(own.calibration.mean, own.count) for own in both]
     points = _hidden_parts(at_points) if both[0].discrete else [n < UNIT for n in at_points]
     fifths = _hidden_parts([_rarer(own.groups.mean, own.groups.count) for own in both])
     for own, point, fifth in zip(both, points, fifths, strict=True):
-        curve = _blank(own.calibration, point | entirely)
-        yield replace(own, calibration=curve, groups=_blank(own.groups, fifth | entirely))
+        curve = _blank_at(own.calibration, point | entirely)
+        yield replace(own, calibration=curve, groups=_blank_at(own.groups, fifth | entirely))
 
 
 def _without_rare_risks(result: Result) -> Result:
-    """If either arm has few events in all, neither shows a risk, nor a verdict's bound on one."""
+    """If any arm has few events in all, none shows a risk, nor a verdict's bound on one."""
     arms = result.arms or {}
     if not any(own.auc for arm in arms.values() for own in arm.predictors.values()):
         return result
     rare = any(_rarer(arm.mean_outcome.mean, arm.n) < UNIT for arm in arms.values())
     by_predictor = {
-        name: list(_without_rare_parts([arms[arm].predictors[name] for arm in ARMS], rare))
-        for name in arms[ARMS[0]].predictors
+        name: list(_without_rare_parts([arm.predictors[name] for arm in arms.values()], rare))
+        for name in next(iter(arms.values())).predictors
     }
     shown = {
         arm: replace(arms[arm], predictors={name: both[at] for name, both in by_predictor.items()})
-        for at, arm in enumerate(ARMS)
+        for at, arm in enumerate(arms)
     }
-    if rare:
-        verdicts = {
-            name: replace(own, arms=_withheld(own.arms)) for name, own in result.verdict.items()
-        }
-        return replace(result, arms=_withheld(shown), verdict=verdicts)
-    return replace(result, arms=shown)
+    if not rare:
+        return replace(result, arms=shown)
+
+    def without_bounds(part: Any) -> Any:
+        return replace(
+            part, verdict=_each(lambda own: replace(own, arms=blank(own.arms)), part.verdict)
+        )
+
+    return replace(
+        without_bounds(result),
+        arms=blank(shown),
+        contrasts=_each(without_bounds, result.contrasts),
+        rules=_each(
+            lambda rule: replace(rule, mean_outcome=blank(rule.mean_outcome)), result.rules
+        ),
+    )
+
+
+def _without_telling_sizes(exact: Any, shown: Any, _: _Whole) -> Any:
+    """Beside the mean prediction, a claimed effect would give a rare value and its count."""
+    verdicts = dict(shown.verdict)
+    for name, measures in exact.predictors.items():
+        if measures.discrete and (measures.count < UNIT).any() and verdicts[name].sizes:
+            verdicts[name] = replace(verdicts[name], sizes={})
+    return replace(shown, verdict=verdicts)
+
+
+def _rule(exact: RuleResult, shown: RuleResult, whole: _Whole) -> RuleResult:
+    """Each arm's patients are parted as one total. Shares follow from rounded counts."""
+    given, following = exact.choices.sum(axis=0), exact.choices.trace()
+    sides, share = np.array([following, whole.exact - following]), exact.share_following
+
+    def shares(counts: Floats, weighted: ArrayLike) -> list[float]:
+        rounded = RULES.parts(counts, whole.shown)
+        return RULES.shares(rounded, whole.shown, counts, np.array(weighted)).round(2).tolist()
+
+    shown = replace(
+        shown,
+        choices=np.array([RULES.parts(row) for row in exact.choices]),
+        shares=dict(zip(exact.shares, shares(given, [*exact.shares.values()]), strict=True)),
+        share_following=shares(sides, [share, 1 - share])[0],
+    )
+    return shown if shown.count_smaller_arm else shown.withheld()
 
 
 def _arm_performance(exact: ArmPerformance, shown: ArmPerformance, _: _Whole) -> ArmPerformance:
@@ -288,7 +314,10 @@ def _arm_performance(exact: ArmPerformance, shown: ArmPerformance, _: _Whole) ->
 
 
 def _calibration(exact: Calibration, shown: Calibration, whole: _Whole) -> Calibration:
-    curve, common = _blank(shown.calibration, exact.count_smaller_arm < UNIT), exact.count >= UNIT
+    curve, common = (
+        _blank_at(shown.calibration, exact.count_smaller_arm < UNIT),
+        exact.count >= UNIT,
+    )
     if not common.any():  # a curve needs a point: this one is nobody's, and is blank
         curve = replace(curve, h=np.full_like(curve.h, shown.mean_prediction))
         common = np.arange(len(common)) == 0
@@ -309,7 +338,7 @@ def _groups(exact: Groups, shown: Groups, whole: _Whole) -> Groups:
     counts = RULES.parts(exact.count, whole.shown)
     one_arm = np.array_equal(exact.count, exact.count_smaller_arm)  # so not to be rounded twice
     return replace(
-        _blank(shown, exact.count_smaller_arm < UNIT),
+        _blank_at(shown, exact.count_smaller_arm < UNIT),
         h=np.where(exact.count >= UNIT, [_coarse(h, np.ptp(exact.h)) for h in exact.h], np.nan),
         count=counts,
         count_smaller_arm=counts if one_arm else shown.count_smaller_arm,
@@ -321,7 +350,7 @@ def _decision(exact: Decision, shown: Decision, whole: _Whole) -> Decision:
         sides = RULES.parts(np.round([(1 - share) * whole.exact, share * whole.exact]), whole.shown)
         share = float(np.clip(round(sides[1] / sides.sum(), 2), 0.001, 0.999))
     shown = replace(shown, share_treated=share)
-    return shown if shown.count_smaller_arm else _withheld(shown)
+    return shown if shown.count_smaller_arm else blank(shown)
 
 
 def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
@@ -331,12 +360,16 @@ def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
     exact = [[n] if treated is None else [n - treated, treated] for n, treated in sizes]
     by_arm = np.transpose([RULES.parts(arm) for arm in np.transpose(exact)])
     counts = dict(zip(order, by_arm, strict=True))
+    hidden = {
+        level: np.isnan(counts[level]).any() or own.count_smaller_arm in range(UNIT)
+        for level, own in levels.items()
+    }
     shown: dict[str, Subgroup] = {}
     for level, subgroup in levels.items():
         n = int(np.nansum(counts[level])) or None
-        if np.isnan(counts[level]).any():
-            subgroup = replace(_withheld(subgroup), difference=None)
-        if subgroup.difference and np.isnan(counts[subgroup.difference.reference]).any():
+        if hidden[level]:
+            subgroup = replace(blank(subgroup), difference=None)
+        if subgroup.difference and hidden[subgroup.difference.reference]:
             subgroup = replace(subgroup, difference=None)
         predictors = {
             name: replace(own, mean_prediction=_coarse(own.mean_prediction) if n else np.nan)
@@ -344,7 +377,7 @@ def _subgroups(levels: dict[str, Subgroup]) -> dict[str, Subgroup]:
         }
         treated = None if subgroup.n_treated is None else stored(counts[level][1])
         shown[level if n else RARE] = replace(
-            subgroup, n=n, n_treated=treated, predictors=predictors
+            subgroup, n=n, n_treated=treated, predictors=predictors, count_smaller_arm=None
         )
     return dict(sorted(shown.items(), key=lambda pair: pair[0] == RARE))
 
@@ -423,10 +456,12 @@ def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
     shown = kept | {"small_counts_protected": True}
     if cohort := kept.get("cohort"):
         shown["cohort"] = protected_table(cohort)
+    if "chosen" in kept:
+        shown["chosen"] = _each(protected_table, kept["chosen"])
     if source := kept.get("input"):
         left_out = {key: _rounded(source[key]) for key in LEFT_OUT if key in source}
         used = [source["rows_read"] - sum(source[key] for key in left_out)]
-        used = [cohort[arm] for arm in ARMS] if cohort else used
+        used = [cohort[arm] for arm in columns_in(cohort)] if cohort else used
         read = sum(_rounded(count or 0) or 0 for count in (*used, *left_out.values()))
         shown["input"] = source | left_out | {"rows_read": read}
     return shown
@@ -456,4 +491,7 @@ _BY_CLASS: dict[type, Callable[[Any, Any, _Whole], Any]] = {  # from the exact, 
     ArmFollowUp: _follow_up,
     Arm: _propensities,
     Overlap: _overlap,
+    RuleResult: _rule,
+    Result: _without_telling_sizes,
+    ContrastResult: _without_telling_sizes,
 }

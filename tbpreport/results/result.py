@@ -1,7 +1,7 @@
 """What `evaluate` returns. It holds measures and their draws, and nothing about any one patient."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from warnings import warn
@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tbpreport.cautions import Caution
-from tbpreport.errors import InputError
+from tbpreport.cohort.describe import ARMS
+from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.overlap import Overlap
 from tbpreport.estimation.estimand import Trait
@@ -25,6 +26,7 @@ from tbpreport.estimation.measures.estimates import (
 )
 from tbpreport.estimation.monte_carlo import MonteCarloError
 from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
+from tbpreport.estimation.rule_results import RuleResult
 from tbpreport.estimation.verdict import Verdict
 from tbpreport.files import OPTIONAL
 from tbpreport.results import display, plots, storage
@@ -34,13 +36,32 @@ from tbpreport.results.figures.checks import draw_cross_check, plot_incidence
 from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.labels import Labels
+from tbpreport.results.several import plots as several
 
 _STATISTICS = ["median", "lower", "upper", "mean", "rhat", "ess"]
+_OF_SEVERAL = ("contrasts", "rules", "overlap_by_arm", "n_treated", "follow_up")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ContrastResult:
+    """The benefit of one named arm over an earlier one, with the fields that a `Result` has."""
+
+    arms: tuple[str, ...]  # the earlier, and the later
+    verdict: dict[str, Verdict]
+    warnings: tuple[Caution, ...]  # of its own measures
+    mean_benefit: Estimate
+    predictors: dict[str, PredictorResult]
+    differences: dict[str, Difference]
+    cross_check: CrossCheck | None
+    subgroups: dict[str, dict[str, Subgroup]] | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The mean benefit, and the measures of each predictor by name."""
+    """The mean benefit, and the measures of each predictor by name.
+
+    Among more than two arms those are in `contrasts`, and a `verdict` is on all pairs together.
+    """
 
     verdict: dict[str, Verdict]
     n: int
@@ -60,6 +81,33 @@ class Result:
     arms: dict[str, ArmResult] | None = field(default=None, metadata=OPTIONAL)  # if predicted
     exclusions: tuple[Trait, ...] | None = field(default=None, metadata=OPTIONAL)  # None if unknown
     monte_carlo: tuple[MonteCarloError, ...] | None = field(default=None, metadata=OPTIONAL)
+    # Where the arms are named: by "later - earlier", by model, and for each against the rest.
+    contrasts: dict[str, ContrastResult] | None = field(default=None, metadata=OPTIONAL)
+    rules: dict[str, RuleResult] | None = field(default=None, metadata=OPTIONAL)
+    overlap_by_arm: dict[str, Overlap] | None = field(default=None, metadata=OPTIONAL)
+
+    @property
+    def pairs(self) -> "dict[str, ContrastResult | Result]":
+        """The `contrasts` or, where the arms are not named, the result itself as the only one."""
+        return {**self.contrasts} if self.contrasts else {"": self}
+
+    def contrast(self, name: str) -> "Result":
+        """One of the `contrasts`, such as "C - B", to print or plot as a result of two arms."""
+        if name not in (self.contrasts or {}):
+            raise InputError(
+                f"There is no contrast {name!r}. {suggest(name, self.contrasts or ())}"
+            )
+        own: dict[str, Any] = vars((self.contrasts or {})[name]) | dict.fromkeys(_OF_SEVERAL)
+        arms, cautions = own.pop("arms"), own.pop("warnings")
+        own["verdict"] = {key: replace(one, arms=None) for key, one in own["verdict"].items()}
+        codes = self.provenance.get("labels", {}) | dict(zip(ARMS, arms, strict=True))
+        return replace(
+            self,
+            **own,
+            arms=None,
+            warnings=(*(each for each in self.warnings if each.bears_on(*arms)), *cautions),
+            provenance=self.provenance | {"labels": codes},
+        )
 
     @property
     def protected(self) -> bool:
@@ -68,25 +116,43 @@ class Result:
 
     def summary(self) -> pd.DataFrame:
         """One row per scalar measure: its median, 95% interval, mean and diagnostics."""
-        rows = {("", "mean_benefit"): self.mean_benefit}
-        for name, measures in [*self.predictors.items(), *self.differences.items()]:
-            rows |= {(name, k): v for k, v in vars(measures).items() if isinstance(v, Estimate)}
+        estimates: dict[tuple[str, str], Estimate] = {}
+        for model, rule in (self.rules or {}).items():
+            estimates[model, "over_practice"] = rule.over_practice
+            estimates |= {(model, f"over_arm {arm}"): gain for arm, gain in rule.over_arm.items()}
+            estimates |= {
+                (model, f"over_rule {other}"): gain for other, gain in rule.over_rule.items()
+            }
+            estimates[model, "gain_calibration_slope"] = rule.gain.calibration_slope
+        for key, pair in self.pairs.items():
+            estimates["", f"mean_benefit {key}".strip()] = pair.mean_benefit
+            for name, measures in [*pair.predictors.items(), *pair.differences.items()]:
+                estimates |= {(name, f"{k} {key}".strip()): v for k, v in _estimates(measures)}
         for arm, own in (self.arms or {}).items():
-            rows["", f"mean_outcome_{arm}"] = own.mean_outcome
+            estimates["", f"mean_outcome_{arm}"] = own.mean_outcome
             for name, performance in own.predictors.items():
-                estimates = {k: v for k, v in vars(performance).items() if isinstance(v, Estimate)}
-                rows |= {(name, f"{key}_{arm}"): value for key, value in estimates.items()}
-        index = pd.MultiIndex.from_tuples(rows, names=["predictor", "measure"])
-        values = [[getattr(row, column) for column in _STATISTICS] for row in rows.values()]
+                estimates |= {(name, f"{k}_{arm}"): v for k, v in _estimates(performance)}
+        index = pd.MultiIndex.from_tuples(estimates, names=["predictor", "measure"])
+        values = [[getattr(row, column) for column in _STATISTICS] for row in estimates.values()]
         return pd.DataFrame(values, index, _STATISTICS)
 
     def plot_calibration(self, *names: str, band: bool = True) -> Figure:
         """The calibration curve of the named predictors, or of all, with fifths and tolerance."""
+        if self.rules and not self.predictors:
+            return several.pairs(self, names)
         return plots.calibration(self, names, band)
+
+    def plot_rule(self, *names: str) -> Figure:
+        """Each rule's gains beside those that it predicts, and the calibration of its gain."""
+        return several.rule(self, names)
+
+    def plot_pairs(self, *names: str) -> Figure:
+        """The calibration curve of every pair of named arms."""
+        return several.pairs(self, names)
 
     def plot_arms(self, *names: str, band: bool = True) -> Figure:
         """The calibration curve of each arm's predictions, for the named predictors or for all."""
-        return plots.arms(self, names, band)
+        return several.arms(self, names) if self.rules else plots.arms(self, names, band)
 
     def plot_cb(self, *names: str) -> Figure:
         """The posterior distribution of Cb for the named predictors, or for all."""
@@ -113,7 +179,7 @@ class Result:
 
     def plot_overlap(self) -> Figure:
         """The propensity score by arm, and covariate balance before and after weighting."""
-        return plots.overlap(self)
+        return several.overlap(self) if self.overlap_by_arm else plots.overlap(self)
 
     def plot_incidence(self) -> Figure:
         """Crude and adjusted cumulative incidence by arm, with the numbers at risk."""
@@ -121,10 +187,11 @@ class Result:
             raise InputError("There is no follow-up to show. Fit an outcome with a time.")
         labels = Labels.of(self)
         unit = labels.time_unit or labels.name(self.settings["time"])
-        return plot_incidence(self.follow_up, f"Follow-up ({unit})")
+        return plot_incidence(self.follow_up, f"Follow-up ({unit})", labels.arm)
 
     def plot_cross_check(self, *names: str) -> Figure:
         """BART's estimate beside AIPW's, in groups of predicted benefit."""
+        plots.chosen(self, names)
         if (check := self.cross_check) is None:
             raise InputError(
                 "There is no cross-check. Evaluate a fit that has 10 or more patients in each "
@@ -159,6 +226,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
+
+
+def _estimates(measures: Any) -> list[tuple[str, Estimate]]:
+    return [(key, own) for key, own in vars(measures).items() if isinstance(own, Estimate)]
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -9,13 +9,15 @@ from tbpreport.estimation.verdict import MISCALIBRATED, Verdict
 from tbpreport.results import facts
 from tbpreport.results.disclosure import Disclosure
 from tbpreport.results.labels import Labels
+from tbpreport.results.several.facts import of_model
 from tbpreport.wording import passage
 from tbpreport.wording.formats import Interval, decimals, unpadded
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
 
-QUESTIONS = ("calibration", "discrimination", "decision")
+QUESTIONS = ("answers.calibration", "answers.discrimination", "answers.decision")
+OF_RULES = ("several.gain", "several.promised", "several.pairs", "several.arms")
 
 
 @dataclass(frozen=True)
@@ -28,34 +30,44 @@ class Answer:
 
 
 def answers(result: "Result", name: str) -> list[Answer]:
-    """To the three questions that a clinical reader asks of a predictor."""
-    known = facts.of_predictor(result, name)
+    """To the questions that a clinical reader asks of a predictor."""
+    known = (of_model if result.rules else facts.of_predictor)(result, name)
     return [
-        Answer(
-            *(passage(f"answers.{key}.{part}", **known) for part in ("question", "line", "numbers"))
-        )
-        for key in QUESTIONS
+        Answer(*(passage(f"{key}.{part}", **known) for part in ("question", "line", "numbers")))
+        for key in (OF_RULES if result.rules else QUESTIONS)
     ]
 
 
 def with_words(result: "Result") -> "Result":
     """With the sentences that it stores. They are in ASCII's minus, for any console."""
 
-    def worded(name: str, verdict: Verdict) -> Verdict:
-        known = facts.of_predictor(result, name)
+    def worded(verdict: Verdict, section: str, known: facts.Facts) -> Verdict:
         known["labels"] = Labels(scale=known["labels"].scale)
         known["stretches"] = facts.ranges_by_side(verdict.stretches or (), unpadded)
         calibration, discrimination = (
-            passage(f"verdict.{key}", **known).replace("−", "-")
+            passage(f"{section}.{key}", **known).replace("−", "-")
             for key in ("calibration", "discrimination")
         )
         return replace(verdict, calibration_text=calibration, discrimination_text=discrimination)
 
-    return replace(
-        result,
-        population=passage("population", exclusions=result.exclusions),
-        verdict={name: worded(name, verdict) for name, verdict in result.verdict.items()},
-    )
+    def of_pair(verdicts: dict[str, Verdict], pair: "Result") -> dict[str, Verdict]:
+        return {
+            name: worded(own, "verdict", facts.of_predictor(pair, name))
+            for name, own in verdicts.items()
+        }
+
+    result = replace(result, population=passage("population", exclusions=result.exclusions))
+    if not result.contrasts:
+        return replace(result, verdict=of_pair(result.verdict, result))
+    contrasts = {
+        key: replace(own, verdict=of_pair(own.verdict, result.contrast(key)))
+        for key, own in result.contrasts.items()
+    }
+    verdicts = {
+        name: worded(own, "several.verdict", of_model(result, name))
+        for name, own in result.verdict.items()
+    }
+    return replace(result, contrasts=contrasts, verdict=verdicts)
 
 
 def headline(verdict: Verdict, unit: str = "") -> str:

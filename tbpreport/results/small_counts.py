@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tbpreport.cohort.describe import ARMS
 from tbpreport.estimation.measures.estimates import Calibration
+from tbpreport.results.protected_table import columns_in
 from tbpreport.results.protection import COUNTLESS, ENDINGS, LEFT_OUT, histogram_counts
 from tbpreport.results.result import Result
 from tbpreport.wording import passage
@@ -17,13 +17,21 @@ def small_counts(result: Result) -> list[str]:
         return []
     cohort, source = result.provenance.get("cohort", {}), result.provenance.get("input", {})
     table = [
-        (row[f"n_{arm}"], row[f"count_{arm}"] or 0, cohort[arm])
-        for row in cohort.get("rows", ())
-        for arm in ARMS
+        (row[f"n_{arm}"], row[f"count_{arm}"] or 0, own[arm])
+        for own in (cohort, *result.provenance.get("chosen", {}).values())
+        for row in own.get("rows", ())
+        for arm in columns_in(own)
     ]
-    curves: list[Calibration] = [*result.predictors.values()]
+    pairs, rules = result.pairs.values(), (result.rules or {}).values()
+    benefits = [own for pair in pairs for own in pair.predictors.values()]
+    curves: list[Calibration] = [*benefits, *(rule.gain for rule in rules)]
     curves += [own for arm in (result.arms or {}).values() for own in arm.predictors.values()]
-    subgroups = [own for levels in (result.subgroups or {}).values() for own in levels.values()]
+    subgroups = [
+        own
+        for pair in pairs
+        for levels in (pair.subgroups or {}).values()
+        for own in levels.values()
+    ]
     places: dict[str, list[Any]] = {
         "cohort": [[n, count, n - count, size - n] for n, count, size in table],
         "left_out": [source.get(key) or 0 for key in LEFT_OUT],
@@ -32,10 +40,14 @@ def small_counts(result: Result) -> list[str]:
             caution.facts is None and caution.code not in COUNTLESS for caution in result.warnings
         ],
     }
-    if overlap := result.overlap:
+    places["choices"] = [rule.choices.ravel() for rule in rules]
+    for overlap in filter(None, [result.overlap, *(result.overlap_by_arm or {}).values()]):
         arms = (overlap.untreated, overlap.treated)
-        places["propensity"] = [histogram_counts(arm) for arm in arms]
+        places["propensity"] = places.get("propensity", []) + [
+            histogram_counts(arm) for arm in arms
+        ]
         places["overlap"] = [
+            *places.get("overlap", ()),
             overlap.truncated_weights,
             overlap.share_extreme * result.n,
             [arm.patients for arm in arms],
@@ -44,7 +56,7 @@ def small_counts(result: Result) -> list[str]:
     if follow_up := result.follow_up:
         places["follow_up"] = [
             counts
-            for arm in (follow_up.untreated, follow_up.treated)
+            for arm in follow_up.by_arm.values()
             for counts in (
                 np.diff(arm.events_so_far),
                 -np.diff(arm.at_risk),
@@ -55,11 +67,14 @@ def small_counts(result: Result) -> list[str]:
     places |= {
         "curve": [[*own.count, *own.count_smaller_arm] for own in curves],
         "histogram": [own.histogram.count for own in curves if own.histogram],
-        "decision": [
-            own.decision.count_smaller_arm for own in result.predictors.values() if own.decision
-        ],
+        "decision": [own.decision.count_smaller_arm for own in benefits if own.decision],
         "subgroups": [
-            [own.n or 0, own.n_treated or 0, (own.n or 0) - (own.n_treated or 0)]
+            [
+                own.n or 0,
+                own.n_treated or 0,
+                (own.n or 0) - (own.n_treated or 0),
+                own.count_smaller_arm or 0,
+            ]
             for own in subgroups
         ],
     }

@@ -61,7 +61,7 @@ def write(result: Any, folder: Path) -> list[Path]:
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws_per_chain)}
     stacks: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
     for path, draws in _all_draws(result, ()):
-        name, dimension, label = _variable(path)
+        name, dimension, label = _variable(path, draws.ndim == 3)
         stacks[name, dimension][label] = draws
     for (name, dimension), labelled in stacks.items():
         stack = list(labelled.values())
@@ -93,13 +93,13 @@ def read(kind: type[T], folder: Path) -> T:
                 f"reads format {FORMAT}. Upgrade tbpreport."
             )
         dataset = xarray.load_dataset(draws, group="posterior", engine="h5netcdf")
-        if not np.isclose(
-            dataset["mean_benefit"].mean(), plain["mean_benefit"]["mean"], 1e-9, 1e-12
-        ):
-            raise ValueError(f"{SUMMARY} and {DRAWS} come from different analyses")
         if plain["population"] == _EVERYONE:
             plain.setdefault("exclusions", [])
-        return _from_plain(kind, plain, (), dataset)
+        result = _from_plain(kind, plain, (), dataset)
+        mean = next(iter(result.pairs.values())).mean_benefit
+        if not np.isclose(mean.draws.mean(), mean.mean, 1e-9, 1e-12):
+            raise ValueError(f"{SUMMARY} and {DRAWS} come from different analyses")
+        return result
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -129,10 +129,13 @@ def _all_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, .
             yield from _all_draws(item, (*path, key))
 
 
-def _variable(path: tuple[str, ...]) -> tuple[str, str | None, str]:
+def _variable(path: tuple[str, ...], curve: bool) -> tuple[str, str | None, str]:
     """The netCDF variable for a path of fields, and the dimension and label that pick it out."""
     if path[0] == "subgroups":
         return "subgroups", "subgroup_measure", json.dumps(path[1:], ensure_ascii=False)
+    if path[0] in ("contrasts", "rules"):
+        name = f"{path[0]}_{path[-1]}" if curve else path[0]
+        return name, f"{name}_measure", json.dumps(path[1:], ensure_ascii=False)
     if path[0] == "arms":
         _, arm, *rest = path
         if rest == ["mean_outcome"]:
@@ -157,7 +160,7 @@ def _from_plain(kind: Any, plain: Any, path: tuple[str, ...], dataset: Any) -> A
             k: _from_plain(hints[k], v, (*path, k), dataset) for k, v in plain.items() if k in hints
         }
         if "draws" in hints and "draws" not in plain:
-            name, dimension, label = _variable(path)
+            name, dimension, label = _variable(path, "h" in plain)
             draws = (dataset[name].sel({dimension: label}) if dimension else dataset[name]).values
             given["draws"] = draws[..., : len(plain["h"])] if draws.ndim == 3 else draws
         return kind(**given)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.estimation.checks.aipw import Comparison
+from tbpreport.estimation.checks.overlap import Absence
 from tbpreport.estimation.measures import sums
 from tbpreport.estimation.measures.calibration import SPARSE
 from tbpreport.estimation.measures.convergence import Mixing
@@ -39,7 +40,7 @@ MEASURES = {  # of a predictor of benefit, by their names in a table
 }
 BLANK = "–"
 _ESTIMATE = "Median (95% interval)"
-_OF_ARM = {"overstates": "too high", "understates": "too low", "inconclusive": "cannot tell"}
+OF_ARM = {"overstates": "too high", "understates": "too low", "inconclusive": "cannot tell"}
 
 
 def verdicts(result: "Result") -> pd.DataFrame:
@@ -59,7 +60,7 @@ def verdicts(result: "Result") -> pd.DataFrame:
     )
     for arm in result.arms or ():
         labels = [v.arms[arm].calibration if v.arms else BLANK for v in result.verdict.values()]
-        said = [_OF_ARM.get(label, label) for label in labels]
+        said = [OF_ARM.get(label, label) for label in labels]
         table.insert(table.columns.get_loc("Discrimination"), f"{arm.capitalize()} arm", said)
     return table
 
@@ -111,7 +112,7 @@ def arms(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
                     f"Mean prediction {mean}".strip(): predicted,
                     f"Estimated for all patients {mean}".strip(): shown(estimated, labels),
                     **dict(_measures(measured, labels)),
-                    "Verdict": _OF_ARM.get(judged.calibration, judged.calibration),
+                    "Verdict": OF_ARM.get(judged.calibration, judged.calibration),
                 }
             )
         for at, row in enumerate(columns[0] if columns else ()):
@@ -152,27 +153,35 @@ def absences(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     digits = 0 if result.protected else 1
     rows = [
         [
-            labels.level(absence.covariate, absence.trait.value)
-            if absence.trait.relation == "="
-            else f"{labels.name(absence.covariate)} {absence.level}",
+            _trait(absence, labels),
             f"{absence.patients:,}",
-            absence.arm,
+            labels.arm(absence.arm) if result.rules else absence.arm,
             number(absence.expected, digits),
         ]
-        for absence in (result.overlap.absent if result.overlap else ())
+        for own in (result.overlap_by_arm or {}).values() or filter(None, [result.overlap])
+        for absence in own.absent
     ]
     absent = f"Fewer than {UNIT} are" if result.protected else "None is"
+    absent += " given" * bool(result.rules)
     return from_rows(rows, "Patients with", "Number", absent, "Expected by chance")
+
+
+def _trait(absence: Absence, labels: Labels) -> str:
+    if absence.covariate is None:
+        return "A contraindication"
+    if absence.trait.relation == "=":
+        return labels.level(absence.covariate, absence.trait.value)
+    return f"{labels.name(absence.covariate)} {absence.level}"
 
 
 def cross_check(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     """The mean benefit by BART and by AIPW, overall and in groups of predicted benefit."""
     rows = []
     if check := result.cross_check:
-        rows.append(["", "All", *_comparison(check.mean_benefit, labels)])
+        rows.append(["", "All", *comparison(check.mean_benefit, labels)])
         for name, groups in check.groups.items():
             rows += [
-                ["" if k else labels.name(name), str(k + 1), *_comparison(group, labels)]
+                ["" if k else labels.name(name), str(k + 1), *comparison(group, labels)]
                 for k, group in enumerate(groups)
             ]
     benefits = map(labels.heading, ("Predicted", "BART", "AIPW"))
@@ -268,7 +277,7 @@ def _measures(measured: Calibration | Difference, labels: Labels) -> Iterator[tu
             yield own.heading(passage(f"measures.{key}")), own.interval(value)
 
 
-def _comparison(group: Comparison, labels: Labels) -> list[str]:
+def comparison(group: Comparison, labels: Labels) -> list[str]:
     ends = group.bart_lower, group.bart_upper
     return [
         number(group.patients, 0),

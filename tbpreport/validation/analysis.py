@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tbpreport.bart.protocol import Settings
 from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.cohort.arms import arm_names
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.cohort.preparing import Prepared, prepare
@@ -17,12 +17,19 @@ from tbpreport.errors import InputError
 from tbpreport.estimation.checks.overlap import overlapping
 from tbpreport.estimation.fitting import Fit, fit
 from tbpreport.estimation.fitting.fitted import IMPUTATIONS
-from tbpreport.estimation.inputs import predict, require_arms, require_possible
+from tbpreport.estimation.inputs import (
+    predict,
+    require_arms,
+    require_possible,
+    require_threshold_by_arm,
+)
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes import outcome_of, require_engine
+from tbpreport.estimation.rules import MARGIN_NEEDS
+from tbpreport.estimation.strategies import Choosing
 from tbpreport.estimation.subgroups import columns_of
 from tbpreport.evaluation import evaluate
-from tbpreport.power_analysis import check_plan, power
+from tbpreport.power_analysis import check_plan, power, require_two_arms
 from tbpreport.report.pipeline import say
 from tbpreport.results.disclosure import UNIT, Disclosure
 from tbpreport.results.labelling import check_texts, labelled
@@ -30,6 +37,7 @@ from tbpreport.results.protection import protect, protected_warnings
 from tbpreport.results.result import Result
 from tbpreport.validation import predictors, provenance
 from tbpreport.validation.options import EVALUATE, FIT, LABEL, POWER, PREPARE, Options
+from tbpreport.wording.formats import examples
 
 
 def analyse(options: Options) -> Result:
@@ -37,7 +45,7 @@ def analyse(options: Options) -> Result:
     cohort, predictions = _read(options)
     record = provenance.record(cohort, options)
     fitted = _fit(cohort, options)
-    say("Fitting the propensity score and the folds ...")
+    say(f"Fitting {'' if fitted.propensity_given else 'the propensity score and '}the folds ...")
     result = _evaluate(fitted, predictions, options)
     record["cohort"] = provenance.with_risks(result.provenance["cohort"], cohort, options)
     texts = check_texts(**options.keywords(LABEL))
@@ -71,6 +79,7 @@ def _evaluate(fitted: Fit, predictions: dict[str, Any], options: Options) -> Res
 def simulate_verdicts(options: Options, factors: Sequence[float], replicates: int) -> pd.DataFrame:
     """`tbpreport.power` for each predictor, in the whole cohort and by the default estimator."""
     check_plan(factors, replicates)
+    require_two_arms(options.named_arms)
     if (options.population, options.estimator, options.bandwidth) != ("all", "robust", None):
         raise InputError(
             "The check uses all patients and the default estimator. Remove population, estimator "
@@ -91,48 +100,69 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
 
 def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     """The cohort with its warnings, and the predictions, checked."""
-    require_engine(options.engine, options.timing)
+    arms = arm_names(options.named_arms)
+    require_engine(options.engine, options.timing, len(arms), options.effect_trees)
+    require_threshold_by_arm(options.threshold, arms)
     reading = options.keywords(PREPARE)
-    reading |= {"timing": options.timing}
-    cohort = prepare(options.file, numeric=predictors.columns(options), **reading)
+    reading |= {"timing": options.timing, "arms": arms}
+    reading["subgroups"] = [*options.subgroup, *options.ineligible.values()]
+    chances = [own for own in _chances(options).values() if isinstance(own, str)]
+    cohort = prepare(options.file, numeric=[*predictors.columns(options), *chances], **reading)
+    if arms and cohort.rows_in_other_arms and not options.arms:
+        [others] = [own.values["others"] for own in cohort.cautions if own.code == "other_arms"]
+        raise InputError(
+            f"There is no prediction for the arm {examples(others)} of {options.treatment!r}. Give "
+            "one for each arm. To leave its patients out, list the other arms with --arms."
+        )
     predictions = predictors.predictions(cohort, options)
-    treated = cohort.frame[options.treatment].to_numpy(bool)
     outcome = outcome_of(cohort.cohort)
     sign = 1 if options.higher_is == "better" else -1
-    predicted = predict(predictions, [cohort.frame], outcome, sign)
+    predicted = predict(predictions, [cohort.frame], outcome, sign, arms)
+    choices = (options.margin, options.arm_thresholds, options.ineligible)
+    Choosing.of(cohort.frame, cohort.cohort, *choices)
+    if options.margin and len(arms) > 2 and "*" in options.propensity and chances:
+        raise InputError(MARGIN_NEEDS)
     predicted.require_arms_for(options.arm_tolerance)
     cautions = (*cohort.cautions, *predictors.direction_cautions(cohort, options, predicted))
     amounts = ("tolerance", "arm_tolerance", "threshold")
     require_possible(outcome, **{name: getattr(options, name) for name in amounts})
     columns_of(options.subgroup, [cohort.frame], cohort.cohort)
-    require_arms(treated, _min_per_arm(options))
+    require_arms(cohort.cohort, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
     chains = options.chains * ((options.imputations or IMPUTATIONS) if imputed else 1)
     draws = (options.draws or Settings.draws) * chains
     require_room_for_draws(
         draws,
         options.trees + options.effect_trees,
-        len(predictions) + sum(map(len, predicted.arms.values())),
+        predicted.curves,
     )
     return replace(cohort, cautions=cautions), predictions
 
 
 def _fit(cohort: Prepared, options: Options) -> Fit:
     """The fit, with the warnings about the file."""
-    treated, cautions = cohort.cohort.treatment, cohort.cautions
+    members, cautions = cohort.cohort.members, cohort.cautions
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=UserWarning)  # the same cautions again
         if options.population == "overlap":
-            overlapping(cohort.cohort, np.full(len(treated), treated.mean()))
+            overlapping(cohort.cohort, members.mean(axis=1)[:, None] + 0 * members)
         rules = Disclosure(options.protect_small_counts)
-        arms = rules.counts([treated.sum(), (~treated).sum()])
-        everyone, arm = rules.worded(arms.sum()), rules.worded(arms[0])
-        say(f"Read {everyone} patients, {arm} of them treated.")
+        arms = rules.counts(members.sum(axis=1))
+        treated = f"{rules.worded(arms[1])} of them treated"
+        where = f"in {len(arms)} arms" if options.named_arms else treated
+        say(f"Read {rules.worded(arms.sum())} patients, {where}.")
         for caution in protected_warnings(cautions) if rules.protect else cautions:
             say(f"Warning: {caution.message}")
-        fitting = options.keywords(FIT)
+        chances, fitting = _chances(options), options.keywords(FIT)
+        fitting |= {"arms": options.named_arms, "propensity": chances.get("*", chances or None)}
         fitted = fit(cohort.frame, **fitting, competing=options.time and COMPETING, progress=True)
     return _with_cautions(fitted, cautions)
+
+
+def _chances(options: Options) -> dict[str, float | str]:
+    """By arm, each a number or a column's name."""
+    numbers = pd.to_numeric(pd.Series(options.propensity, dtype=object), errors="coerce").dropna()
+    return {**options.propensity, **numbers.astype(float).to_dict()}
 
 
 def _with_cautions(fitted: Fit, cautions: Sequence[Caution]) -> Fit:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from tbpreport.results.facts import subgroups_of
 from tbpreport.results.result import Result
 
 GUIDELINES = "TRIPOD+AI (Collins et al., 2024) and STROBE (von Elm et al., 2007)"
@@ -99,7 +100,7 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
         return _STUDY * (_HEADINGS[key] in told)
 
     described = _STUDY * ("cohort" in result.provenance)
-    updated = any(own.recalibration for own in result.predictors.values())
+    updated = any(own.recalibration for own in result.predictors.values()) and not result.rules
     yield "Title, abstract, background and objectives", "1–4", "1–3", ""
     yield "Design, source of the data, setting and dates", "5, 6a", "4, 5", given("setting")
     yield "Eligibility", "6b", "6a", given("eligibility")
@@ -108,8 +109,11 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
     yield "The predictor, and how its predictions were made", "12g", "–", given("predictor")
     yield "How treatment, outcome and covariates were defined and measured", "6c, 7–9", "7, 8", ""
     yield "How the size of the study was chosen", "10", "10", ""
+    trial = result.settings.get("randomized")
     yield (
-        "Missing covariates, censoring and confounding",
+        "Missing covariates and censoring"
+        if trial
+        else "Missing covariates, censoring and confounding",
         "11",
         "9, 12a, 12c, 12d",
         "Methods" * fitted,
@@ -120,10 +124,10 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
     yield "The flow of patients into the cohort", "20a", "13", ""
     yield "Characteristics, missing values and outcomes by arm", "20b, 21", "14, 15", described
     yield "Estimates with intervals", "23a", "16", "The first page"
-    subgroups = "Subgroups" * bool(result.subgroups)
+    subgroups = "Subgroups" * bool(subgroups_of(result))
     yield "Subgroups, centres and fairness", "12d, 14, 23", "12b, 17", subgroups
     yield "The recalibrated predictor", "24", "–", "Recalibration" * updated
-    yield "Sensitivity analysis", "–", "12e, 17", "Appendices D and E"
+    yield "Sensitivity analysis", "–", "12e, 17", "Appendix D" if trial else "Appendices D and E"
     yield "Interpretation, limitations, generalizability and next steps", "25, 26, 27c", "18–21", ""
 
 

@@ -1,32 +1,54 @@
 """Tables of a result's provenance: the cohort by arm, and how the result was made."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tbpreport.cohort.describe import ARMS
 from tbpreport.estimation.outcomes.survival.follow_up import ArmFollowUp
 from tbpreport.results import facts
 from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
 from tbpreport.results.labels import Labels
+from tbpreport.results.protected_table import columns_in
 from tbpreport.results.result import Result
 from tbpreport.results.tables import BLANK, count, words
 from tbpreport.wording import passage
 from tbpreport.wording.formats import decimals, number, significant
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
+_DIFFERENCE = "Std. difference"
 
 
-def by_arm(result: Result) -> pd.DataFrame:
-    """Means or counts in each arm, with the standardized difference. The outcome comes last."""
-    if (cohort := result.provenance.get("cohort")) is None:
+def by_choice(result: Result) -> pd.DataFrame:
+    """The same by the arm that each model's rule gives, without the differences."""
+    parts = [
+        by_arm(result, own).drop(columns=_DIFFERENCE).assign(Predictor=Labels.of(result).name(name))
+        for name, own in result.provenance.get("chosen", {}).items()
+    ]
+    if not parts:
         return pd.DataFrame()
-    labels = Labels.of(result)
-    rows = [[*_described(row, result, labels), *_comparison(row, cohort)] for row in cohort["rows"]]
-    heads = [f"{arm.capitalize()} (n={cohort[arm]:,})" for arm in ARMS]
-    table = pd.DataFrame(rows, columns=["Variable", *heads, "Std. difference", "Missing"])
+    table = (
+        pd.concat(parts, ignore_index=True).drop(columns="Missing", errors="ignore").fillna(BLANK)
+    )
+    names = table.pop("Predictor")
+    return pd.concat([names.mask(names.duplicated(), ""), table], axis=1)
+
+
+def by_arm(result: Result, cohort: dict[str, Any] | None = None) -> pd.DataFrame:
+    """Means or counts in each arm, with the standardized difference. The outcome comes last."""
+    if (cohort := cohort or result.provenance.get("cohort")) is None:
+        return pd.DataFrame()
+    labels, arms = Labels.of(result), columns_in(cohort)
+    rows = [
+        [*_described(row, result, labels, arms), *_comparison(row, cohort)]
+        for row in cohort["rows"]
+    ]
+    heads = [f"{labels.arm(arm)} (n={cohort[key]:,})" for key, arm in arms.items()]
+    if "arms" in cohort:
+        heads = [labels.arm(arm) for arm in arms.values()]
+        rows.insert(0, ["Patients", *(f"{cohort[key]:,}" for key in arms), "", "0"])
+    table = pd.DataFrame(rows, columns=["Variable", *heads, _DIFFERENCE, "Missing"])
     return (
         table.drop(columns="Missing") if table["Missing"].isin(["0", IN_BOTH_ARMS]).all() else table
     )
@@ -57,7 +79,8 @@ def follow_up(result: Result) -> pd.DataFrame:
         }
 
     competing = result.settings["competing"]
-    columns = {arm.capitalize(): column(getattr(result.follow_up, arm)) for arm in ARMS}
+    arms = result.follow_up.by_arm
+    columns = {Labels.of(result).arm(arm): column(own) for arm, own in arms.items()}
     return pd.DataFrame(columns).reset_index(names=f"By {_horizon(result)}")
 
 
@@ -109,7 +132,9 @@ def _record(result: Result) -> Iterator[tuple[str, str]]:
         yield "Software", ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]:
+def _described(
+    row: dict[str, Any], result: Result, labels: Labels, arms: Collection[str]
+) -> list[str]:
     """The row's name, with the unit of a prediction or an outcome, and each arm's summary."""
     variable, settings, factor = row["variable"], result.settings, 1
     outcome, options = variable == settings["outcome"], result.provenance.get("options", {})
@@ -117,6 +142,7 @@ def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]
     if outcome:
         level = result.provenance["labels"].get("event")
     name, by_arm = labels.name(variable), list(options.get("predicted", {}).values())
+    by_arm += [column for own in options.get("models", {}).values() for column in own.values()]
     by_arm += [options.get("risk_untreated"), options.get("risk_treated")]
     if level is not None:
         name = (labels.level if row["kind"] == "level" else labels.event)(variable, level)
@@ -126,10 +152,12 @@ def _described(row: dict[str, Any], result: Result, labels: Labels) -> list[str]
         name, factor = name if labels.has_unit(name) else labels.heading(name), labels.factor
     if outcome:
         name = f"Outcome: {name}" + (f", seen by {_horizon(result)}" if "time" in settings else "")
-    return [name, *(_summary(row, arm, factor, result.protected) for arm in ARMS)]
+    return [name, *(_summary(row, arm, arms, factor, result.protected) for arm in arms)]
 
 
-def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str:
+def _summary(
+    row: dict[str, Any], arm: str, arms: Collection[str], factor: int, protected: bool
+) -> str:
     mean, sd = row[f"mean_{arm}"], row[f"sd_{arm}"]
     if mean is None:
         return count(None) if row["kind"] != "continuous" and row[f"count_{arm}"] is None else BLANK
@@ -137,7 +165,7 @@ def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str
         return f"all but {count(None)}"
     if row["kind"] != "continuous":
         return f"{row[f'count_{arm}']:,.0f} ({mean:.1%})"
-    spread = max(row[f"sd_{either}"] or 0 for either in ARMS)
+    spread = max(row[f"sd_{either}"] or 0 for either in arms)
     digits = decimals(factor * (spread if spread > 1e-9 * abs(mean) else mean), 3)
     if protected:
         digits = min(digits, moment_decimals(factor * sd, row[f"n_{arm}"]))
@@ -146,7 +174,11 @@ def _summary(row: dict[str, Any], arm: str, factor: int, protected: bool) -> str
 
 def _comparison(row: dict[str, Any], cohort: dict[str, Any]) -> list[str]:
     # A protected row gives its own, since the arms' rounded counts do not add up to it.
-    missing = row["missing"] if "missing" in row else sum(cohort[a] - row[f"n_{a}"] for a in ARMS)
+    missing = (
+        row["missing"]
+        if "missing" in row
+        else sum(cohort[a] - row[f"n_{a}"] for a in columns_in(cohort))
+    )
     digits = 1 if "missing" in row else 2
     difference = BLANK if row["difference"] is None else number(row["difference"], digits)
     return [difference, IN_BOTH_ARMS if missing is None else count(missing)]

@@ -12,6 +12,7 @@ from tbpreport.validation.options import FLAGS, TYPES, Flag, NotAPair, Options, 
 
 FORMAT = 1
 _RIVALS = ("risk_treated", "hazard_ratio")
+_OF_TWO_ARMS = ("prediction", "risk_untreated", "treated", "untreated")
 
 
 def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
@@ -168,12 +169,24 @@ def _require_predictor(options: Options) -> None:
         raise InputError("Name the column of risks without treatment, with --risk-untreated.")
     if options.risk_untreated is not None and ways != 1:
         raise InputError("With --risk-untreated, give one of --risk-treated and --hazard-ratio.")
-    if options.predicted and options.predicted.keys() != {"untreated", "treated"}:
-        raise InputError(
-            f"--predicted names {', '.join(map(repr, options.predicted))}. Give it once with "
-            "untreated=COLUMN, and once with treated=COLUMN."
-        )
-    if options.risk_untreated is None and not (options.prediction or options.predicted):
+    given = {"--predicted": options.predicted} | {
+        f"--models {k}": v for k, v in options.models.items()
+    }
+    for flag, columns in given.items():
+        if columns and not options.named_arms and columns.keys() != {"untreated", "treated"}:
+            raise InputError(
+                f"{flag} names {', '.join(map(repr, columns))}. Give it once with "
+                "untreated=COLUMN, and once with treated=COLUMN. Or list the arms with --arms."
+            )
+    for key in _OF_TWO_ARMS if options.named_arms else ():
+        if getattr(options, key):
+            raise InputError(
+                f"{flag_name(key)} is for treated against untreated. With listed arms, leave it "
+                "out, and give each arm's predicted outcome with --predicted ARM=COLUMN."
+            )
+    if "*" in options.propensity and len(options.propensity) > 1:
+        raise InputError("Give --propensity once for all patients, or once for each arm.")
+    if options.risk_untreated is None and not (options.prediction or any(given.values())):
         raise InputError(
             "Name the column of predicted benefits with --prediction. Or give --risk-untreated, "
             "with --risk-treated or --hazard-ratio; or each arm's outcome with --predicted."

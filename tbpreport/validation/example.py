@@ -55,7 +55,8 @@ def example_table(cohort: str = "nhefs") -> pd.DataFrame:
     Parameters
     ----------
     cohort
-        "nhefs", "breast", "deaths" or "synthetic". data/examples/NAME.md describes and credits it.
+        "nhefs", "breast", "deaths", "synthetic" or "drugs". data/examples/NAME.md describes
+        and credits it.
 
     Returns
     -------
@@ -151,11 +152,64 @@ def synthetic_cohort() -> pd.DataFrame:
     )
 
 
+def drugs_cohort() -> pd.DataFrame:
+    """The model is right, but for drug E. data/examples/drugs.md gives the truth."""
+    rng, n = np.random.default_rng(1), 20_000
+    age = rng.normal(61, 10, n).clip(30, 90).round()
+    baseline = (58 + rng.gamma(3, 6, n)).round()
+    bmi = (rng.lognormal(3.45, 0.17, n) - 0.1 * (age - 61)).round(1)
+    egfr = (rng.normal(88 - 0.8 * (age - 61), 16)).clip(20, 130).round()
+    female, low = rng.random(n) < 0.42, egfr < 55
+    a, h, b, e, f = (
+        (age - 61) / 10,
+        (baseline - 76) / 10,
+        (bmi - 32) / 5,
+        (egfr - 88) / 18,
+        female - 0.42,
+    )
+    effects = np.array(
+        [
+            1.5 * b + h - a,
+            -1 - 2.5 * e - h,
+            -1.5 - 4 * f + 0.8 * a,
+            1.5 * a + 3 * f - 1.5 * h,
+            1 - 2.5 * b - 2 * f,
+        ]
+    )
+    true = 64 + 5 * h + 0.3 * h**2 - 1.2 * a + effects
+    odds = np.exp(
+        [
+            0.4 + 0.5 * a - 0.4 * h,
+            0.2 - 0.4 * a + 0.3 * e,
+            -0.4 + 0.5 * b + 0.2 * h,
+            0.5 * h - 0.3 * b,
+            -0.6 + 0.2 * h - 0.5 * f,
+        ]
+    )
+    odds[1, low] = 0
+    drug = (rng.random(n) * odds.sum(axis=0) > odds.cumsum(axis=0)).sum(axis=0)
+    predicted = true - 3 * (np.arange(5) == 4)[:, None]
+    return pd.DataFrame(
+        {
+            "drug": np.array(list("ABCDE"))[drug],
+            "hba1c_12m": (np.choose(drug, true) + rng.normal(0, 9, n)).round().astype(int),
+            **{"hba1c": baseline.astype(int), "age": age.astype(int), "female": 1 * female},
+            **{"bmi": bmi, "egfr": egfr.astype(int), "low_egfr": 1 * low},
+            **{
+                f"predicted_{arm}": own.round(2)
+                for arm, own in zip("ABCDE", predicted, strict=True)
+            },
+            **{f"true_{arm}": own.round(2) for arm, own in zip("ABCDE", true, strict=True)},
+        }
+    )
+
+
 EXAMPLES = {
     "nhefs": Example(_nhefs, credit="nhefs.csv"),
     "breast": Example(_breast, attachments=("predict_breast.py",)),
     "deaths": Example(_deaths, credit="nhefs_deaths.csv"),
     "synthetic": Example(synthetic_cohort),
+    "drugs": Example(drugs_cohort),
 }
 
 

@@ -11,12 +11,12 @@ from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.report.cells import escape
 from tbpreport.results import display, facts
 from tbpreport.results.result import Result
+from tbpreport.results.several.facts import of_model
 from tbpreport.results.small_counts import small_counts
 from tbpreport.validation import checklist
 from tbpreport.wording import keys_in, passage
 
 TEMPLATE = Path(__file__).with_name("template")
-_METHODS = ("design", "estimator", "measures")
 
 
 def sentences(result: Result) -> dict[str, Any]:
@@ -30,13 +30,17 @@ def sentences(result: Result) -> dict[str, Any]:
 
     known = facts.of_report(result) | {"small_counts": small_counts(result)}
     texts: dict[str, Any] = {key: attempt("passages", key, known) for key in keys_in("passages")}
-    texts["methods"] = [attempt("methods", key, known) for key in _METHODS]
-    predictors = {name: facts.of_predictor(result, name) for name in result.predictors}
-    for key in keys_in("by_predictor"):
-        own = {name: attempt("by_predictor", key, known) for name, known in predictors.items()}
+    methods = ("design", "estimator", "rules" if result.rules else "measures")
+    texts["methods"] = [attempt("methods", key, known) for key in methods]
+    section, of = ("by_model", of_model) if result.rules else ("by_predictor", facts.of_predictor)
+    predictors = {name: of(result, name) for name in result.verdict}
+    for key in keys_in(section):
+        own = {name: attempt(section, key, known) for name, known in predictors.items()}
         texts[key] = [display.under_label(result, name, text) for name, text in own.items() if text]
     return texts | {
         "synthetic": known["synthetic"],
+        "several": bool(result.rules),
+        "trial": bool(result.settings.get("randomized")),
         "answers": display.answered(result),
         "qualifications": display.qualifications(result),
         "warnings": display.other_warnings(result),

@@ -10,6 +10,7 @@ import csv
 import enum
 from collections.abc import Callable
 from dataclasses import KW_ONLY, asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
@@ -105,11 +106,19 @@ def _pairs(texts: list[str], mark: str = "=") -> dict[str, str]:
     return pairs
 
 
-def _columns_by_arm(texts: list[str]) -> dict[str, str]:
+def _by_arm(flag: str, texts: list[str]) -> dict[str, str]:
     columns = _pairs(texts)
     if len(columns) < len(texts):
-        raise InputError("--predicted names an arm twice. Name each once.")
+        raise InputError(f"{flag} names an arm twice. Name each once.")
     return columns
+
+
+def _chances(given: Any) -> Any:
+    """From a mapping, texts such as "B=0.25", or one text for all arms ("*")."""
+    if isinstance(given, str | list) and all(isinstance(text, str) for text in given):
+        texts = [given] if isinstance(given, str) else given
+        return _by_arm("--propensity", [text if "=" in text else f"*={text}" for text in texts])
+    return given
 
 
 def _pairs_by_column(texts: list[str]) -> dict[str, dict[str, str]]:
@@ -162,7 +171,7 @@ class Options:
     treatment: Annotated[
         str,
         Flag(
-            "The treatment, with two values.",
+            "The treatment, with two values or --arms.",
             "COLUMN",
             to=PREPARE | FIT,
             needed="Name the treatment's column with --treatment.",
@@ -219,9 +228,56 @@ class Options:
     predicted: Annotated[
         dict[str, str],
         Flag(
-            "Predicted outcome in an arm: give untreated=COLUMN, and again treated=COLUMN.",
+            "Predicted outcome in an arm: untreated and treated, or each of --arms. Repeatable.",
             "ARM=COLUMN",
-            parse=_columns_by_arm,
+            parse=partial(_by_arm, "--predicted"),
+        ),
+    ] = field(default_factory=dict)
+    models: Annotated[
+        dict[str, dict[str, str]],
+        Flag(
+            "The same for further models, by name. Repeatable.",
+            "NAME=ARM:COLUMN",
+            parse=_pairs_by_column,
+            form="NAME=ARM:COLUMN,ARM:COLUMN",
+        ),
+    ] = field(default_factory=dict)
+
+    # Several treatments, and trials
+    arms: Annotated[
+        list[str],
+        Flag("2 to 10 values of the treatment, the reference first.", "A,B,C", parse=_names),
+    ] = field(default_factory=list)
+    margin: Annotated[
+        float | None,
+        Flag("Within which the rule takes arms as equal.", "X", to=EVALUATE, least=0),
+    ] = None
+    arm_thresholds: Annotated[
+        dict[str, float],
+        Flag(
+            "The benefit that an arm must bring. Repeatable.",
+            "ARM=X",
+            to=EVALUATE,
+            parse=partial(_by_arm, "--arm-thresholds"),
+        ),
+    ] = field(default_factory=dict)
+    ineligible: Annotated[
+        dict[str, str],
+        Flag(
+            "Marks with 1 who must not get an arm. Repeatable.",
+            "ARM=COLUMN",
+            to=EVALUATE,
+            parse=partial(_by_arm, "--ineligible"),
+        ),
+    ] = field(default_factory=dict)
+    randomized: Annotated[bool, Flag("It is a trial: fit no propensity.", to=FIT)] = False
+    propensity: Annotated[
+        dict[str, str],
+        Flag(
+            "Known chance of treatment, or of an arm. Default in a trial: the arms' shares.",
+            "[ARM=]P|COLUMN",
+            parse=_chances,
+            parse_stored=_chances,
         ),
     ] = field(default_factory=dict)
 
@@ -456,6 +512,12 @@ class Options:
             for key, value in asdict(self).items()
             if FLAGS[key].goes_to(recipient)
         }
+
+    @property
+    def named_arms(self) -> list[str]:
+        """Those that are listed, or else the more than two that are predicted."""
+        predicted = self.predicted or next(iter(self.models.values()), {})
+        return self.arms or (list(predicted) if len(predicted) > 2 else [])
 
     @property
     def timing(self) -> "Timing | None":

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.cautions import Caution
+from tbpreport.cohort.arms import arm_names
 from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.preparing import Prepared
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError
 from tbpreport.estimation.checks.adequacy import reversal_cautions
-from tbpreport.estimation.inputs import Predicted
+from tbpreport.estimation.inputs import Predicted, require_each_arm
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.resampling import Floats
 from tbpreport.results.labels import FROM_RISKS
@@ -27,7 +28,9 @@ def columns(options: Options) -> list[str]:
     """The columns that the predictors need."""
     by_arm = _by_arm(options)
     for name, own in by_arm.items():
-        if len(set(map(fold, own))) < len(own):
+        if options.named_arms:
+            require_each_arm(name, own, arm_names(options.named_arms))
+        elif len(set(map(fold, own.values()))) < len(own):
             flags = (
                 "--risk-untreated and --risk-treated"
                 if name == FROM_RISKS
@@ -36,14 +39,20 @@ def columns(options: Options) -> list[str]:
             raise InputError(f"{flags} are one column. Name two.")
         if name in options.prediction:
             raise InputError(f"The arms' predictor is called {name!r}. Rename that column.")
-    return [*options.prediction, *(column for own in by_arm.values() for column in own)]
+    return [*options.prediction, *(column for own in by_arm.values() for column in own.values())]
 
 
-def _by_arm(options: Options) -> dict[str, list[str]]:
-    """The columns of each predictor that has them for the arms, the untreated first."""
-    risks = [name for name in (options.risk_untreated, options.risk_treated) if name is not None]
-    predicted = [options.predicted[arm] for arm in ARMS if options.predicted]
-    return {name: own for name, own in ((FROM_RISKS, risks), (MODEL, predicted)) if own}
+def _by_arm(options: Options) -> dict[str, dict[str, str]]:
+    """The columns of each predictor that has them for the arms. Of two, the untreated is first."""
+    risks = dict(zip(ARMS, (options.risk_untreated, options.risk_treated), strict=True))
+    given = {FROM_RISKS: {arm: own for arm, own in risks.items() if own}, MODEL: options.predicted}
+    for name in (name for name in options.models if given.get(name)):
+        raise InputError(f"Two predictors are called {name!r}. Rename the one in --models.")
+    return {
+        name: own if options.named_arms else {arm: own[arm] for arm in ARMS if arm in own}
+        for name, own in (given | options.models).items()
+        if own
+    }
 
 
 def predictions(cohort: Prepared, options: Options) -> dict[str, Any]:
@@ -59,8 +68,8 @@ def predictions(cohort: Prepared, options: Options) -> dict[str, Any]:
         else:
             treated = 1 - (1 - untreated) ** options.hazard_ratio
         given[FROM_RISKS] = {"untreated": untreated, "treated": treated}
-    if options.predicted:
-        given[MODEL] = {arm: frame[options.predicted[arm]].to_numpy(float) for arm in ARMS}
+    for name, own in _by_arm(options).items():
+        given.setdefault(name, {arm: frame[column].to_numpy(float) for arm, column in own.items()})
     return given
 
 
@@ -92,10 +101,11 @@ def direction_cautions(
     for name, [benefit] in predicted.benefit.items():
         reversed_risks = []
         if name in by_arm:
-            [untreated] = predicted.arms["untreated"][name]
-            reversed_risks = list(reversal_cautions(by_arm[name][0], untreated, cohort.cohort))
+            first = cohort.cohort.arms[0]
+            [untreated] = predicted.arms[first][name]
+            reversed_risks = list(reversal_cautions(by_arm[name][first], untreated, cohort.cohort))
         yield from reversed_risks  # whose harm is then no reason to change --higher-is
-        if not reversed_risks and np.average(benefit, weights=weights) < 0:
+        if not (reversed_risks or options.named_arms) and np.average(benefit, weights=weights) < 0:
             yield Caution("predicts_harm", {"column": name})
 
 

@@ -29,6 +29,8 @@ def record(cohort: Prepared, options: Options) -> dict[str, Any]:
 
 def with_risks(table: dict[str, Any], cohort: Prepared, options: Options) -> dict[str, Any]:
     """The `table` of the cohort, with any predicted risks before its last row, the outcome."""
+    if options.named_arms:
+        return table
     *rows, outcome = table["rows"]
     shown = {row["variable"] for row in rows}
     risks = {name: cohort.frame[name] for name in predictors.columns(options) if name not in shown}

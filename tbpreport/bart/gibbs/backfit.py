@@ -91,7 +91,7 @@ def update_trees(
     survey(forest, trees // 2, trees * (trees > 1), rules, guide)  # each half guides the other
     while j < trees:
         tree = forest.trees[j]
-        size, kind = tree[END, 0], splits_on_treatment(tree)
+        size, kind = tree[END, 0], splits_on_treatment(tree, rules)
         rate = effort.visits[size // 2, kind]
         time += rng.standard_exponential() / rate
         if time > 1:
@@ -135,7 +135,9 @@ def update_trees(
                     under += work.total[0, leaf] - work.fitted[0, leaf]
             _collect_sums(new, 1, node, new_end, new_largest, wanted, under, shift, work)
             log_ratio += log_prior - forest.log_prior[j]
-            log_ratio += np.log(effort.visits[new_size // 2, splits_on_treatment(new)] / rate)
+            log_ratio += np.log(
+                effort.visits[new_size // 2, splits_on_treatment(new, rules)] / rate
+            )
             log_ratio += _log_marginal(new, 1, node, new_end, precision, leaf_precision, work)
             log_ratio -= _log_marginal(tree, 0, node, old_end, precision, leaf_precision, work)
             accepted = -rng.standard_exponential() < log_ratio

@@ -183,7 +183,7 @@ def _iterate(
             state.sigma[0] = np.sqrt((model.sigma_df * model.sigma_lambda + squares) / chi_squared)
         sigma[iteration] = state.sigma[0]
         if kept[iteration] or iteration == len(kept) - 1:
-            record(state.forest, effect.forest, draws, draw)
+            record(state.forest, effect.forest, rules, draws, draw)
             draw += 1
 
 

@@ -1,7 +1,7 @@
 """Stored draws of the sum of trees, and the predictions made from them.
 
 A draw is an intercept plus one step per split, added to the rows that reach the split's left
-child. Trees that split on treatment come last, so that only they are evaluated twice.
+child. Trees that split on treatment come last, so that only they are evaluated for each arm.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from tbpreport.bart.gibbs.tree import (
 from tbpreport.bart.gibbs.vector import BLOCK, add_and_sum, aligned, split_rows
 
 Floats = NDArray[np.float32]
-UNTREATED, TREATED, AS_OBSERVED = range(3)
+AS_OBSERVED = -1  # in place of an arm
 _NOBODY = MAX_NODES + 4  # sets of rows: one for each place, then an empty one, then a batch of four
 _BATCH = _NOBODY + 1
 
@@ -66,7 +66,7 @@ class Draws(NamedTuple):
 
 
 @inner
-def record(forest: Forest, effect: Forest, draws: Draws, draw: int) -> None:
+def record(forest: Forest, effect: Forest, rules: Rules, draws: Draws, draw: int) -> None:
     """Store both forests as the given draw, after the one before it.
 
     A tree of the effect becomes the right child of a split on treatment, whose left child is 0.
@@ -77,7 +77,7 @@ def record(forest: Forest, effect: Forest, draws: Draws, draw: int) -> None:
         draws.bounds[draw, with_treatment] = at
         for j in range(len(forest.trees)):
             tree, value = forest.trees[j], forest.value[j]
-            if splits_on_treatment(tree) == with_treatment:
+            if splits_on_treatment(tree, rules) == with_treatment:
                 intercept += value[tree[END, 0] - 1]
                 at = _record_splits(tree, value, np.int64(0), draws, at)
     for j in range(len(effect.trees)):
@@ -103,12 +103,12 @@ def _record_splits(tree: Tree, value: NDArray, below: int, draws: Draws, at: int
 
 
 @inner
-def _gather_roots(draws: Draws, draw: int, roots: NDArray, steps: Floats) -> int:
+def _gather_roots(draws: Draws, draw: int, rules: Rules, roots: NDArray, steps: Floats) -> int:
     """List the rules that the draw's trees start with, and add up each one's `steps` from NaN."""
     count = 0
     for split in range(draws.bounds[draw, 0], draws.bounds[draw, 2]):
         rule = draws.rule[split]
-        if draws.place[split] == 0 and rule != TREATMENT_RULE:
+        if draws.place[split] == 0 and rule >= rules.treatments:
             roots[count] = rule
             count += np.isnan(steps[rule])
             steps[rule] = draws.step[split] + (0 if np.isnan(steps[rule]) else steps[rule])
@@ -130,11 +130,11 @@ def _add_splits(
         rule, place = draws.rule[split], draws.place[split]
         rows = sets[place, :words] if place else everyone
         goes_left = rules.goes_left[rule, word:]
-        if rule == TREATMENT_RULE and arm != AS_OBSERVED:
-            goes_left = everyone if arm == UNTREATED else sets[_NOBODY]
+        if rule < rules.treatments and arm != AS_OBSERVED:
+            goes_left = sets[_NOBODY] if arm == rule + (rules.treatments == 1) else everyone
         if split + 1 < stop and draws.place[split + 1] > place | 1:  # a child splits again
             split_rows(rows, goes_left, sets[(place | 1) + 1], sets[(place | 1) + 2])
-        if place or rule == TREATMENT_RULE:
+        if place or rule < rules.treatments:
             batch = (batch[1], batch[2], batch[3], batch[0])
             steps = (steps[1], steps[2], steps[3], draws.step[split])
             left, waiting = sets[batch[3]], waiting + 1
@@ -150,10 +150,10 @@ def _predict(
     draws: Draws, start: int, rules: Rules, observed: bool, probit: bool, offset: float,
     sets: NDArray, roots: NDArray, steps: Floats, out: Floats
 ) -> None:  # fmt: skip
-    """Fill `out` (arm, draw, row) with both arms, or its first arm with the arms as observed."""
+    """Fill `out` (arm, draw, row) with every arm, or its first arm with the arms as observed."""
     for i in range(out.shape[1]):
         first, middle, end = draws.bounds[start + i]
-        count = _gather_roots(draws, start + i, roots, steps)
+        count = _gather_roots(draws, start + i, rules, roots, steps)
         for word in range(0, len(rules.everyone), BLOCK):
             low, high = 64 * word, 64 * (word + BLOCK)
             common = out[0, i, low:high]
@@ -192,7 +192,9 @@ def predict(
 ) -> Floats:
     """The sum of trees plus `offset` (through Φ, if `probit`), as (arm, draw, padded row)."""
     out = aligned(
-        (1 if observed else 2, stop - start, 64 * len(rules.everyone)), np.float32, np.empty
+        (1 if observed else rules.arms, stop - start, 64 * len(rules.everyone)),
+        np.float32,
+        np.empty,
     )
     sets = aligned((_BATCH + 4, BLOCK), np.uint64)
     roots, steps = (

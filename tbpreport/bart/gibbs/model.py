@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbpreport.bart.gibbs.rules import indicators
 from tbpreport.bart.gibbs.vector import aligned
 from tbpreport.bart.protocol import Problem, Settings
 
@@ -73,7 +74,7 @@ def _linear_variance(problem: Problem, y: NDArray[np.float64]) -> float:
     """A linear model's residual variance, or the variance of y where that model fits exactly."""
     some = slice(None, None, -(-len(y) // LINEAR_FIT_ROWS))
     rows = problem.learned[some]
-    x = np.column_stack([problem.treatment[rows], problem.covariates[rows]])
+    x = np.column_stack([*indicators(problem.treatment[rows]), problem.covariates[rows]])
     known = ~np.isnan(x)
     x = np.where(known, x - np.nansum(x, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
     x /= np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)

@@ -11,22 +11,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-TREATMENT_RULE = 0  # untreated rows go left
+TREATMENT_RULE = 0  # of two arms, the only one: untreated rows go left
 MERGE_FACTOR = 4  # merge identical rows when that leaves at most a quarter of them
 
 
 class Rules(NamedTuple):
-    """Rules are numbered by variable and then by cutpoint."""
+    """Rules are numbered by variable and then by cutpoint.
+
+    The first `treatments` are on the arm. Among more than two, rule k sends arm k to the right.
+    """
 
     goes_left: NDArray[np.uint64]  # (rule, word)
     everyone: NDArray[np.uint64]  # (word,)
     first: NDArray[np.int64]  # (variable + 1,): variable v owns rules first[v] to first[v + 1] - 1
     variable: NDArray[np.int64]  # (rule,)
+    treatments: int
+
+    @property
+    def arms(self) -> int:
+        return max(self.treatments, 2)
 
 
-def bin_rows(
-    treatment: NDArray[np.bool_], covariates: NDArray[np.float64], cutpoints: int
-) -> list[NDArray]:
+def bin_rows(treatment: NDArray, covariates: NDArray[np.float64], cutpoints: int) -> list[NDArray]:
     """Each variable's bin for each patient, the treatment first."""
     bins = [treatment.astype(np.uint8)]
     for column in covariates.T:
@@ -42,8 +48,9 @@ def rules_for(
     For some of the `patients`, the rules and their numbers are still those of all. `more` are
     further variables, with a bin for each of those rows. Their rules come last.
     """
-    cuts = [1, *(int(each.max()) for each in (*bins[1:], *more))]  # the treatment always has one
-    bins = [*(each[patients] for each in bins), *more]
+    arms = indicators(bins[0])
+    cuts = [1] * len(arms) + [int(each.max()) for each in (*bins[1:], *more)]
+    bins = [*(each[patients] for each in (*arms, *bins[1:])), *more]
     row = _merge_identical(bins)
     if row is not None:
         representative = np.unique(row, return_index=True)[1]
@@ -54,13 +61,22 @@ def rules_for(
     for each, start, count in zip(bins, first, cuts, strict=False):
         for cut in range(count):
             goes_left[start + cut] = pack(each <= cut)
-    return Rules(goes_left, everyone, first, np.repeat(np.arange(len(cuts)), cuts)), row
+    variable = np.repeat(np.arange(len(cuts)), cuts)
+    return Rules(goes_left, everyone, first, variable, len(arms)), row
+
+
+def indicators(arm: NDArray) -> list[NDArray]:
+    """One for each arm, so that none is special. Two arms need only the second's."""
+    count = int(arm.max()) + 1
+    return [(arm == k).astype(np.uint8) for k in (range(count) if count > 2 else [1])]
 
 
 def without_treatment(rules: Rules, treated_only: bool = False) -> Rules:
-    """The same rules, by the same numbers, for trees that split on covariates alone."""
+    """The same rules of two arms, by the same numbers, for trees that split on covariates alone."""
     rows = rules.everyone & ~rules.goes_left[TREATMENT_RULE] if treated_only else rules.everyone
-    return Rules(rules.goes_left, rows, rules.first[1:].copy(), rules.variable - 1)
+    return Rules(
+        rules.goes_left, rows, rules.first[1:].copy(), rules.variable - 1, rules.treatments
+    )
 
 
 def unpack(rows: NDArray[np.uint64]) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.bart.gibbs.compiled import inner
-from tbpreport.bart.gibbs.rules import TREATMENT_RULE, Rules
+from tbpreport.bart.gibbs.rules import Rules
 from tbpreport.bart.protocol import Prior
 
 LEAF = -1
@@ -93,8 +93,8 @@ def admissible(tree: Tree, node: int, variable: int, rules: Rules) -> tuple[int,
 
 
 @inner
-def splits_on_treatment(tree: Tree) -> int:
+def splits_on_treatment(tree: Tree, rules: Rules) -> int:
     found = 0
     for node in range(tree[END, 0]):
-        found |= tree[RULE, node] == TREATMENT_RULE
+        found |= (tree[RULE, node] != LEAF) & (tree[RULE, node] < rules.treatments)
     return found

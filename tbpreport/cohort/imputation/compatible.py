@@ -70,7 +70,7 @@ class _Table:
     targets: list[CodedColumn]  # the incomplete columns
     features: list[Matrix]  # for each, (patient, predictor), where its value was observed
     responses: list[Response]
-    treated: NDArray[np.bool_]
+    arm: NDArray[np.int8]
     fullest: NDArray[np.bool_]  # the patients with the fewest gaps, to start from
 
     @classmethod
@@ -87,7 +87,7 @@ class _Table:
             targets,
             [_curves(c, steps) if c.name in curved else c.encoded(slice(None)) for c in targets],
             responses_of(cohort),
-            cohort.treatment,
+            cohort.arm,
             gaps <= np.quantile(gaps, 0.25),
         )
 
@@ -150,12 +150,14 @@ class _Filling:
             ]
         )
         self.owner = np.repeat(np.arange(len(targets)), [own.shape[1] for own in table.features])
-        # A covariate's slope may always differ by arm. The treatment is the first response.
+        # A covariate's slope may always differ by arm. The arms are the first responses.
         slopes = [np.flatnonzero(self.owner == j)[: c.width] for j, c in enumerate(targets)]
-        by_arm = np.broadcast_arrays(np.concatenate(slopes), len(self.owner))
-        pairs = table.complete.shape[1] + np.array(by_arm)
-        # A response is regressed on those before it, but one way of ending not on another.
-        seen = [1 if own.exit is not None else k for k, own in enumerate(table.responses)]
+        later = int(table.arm.max())
+        by_arm = np.meshgrid(np.concatenate(slopes), len(self.owner) + np.arange(later))
+        pairs = table.complete.shape[1] + np.reshape(by_arm, (2, -1))
+        # A response is regressed on those before it, but no arm or way of ending on another.
+        seen = [k if own.exit is None else later for k, own in enumerate(table.responses)]
+        seen[:later] = [0] * later
         self.of_response = [
             Predictors(
                 table.complete,
@@ -171,10 +173,11 @@ class _Filling:
         ]
         self.response_modes: list[Floats | None] = [None] * len(table.responses)
         self.target_modes: list[Floats | None] = [None] * len(targets)
-        arms, most = (~table.treated, table.treated), enough_of_an_arm(table.treated)
-        rates = [min(most / arm.sum(), 1) for arm in arms]
-        self.learning = rng.random(len(table.treated)) < np.choose(table.treated, rates)
-        self.log_odds = float(np.log(rates[1] / rates[0]))  # by which that favours the treated
+        sizes = np.bincount(table.arm)
+        rates = np.minimum(enough_of_an_arm(table.arm) / sizes, 1)
+        self.learning = rng.random(len(table.arm)) < rates[table.arm]
+        earlier = np.cumsum(rates * sizes) / np.cumsum(sizes)
+        self.log_odds = np.log(rates[1:] / earlier[:-1])  # by which that favours each later arm
 
     def likelihood(self, number: int, done: int) -> Iterator[Likelihood]:
         """A response's model, if the patients to learn from can inform one."""
@@ -182,15 +185,15 @@ class _Filling:
         rows = np.flatnonzero(response.rows & self.learning & (table.fullest | bool(done)))
         if not response.informs(rows):
             return
-        draw = partial(Likelihood.draw, response, rows=rows, treated=table.treated, rng=self.rng)
+        draw = partial(Likelihood.draw, response, rows=rows, arm=table.arm, rng=self.rng)
         drawn = draw(x, start=self.response_modes[number])
         if done < SEARCHING:
             self.of_response[number] = self._searched(x, rows, drawn.residuals(rows))
         if self.of_response[number].width > x.width:
             drawn = draw(self.of_response[number], start=None)
         self.response_modes[number] = drawn.mode
-        if number == 0:
-            drawn.coefficients[0] -= self.log_odds
+        if number < len(self.log_odds):
+            drawn.coefficients[0] -= self.log_odds[number]
         yield drawn
 
     def proposals(self, number: int, done: int) -> Proposals:

@@ -17,7 +17,7 @@ from tbpreport.cohort.event_times import COMPETING, EVENT
 from tbpreport.cohort.imputation import models
 from tbpreport.cohort.imputation.columns import PRODUCT, Predictors, Rows
 from tbpreport.errors import InputError, TbpreportError
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Arms, Floats, members_of
 
 COMMON = 0.1  # a value that such a share of patients have, as 0 days in hospital, is modelled apart
 MOST_COMMON = 3  # such values
@@ -50,9 +50,14 @@ class Response:
 
 
 def responses_of(cohort: Cohort) -> list[Response]:
-    """The treatment; the outcome, or how and when follow-up ended; and any sampling weight."""
+    """The arm; the outcome, or how and when follow-up ended; and any sampling weight.
+
+    Each arm but the first is a response, among its own patients and those of earlier arms.
+    """
     everyone, times = np.ones(len(cohort.outcome), bool), cohort.times
-    responses = [Response(cohort.treatment.astype(float), everyone, True)]
+    responses = [
+        Response(1.0 * (cohort.arm == k), cohort.arm <= k, True) for k in range(1, len(cohort.arms))
+    ]
     if times:
         endings = [times.cause == EVENT, times.cause == COMPETING, times.lost]
         responses += [
@@ -109,7 +114,7 @@ class Likelihood:
         response: Response,
         x: Predictors,
         rows: Rows,
-        treated: NDArray[np.bool_],
+        arm: Arms,
         start: Floats | None,
         rng: Generator,
     ) -> "Likelihood":
@@ -129,13 +134,13 @@ class Likelihood:
             drawn[0] -= drawn[-1]  # the threshold joins the intercept
             return cls(response, x, drawn[:-1], posterior.mean)
         drawn = models.linear(x, rows, y, rng)
-        squares, arm = np.maximum((y - x.times(rows, drawn)) ** 2, 1e-12), treated[rows]
+        squares, members = np.maximum((y - x.times(rows, drawn)) ** 2, 1e-12), members_of(arm)
         variance = np.array(
-            [squares[own if own.sum() >= LEAST_ROWS else ...].mean() for own in (~arm, arm)]
+            [squares[own if own.sum() >= LEAST_ROWS else ...].mean() for own in members[:, rows]]
         )
-        kurtosis = np.mean((squares / variance[1 * arm]) ** 2) - 3
+        kurtosis = np.mean((squares / variance[arm[rows]]) ** 2) - 3
         degrees = 4 + 6 / max(kurtosis, 0.01)
-        scale = np.sqrt(variance * (degrees - 2) / degrees)[1 * treated]
+        scale = np.sqrt(variance * (degrees - 2) / degrees)[arm]
         return cls(response, x, drawn, None, scale, degrees)
 
     def residuals(self, rows: Rows) -> Floats:

@@ -15,16 +15,16 @@ from scipy import linalg, optimize, special
 from tbpreport.bart.protocol import PersonPeriods
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.estimation.estimand import Estimand, Population
 from tbpreport.estimation.fitting.nuisance import inverse_probability_weights
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.estimation.scores import Correction
 from tbpreport.parallel import gather
-from tbpreport.resampling import Floats, Fold
+from tbpreport.resampling import Flags, Floats, Fold
 
 FOLDS = 5
 LEAST_PER_ARM = 10
-TRAINING_VALUES = 2_000_000  # rows × columns of an arm in one regression; more are subsampled
+TRAINING_VALUES = (
+    2_000_000  # rows × columns of each of two arms in one regression; more are subsampled
+)
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,20 @@ class CrossCheck:
 
 
 def aipw_scores(
-    cohort: Cohort, sign: int, predictions: Floats, seed: int, threads: int | None = None
+    cohort: Cohort,
+    predictions: Floats,
+    seed: int,
+    threads: int | None = None,
+    known: Floats | None = None,
+    eligible: Flags | None = None,
 ) -> tuple[Floats, int]:
-    """Each patient's doubly robust score, from models of other folds; and the weights truncated.
+    """Doubly robust (arm, patient) scores, from models of other folds; and the weights truncated.
 
-    The benefit may vary linearly with the (predictor, patient) predictions.
+    An arm's benefit may vary linearly with the (predictor, patient) predictions. The propensities
+    are fitted unless they are `known`.
     """
-    a, outcome, rng = cohort.treatment, outcome_of(cohort), np.random.default_rng([seed, 3])
-    splines = bool(min(a.sum(), (~a).sum()) >= 200)
+    a, outcome, rng = cohort.arm, outcome_of(cohort), np.random.default_rng([seed, 3])
+    members, splines = cohort.members, bool(np.bincount(a).min() >= 200)
     matrix = encode(cohort.covariates)[0]
     modifiers = _design(_columns(predictions.T, splines=False), len(a), len(predictions))
     x = _design(
@@ -66,8 +72,10 @@ def aipw_scores(
         matrix.shape[1] + len(predictions),
     )
     del matrix
-    most = max(TRAINING_VALUES // x.shape[1] // outcome.periods, 10 * x.shape[1])
-    folds, propensity = list(cohort.resampling.folds(a, rng, FOLDS, most)), np.empty(len(a))
+    most = TRAINING_VALUES // x.shape[1] // outcome.periods
+    most = max(2 * most // len(members), 10 * x.shape[1])
+    folds = list(cohort.resampling.folds(a, rng, FOLDS, most))
+    propensity = np.empty(members.shape) if known is None else known
 
     def regress(rows: PersonPeriods, binary: bool, fold: Fold) -> Floats:
         """Each period after the first has its own level by arm."""
@@ -75,29 +83,35 @@ def aipw_scores(
         base, effect = (
             np.column_stack([design[rows.patient], later[rows.period]]) for design in (x, modifiers)
         )
-        both = np.column_stack([base, effect * a[rows.patient, None]])
-        coefficients = np.split(_regress(both, rows.outcome, binary), [base.shape[1]])
-        base, effect = (
-            _times(design, fold.held, beta[: design.shape[1]])
-            + (later @ beta[design.shape[1] :])[:, None]
-            for design, beta in zip((x, modifiers), coefficients, strict=True)
-        )
-        linear = np.stack([base, base + effect], axis=1)
+        terms = np.column_stack([base, *(effect * arm[rows.patient, None] for arm in members[1:])])
+        common, own = np.split(_regress(terms, rows.outcome, binary), [base.shape[1]])
+
+        def fitted(design: NDArray[np.float32], beta: Floats) -> Floats:
+            level, width = later @ beta[design.shape[1] :], design.shape[1]
+            return _times(design, fold.held, beta[:width]) + level[:, None]
+
+        first = fitted(x, common)
+        others = [first + fitted(modifiers, beta) for beta in np.split(own, len(members) - 1)]
+        linear = np.stack([first, *others], axis=1)
         linear = linear[np.arange(rows.periods).clip(0, len(linear) - 1)]
         return special.expit(linear) if binary else linear
 
     def learn_propensity(fold: Fold) -> Iterator[None]:
-        log_odds = _times(x, fold.held, _regress(x[fold.training], a[fold.training], True))
-        propensity[fold.held] = special.expit(log_odds - fold.log_odds)
+        """Each arm against the rest. Of two, one regression gives both."""
+        training, fitted = x[fold.training], members[len(members) == 2 :, fold.training]
+        log_odds = np.array([_times(x, fold.held, _regress(training, arm, True)) for arm in fitted])
+        log_odds = np.vstack([-log_odds, log_odds]) if len(fitted) == 1 else log_odds
+        in_population = special.log_expit(log_odds) - fold.log_odds[:, None]
+        propensity[:, fold.held] = special.softmax(in_population, axis=0)
         yield None
 
-    gather(list(map(learn_propensity, folds)), threads)
+    if known is None:
+        gather(list(map(learn_propensity, folds)), threads)
     y, means = outcome.cross_fitted_by(regress, folds, cohort.resampling.mass, threads)
     weights = inverse_probability_weights(
-        propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights
+        propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights, eligible
     )
-    contrast = Estimand.benefit(outcome, sign, Population()).contrast
-    return Correction(contrast, y, a, weights.values)(means), weights.truncated
+    return means + members * weights.values * (y - means), weights.truncated
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +121,7 @@ class Comparer:
     cohort: Cohort
     scores: Floats
     tests: int
+    clusters: float  # in effect
 
     def __call__(
         self,
@@ -117,8 +132,8 @@ class Comparer:
         """AIPW's mean benefit in these `rows`, beside BART's `draws` of it."""
         resampling = self.cohort.resampling.subset(rows)
         estimate, error = resampling.mean(self.scores[rows])
-        clusters = self.cohort.resampling.effective_clusters(self.cohort.treatment)
-        margin, limit = special.stdtrit(max(clusters - 1, 2), 1 - 0.025 / np.array([1, self.tests]))
+        degrees = max(self.clusters - 1, 2)
+        margin, limit = special.stdtrit(degrees, 1 - 0.025 / np.array([1, self.tests]))
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
         return Comparison(
             resampling.patients,

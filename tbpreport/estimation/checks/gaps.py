@@ -6,7 +6,7 @@ import numpy as np
 
 from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort, encode
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Floats, members_of
 
 MANY_MISSING = 0.1  # of the patients
 CORRELATED = 0.1  # with the arm, and with the outcome within arms, to count as a confounder
@@ -58,12 +58,14 @@ def _confounds(cohort: Cohort, name: str) -> bool:
     known = cohort.covariates[name].notna().to_numpy()
     x, a, y = (
         encode(cohort.covariates[[name]][known])[0],
-        cohort.treatment[known],
+        cohort.arm[known],
         cohort.outcome[known],
     )
     if np.ptp(1 * a) == 0:
         return False
-    y = y - np.where(a, y[a].mean(), y[~a].mean())
+    members = members_of(a)
     with np.errstate(all="ignore"):
-        strength = np.abs(np.corrcoef([a, y, *x.T])[:2, 2:]).min(axis=0)
+        y = y - (members @ y / members.sum(axis=1))[a]
+        size = np.abs(np.corrcoef([y, *members, *x.T])[: 1 + len(members), 1 + len(members) :])
+    strength = np.minimum(size[0], np.fmax.reduce(size[1:]))
     return bool((strength > max(CORRELATED, 3 / np.sqrt(len(y)))).any())

@@ -19,7 +19,7 @@ from tbpreport.estimation.estimand import Population, Trait
 from tbpreport.estimation.fitting.nuisance import Weights
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.files import OPTIONAL
-from tbpreport.resampling import Floats, effective_size
+from tbpreport.resampling import Flags, Floats, effective_size, for_each_arm
 from tbpreport.wording import passage
 
 ODDS_RATIO = 50  # a propensity is extreme when its odds are this far from the cohort's
@@ -40,10 +40,10 @@ class Absence:
     """Patients among whom one arm never occurs."""
 
     trait: Trait
-    arm: str  # the absent one: "treated" or "untreated"
+    arm: str  # the absent one: "treated", "untreated", or its name
     patients: int
     expected: float  # of that arm, had treatment been random
-    covariate: str = field(init=False)
+    covariate: str | None = field(init=False)
     level: str = field(init=False)  # as stored: "= 0", "above 80" or, if withheld, "very high"
 
     def __post_init__(self) -> None:
@@ -95,8 +95,20 @@ class Overlap:
     absent: tuple[Absence, ...]
 
 
-def assess_overlap(cohort: Cohort, propensity: Floats, weights: Weights) -> Overlap:
-    """Describe the two arms' propensities, their balance, and the levels that lack an arm."""
+def assess_overlap(
+    cohort: Cohort,
+    propensity: Floats,
+    weights: Weights,
+    number: int | None = None,
+    eligible: Flags | None = None,
+) -> Overlap:
+    """Describe the two arms' propensities, their balance, and the levels that lack an arm.
+
+    With an arm's `number`, that arm is the treated and all others are the untreated. Only where
+    it is itself absent or rare is then told.
+    """
+    treated = cohort.treatment if number is None else cohort.members[number]
+    propensity = for_each_arm(propensity)[1 if number is None else number].clip(1e-9, 1 - 1e-9)
     low, high = np.quantile(np.log(propensity / (1 - propensity)), [0.005, 0.995])
     edges = 1 / (1 + np.exp(-np.linspace(low - 0.1, high + 0.1, _BINS + 1)))
 
@@ -112,33 +124,49 @@ def assess_overlap(cohort: Cohort, propensity: Floats, weights: Weights) -> Over
         )
 
     mass = cohort.resampling.mass
-    bounds = _bounds(cohort.treatment, mass)
+    bounds, absences = _bounds(treated, mass), _absences(cohort, eligible, number)
+    extreme = (propensity < bounds[0]) | (propensity > bounds[1]) & (number is None)
+    for absence, rows in absences:
+        extreme &= ~rows | (absence.trait.relation != "ineligible")
     return Overlap(
-        untreated=describe(~cohort.treatment),
-        treated=describe(cohort.treatment),
+        untreated=describe(~treated),
+        treated=describe(treated),
         edges=edges,
         bounds=bounds,
-        share_extreme=float(np.mean(mass * ((propensity < bounds[0]) | (propensity > bounds[1])))),
-        truncated_weights=weights.truncated,
-        balance=tuple(_balance(cohort, weights.values)),
-        absent=tuple(absence for absence, _ in _absences(cohort)),
+        share_extreme=float(np.mean(mass * extreme)),
+        truncated_weights=int((weights.capped & (treated | (number is None))).sum()),
+        balance=tuple(_balance(cohort, treated, weights.values)),
+        absent=tuple(absence for absence, _ in absences),
     )
 
 
-def overlapping(cohort: Cohort, propensity: Floats) -> Population:
-    """The patients who could have been in either arm."""
-    keep, exclusions = np.ones(len(propensity), bool), []
+def unsupported(cohort: Cohort, propensity: Floats, eligible: Flags) -> Flags:
+    """(arm, patient) flags, where that kind of patient is hardly ever in that arm."""
+    rare = _rare(cohort.members, propensity, cohort.resampling.mass)
+    for absence, rows in _absences(cohort, eligible):
+        rare[cohort.arms.index(absence.arm)] |= rows & (absence.expected >= EXPECTED)
+    return rare
+
+
+def overlapping(cohort: Cohort, propensity: Floats, eligible: Flags | None = None) -> Population:
+    """The patients who could have been in any arm."""
+    keep, exclusions = np.ones(len(cohort.arm), bool), []
+    for arm, could in zip(cohort.arms, () if eligible is None else eligible, strict=False):
+        keep &= could
+        exclusions += [Trait(None, "ineligible", arm)] * (not could.all())
     for absence, rows in _absences(cohort):
         if absence.expected >= EXPECTED and (rows & keep).any():
             keep &= ~rows
             exclusions.append(absence.trait)
     if keep.any():
-        low, high = _bounds(cohort.treatment[keep], cohort.resampling.mass[keep])
-        extreme = keep & ((propensity < low) | (propensity > high))
+        members, mass = cohort.members, keep * cohort.resampling.mass
+        extreme = keep & _rare(members, for_each_arm(propensity), mass).any(axis=0)
         if extreme.any():
+            low, high = _bounds(members[1], mass)
+            ends = [float(f"{low:.2g}"), float(f"{high:.3g}")] if len(members) == 2 else None
             keep &= ~extreme
-            exclusions.append(Trait(None, "outside", [float(f"{low:.2g}"), float(f"{high:.3g}")]))
-    if len(np.unique(cohort.treatment[keep])) < 2:
+            exclusions.append(Trait(None, "outside", ends))
+    if len(np.unique(cohort.arm[keep])) < len(cohort.arms):
         raise InputError(
             "No patients overlap: the covariates decide the treatment. Check for a covariate "
             "that records the treatment, or follows from it, and leave it out."
@@ -191,12 +219,15 @@ def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
     if absences or extreme:
         seen = {"absences": absences[:3], "share_extreme": extreme}
         size = min(overlap.treated.effective_size, overlap.untreated.effective_size)
-        lacking: Counter[tuple[str, str]] = Counter()  # a covariate's levels share no patient
+        lacking: Counter[tuple[str | None, str]] = (
+            Counter()
+        )  # a covariate's levels share no patient
         for own in (own for own in overlap.absent if own.expected >= EXPECTED / 2):
             lacking[own.covariate, own.arm] += own.patients
         weight = np.sqrt(size) * max(lacking.values(), default=0) / n
         facts = {"restricted": restricted, "mild": not extreme and weight < SERIOUS_ABSENCE}
-        yield Caution("poor_overlap", facts, values=seen)
+        marked = not extreme and all(own.trait.relation == "ineligible" for own in found)
+        yield Caution("poor_overlap", facts | ({"marked": True} if marked else {}), values=seen)
     noise = np.sqrt(1 / overlap.treated.effective_size + 1 / overlap.untreated.effective_size)
     if uneven := [row for row in overlap.balance if abs(row.after) > max(BALANCE_LIMIT, 3 * noise)]:
         worst = max(uneven, key=lambda row: abs(row.after))
@@ -206,14 +237,18 @@ def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
         yield Caution("weights_truncated", counts=counts)
 
 
+def _rare(members: Flags, propensity: Floats, mass: Floats) -> Flags:
+    return propensity < np.array([_bounds(arm, mass)[:1] for arm in members])
+
+
 def _bounds(treated: NDArray[np.bool_], mass: Floats) -> Floats:
     odds = mass[treated].sum() * np.array([1 / ODDS_RATIO, ODDS_RATIO])
     return odds / (odds + mass[~treated].sum())
 
 
-def _balance(cohort: Cohort, weights: Floats) -> Iterator[Balance]:
+def _balance(cohort: Cohort, treated: Flags, weights: Floats) -> Iterator[Balance]:
     (matrix, names), mass = encode(cohort.covariates), cohort.resampling.mass
-    arms = np.array([cohort.treatment, ~cohort.treatment])
+    arms = np.array([treated, ~treated])
     weighted = np.array([arms * mass, arms * (mass * weights)])  # (before or after, arm, patient)
     for name, column in zip(names, matrix.T, strict=True):
         known = ~np.isnan(column)
@@ -232,16 +267,25 @@ def _balance(cohort: Cohort, weights: Floats) -> Iterator[Balance]:
         yield Balance(name, *((means[:, 0] - means[:, 1]) / scale).tolist())
 
 
-def _absences(cohort: Cohort) -> list[tuple[Absence, NDArray[np.bool_]]]:
-    """Largest first."""
-    absences = []
+def _absences(
+    cohort: Cohort, eligible: Flags | None = None, number: int | None = None
+) -> list[tuple[Absence, Flags]]:
+    """Largest first, of all arms or of one. The user's marks stand for those that they explain."""
+    absences, members = [], cohort.members
+    numbers = range(len(members))[::-1] if number is None else [number]
+    marked = np.zeros_like(members) if eligible is None else ~eligible
+    marked &= ~(marked & members).any(axis=1, keepdims=True)
+    for k in (k for k in numbers if marked[k].any()):
+        trait, size = Trait(None, "ineligible", cohort.arms[k]), int(marked[k].sum())
+        absences.append((Absence(trait, trait.value, size, size * members[k].mean()), marked[k]))
     for name, column in cohort.covariates.items():
         many = column.dtype == float and column.head(1000).nunique() > MOST_LEVELS  # spares a count
         levels = (column.head(1000) if many else column).dropna().unique()
-        for label, arm in (("treated", cohort.treatment), ("untreated", ~cohort.treatment)):
+        for k in numbers:
+            label, arm = cohort.arms[k], members[k]
             for trait, rows, least in _candidates(str(name), column, levels, arm):
                 expected = float(rows.sum() * arm.mean())
-                if expected > least:
+                if expected > least and (rows & ~marked[k]).any():
                     absences.append((Absence(trait, label, int(rows.sum()), expected), rows))
     return sorted(absences, key=lambda pair: -pair[0].expected)
 

@@ -2,24 +2,37 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.estimation.checks import adequacy, aipw
 from tbpreport.estimation.checks.gaps import gap_cautions, prediction_cautions
 from tbpreport.estimation.checks.overlap import Overlap, assess_overlap, overlap_cautions
+from tbpreport.estimation.checks.randomization import randomization_cautions
 from tbpreport.estimation.fitting.nuisance import Weights
 from tbpreport.estimation.inputs import Asked
-from tbpreport.estimation.measures.sums import Draws
+from tbpreport.estimation.measuring import Measured
 from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
 from tbpreport.estimation.scores import Sample
 from tbpreport.estimation.steps import LEAST_BEHIND_SLOPE
-from tbpreport.estimation.subgroups import adjustment_cautions
-from tbpreport.estimation.subject import Subject, Target
+from tbpreport.estimation.subgroups import adjustment_cautions, follows_from
+from tbpreport.estimation.subject import Subject
 from tbpreport.estimation.summaries import Summaries
+from tbpreport.estimation.target import Target
 from tbpreport.resampling import Floats, effective_size
+
+# A trial has none of these faults, or is told of them by the check of its randomization.
+OF_CONFOUNDING = (
+    "imbalance",
+    "confounder_missing",
+    "subgroup_not_adjusted",
+    "ineligible_not_adjusted",
+)
 
 
 @dataclass
@@ -27,106 +40,150 @@ class Checks:
     """What was found. A check that was not run, or failed, leaves its default."""
 
     overlap: Overlap | None = None
-    bias_scale: float = np.nan  # S in the robustness value
-    cross_check: aipw.CrossCheck | None = None
+    by_arm: dict[str, Overlap] = field(default_factory=dict)  # each named arm against the rest
+    bias_scales: dict[Target, float] = field(default_factory=dict)  # S in the robustness value
+    cross_checks: dict[Target, aipw.CrossCheck] = field(default_factory=dict)  # by pair
     follow_up: FollowUp | None = None
     cautions: list[Caution] = field(default_factory=list)
 
 
-def check(subject: Subject, draws: dict[str, Draws], summaries: Summaries, asked: Asked) -> Checks:
-    """`draws` are the benefit's, by predictor. Those of another model allow few checks."""
-    sample, benefit, mean = subject.sample, subject.benefit, summaries.mean_benefit
-    checks = Checks() if sample is None else _of_fit(subject, sample, draws, asked)
-    fit = sample.fit if sample else None
+def check(subject: Subject, measured: Measured, summaries: Summaries, asked: Asked) -> Checks:
+    """Draws from another model allow few checks."""
+    sample, pairs = subject.sample, subject.pairs.values()
+    checks = Checks() if sample is None else _of_fit(subject, sample, measured, asked)
+    fit, first = sample.fit if sample else None, summaries.pairs[subject.benefit]
     checks.cautions += [
-        *benefit.cautions,
+        *(caution.about(*pair.arms) for pair in pairs for caution in pair.cautions),
         *(
-            Caution("extreme_predictions", {"column": name})
-            for name, h in benefit.predictions.items()
+            Caution("extreme_predictions", {"column": name}).about(*pair.arms)
+            for pair in pairs
+            for name, h in pair.predictions.items()
             if h.behind_spread < LEAST_BEHIND_SLOPE
         ),
         *summaries.failures,
-        *adequacy.measure_cautions(mean, summaries.predictors),
+        # Named pairs keep their own: half would say only that the earlier arm is the better.
+        *(() if subject.rules else adequacy.measure_cautions(first.mean_benefit, first.predictors)),
         *adequacy.convergence_cautions(
-            summaries.convergence, mean.draws.size, fit.settings if fit else None
+            summaries.convergence, first.mean_benefit.draws.size, fit.settings if fit else None
         ),
         *adequacy.seed_cautions(summaries.monte_carlo),
-        *benefit.scores.cautions,
+        *subject.benefit.scores.cautions,
     ]
     if fit and fit.propensity_covariate and not fit.propensity_given:
         checks.cautions.append(Caution("propensity_covariate"))
+    if fit and fit.randomized:
+        checks.cautions = [own for own in checks.cautions if own.code not in OF_CONFOUNDING]
     return checks
 
 
-def _of_fit(subject: Subject, sample: Sample, draws: dict[str, Draws], asked: Asked) -> Checks:
+def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) -> Checks:
     checks, benefit, resampling = Checks(), subject.benefit, subject.resampling
-    cautions = checks.cautions
-    if "overlap" in (*asked.checks, *asked.estimator.checks):
+    cautions, cohort = checks.cautions, sample.cohort
+    if "overlap" in (*asked.checks, *asked.estimator.checks) or subject.rules:
         with warning_on_failure("overlap", cautions):
-            checks.overlap, checks.bias_scale = _overlap(sample), _bias_scale(sample)
-    cautions += sample.cohort.cautions
-    for name, h in benefit.predictions.items():
-        cautions += sentinel_cautions(name, h.values[0], decisive=True)
+            checks.overlap = _overlap(sample) if len(cohort.arms) == 2 else None
+            checks.by_arm = {arm: _overlap(sample, k) for k, arm in enumerate(cohort.named_arms)}
+            checks.bias_scales = _bias_scales(subject, sample)
+    cautions += cohort.cautions
+    for target in subject.arms.values() if subject.rules else [benefit]:
+        for name, h in target.predictions.items():
+            cautions += sentinel_cautions(name, h.values[0], decisive=True)
     with warning_on_failure("scale", cautions):
-        cautions += _scale_cautions(benefit, sample, next(iter(draws.values()))["mean"])
-        untreated = subject.targets.get("untreated")
+        mean = next(iter(measured.of(benefit).values()))["mean"]
+        cautions += _scale_cautions(benefit, sample, mean)
+        untreated = subject.arms.get(cohort.arms[0])
         if untreated and all(caution.code != "risk_reversed" for caution in cautions):
             for name, h in untreated.predictions.items():
-                cautions += adequacy.reversal_cautions(name, h.values[0], sample.cohort)
-    if subject.splits:
+                cautions += adequacy.reversal_cautions(name, h.values[0], cohort)
+    if subject.splits or asked.ineligible:
         covariates = sample.fit.completed[0].subset(sample.rows).covariates
         cautions += adjustment_cautions(subject.splits, covariates)
-    cautions += _size_cautions(sample, checks.overlap)
+        cautions += _eligibility_cautions(sample, covariates)
+    cautions += _size_cautions(sample, checks)
+    if sample.fit.randomized:
+        with warning_on_failure("randomization", cautions):
+            whole = sample.fit.nuisances[0].propensity().mean
+            cautions += randomization_cautions(sample.fit.cohort, whole)
     with warning_on_failure("gaps", cautions):
         cautions += _gap_cautions(benefit, sample)
     with warning_on_failure("follow_up", cautions):
         cautions += sample.completed[0].cautions(resampling.mass)
         checks.follow_up = sample.completed[0].follow_up(
-            sample.completed, lambda: [weights.values for weights in sample.weights], resampling
+            sample.completed, lambda: [weights.values for weights in sample.weights], cohort
         )
     if "cross_check" in asked.checks:
         with warning_on_failure("cross_check", cautions):
-            checks.cross_check = _cross_check(benefit, sample, draws, asked.seed)
-    if checks.cross_check:
-        cautions += aipw.cross_check_cautions(checks.cross_check)
+            checks.cross_checks = dict(_cross_checks(subject, sample, measured, asked.seed))
+    for pair, own in checks.cross_checks.items():
+        cautions += [caution.about(*pair.arms) for caution in aipw.cross_check_cautions(own)]
     return checks
 
 
-def _overlap(sample: Sample) -> Overlap:
+def _overlap(sample: Sample, arm: int | None = None) -> Overlap:
     mean = np.mean([weights.values for weights in sample.weights], axis=0)
     pooled = Weights(mean, max(sample.weights, key=lambda own: own.truncated).capped)
-    return assess_overlap(sample.cohort, sample.propensities.mean(axis=0), pooled)
+    propensity = sample.propensities.mean(axis=0)
+    return assess_overlap(sample.cohort, propensity, pooled, arm, sample.eligible)
 
 
-def _bias_scale(sample: Sample) -> float:
-    squares = [
-        np.mean(sample.completed[0].residuals(sample.pilot) ** 2, axis=0),
-        sample.weights[0].values ** 2,
-    ]
-    return float(np.sqrt(np.average(squares, 1, sample.cohort.resampling.weights).prod()))
+def _bias_scales(subject: Subject, sample: Sample) -> dict[Target, float]:
+    squares = np.mean(sample.completed[0].residuals(sample.pilot) ** 2, axis=0)
+    w, mass = sample.weights[0].values, sample.cohort.resampling.weights
+    weights: dict[Target, Any] = {own: w * np.any(own.sides, 0) for own in subject.pairs.values()}
+    weights |= {
+        own.over_practice: own.over_practice.scores.weights for own in subject.rules.values()
+    }
+    return {
+        target: float(np.sqrt(np.average([squares, own**2], 1, mass).prod()))
+        for target, own in weights.items()
+    }
 
 
-def _cross_check(
-    benefit: Target, sample: Sample, draws: dict[str, Draws], seed: int
-) -> aipw.CrossCheck | None:
+def _cross_checks(
+    subject: Subject, sample: Sample, measured: Measured, seed: int
+) -> Iterator[tuple[Target, aipw.CrossCheck]]:
     """AIPW beside BART, both on the first imputation. None if an arm is too small for folds."""
-    fit = sample.fit
+    fit, pairs = sample.fit, list(subject.pairs.values())
     cohort, chains = fit.completed[0].subset(sample.rows), slice(fit.settings.chains)
-    if min(cohort.treatment.sum(), (~cohort.treatment).sum()) < aipw.LEAST_PER_ARM:
-        return None
-    predictions = {name: h.values[0] for name, h in benefit.predictions.items()}
+    if cohort.members.sum(axis=1).min() < aipw.LEAST_PER_ARM:
+        return
+    over_first = [
+        h.values[0] for own in pairs[: len(cohort.arms) - 1] for h in own.predictions.values()
+    ]
+    known = sample.propensities[0] if fit.randomized else None
     scores, truncated = aipw.aipw_scores(
-        cohort, fit.sign, np.array(list(predictions.values())), seed, fit.settings.threads
+        cohort, np.array(over_first), seed, fit.settings.threads, known, sample.eligible
     )
-    tests = 1 + sum(len(layout.group_edges) - 1 for layout in benefit.layouts.values())
-    compare, groups = aipw.Comparer(cohort, scores, tests), {}
-    for name, h in predictions.items():
-        group = np.searchsorted(benefit.layouts[name].group_edges, h, "right") - 1
-        groups[name] = tuple(
-            compare(draws[name]["groups"][chains, :, k], group == k, h) for k in np.unique(group)
+    tests = sum(
+        1 + sum(len(own.group_edges) - 1 for own in pair.layouts.values()) for pair in pairs
+    )
+    for pair, (earlier, later) in zip(pairs, combinations(scores, 2), strict=True):
+        clusters, draws, groups = (
+            cohort.resampling.effective_clusters(pair.sides),
+            measured.of(pair),
+            {},
         )
-    mean = next(iter(draws.values()))["mean"][chains]
-    return aipw.CrossCheck(compare(mean), groups, truncated)
+        compare = aipw.Comparer(cohort, fit.sign * (later - earlier), tests, clusters)
+        for name, predictions in pair.predictions.items():
+            h = predictions.values[0]
+            group = np.searchsorted(pair.layouts[name].group_edges, h, "right") - 1
+            groups[name] = tuple(
+                compare(draws[name]["groups"][chains, :, k], group == k, h)
+                for k in np.unique(group)
+            )
+        mean = next(iter(draws.values()))["mean"][chains]
+        yield pair, aipw.CrossCheck(compare(mean), groups, truncated)
+
+
+def _eligibility_cautions(sample: Sample, covariates: pd.DataFrame) -> Iterator[Caution]:
+    cohort = sample.cohort
+    for arm, members, could in zip(
+        cohort.arms, cohort.members, cast(Any, sample.eligible), strict=True
+    ):
+        if had := int((members & ~could).sum()):
+            yield Caution("ineligible_treated", counts={"patients": had}).about(arm)
+        if not could.all() and not follows_from(covariates, 1 * could):
+            yield Caution("ineligible_not_adjusted").about(arm)
 
 
 def _gap_cautions(benefit: Target, sample: Sample) -> Iterator[Caution]:
@@ -153,12 +210,22 @@ def _scale_cautions(benefit: Target, sample: Sample, mean_benefit: Floats) -> It
             yield Caution("prediction_scale", {"column": name, "scale": sample.observed.scale})
 
 
-def _size_cautions(sample: Sample, overlap: Overlap | None) -> Iterator[Caution]:
-    treated, resampling = sample.cohort.treatment, sample.cohort.resampling
-    arms = {"treated": treated, "untreated": ~treated}
-    sizes = {name: effective_size(resampling.mass[arm]) for name, arm in arms.items()}
-    if overlap:
-        sizes = {arm: getattr(overlap, arm).effective_size for arm in sizes}
-        yield from overlap_cautions(overlap, sample.population.is_restricted)
-    yield from adequacy.size_cautions(sizes, sample.observed.rarer_share)
-    yield from adequacy.cluster_cautions(resampling.effective_clusters(treated))
+def _size_cautions(sample: Sample, checks: Checks) -> Iterator[Caution]:
+    cohort, restricted = sample.cohort, sample.population.is_restricted
+    rarer, resampling = sample.observed.rarer_share, cohort.resampling
+    sizes = {
+        arm: effective_size(resampling.mass[own])
+        for arm, own in reversed(list(zip(cohort.arms, cohort.members, strict=True)))
+    }
+    for arm in cohort.named_arms:
+        if overlap := checks.by_arm.get(arm):
+            sizes[arm] = overlap.treated.effective_size
+        found = [*(overlap_cautions(overlap, restricted) if overlap else ())]
+        for caution in (*found, *adequacy.size_cautions({arm: sizes[arm]}, rarer)):
+            yield caution.about(arm)
+    if not cohort.named_arms:
+        if checks.overlap:
+            sizes = {arm: getattr(checks.overlap, arm).effective_size for arm in sizes}
+            yield from overlap_cautions(checks.overlap, restricted)
+        yield from adequacy.size_cautions(sizes, rarer)
+    yield from adequacy.cluster_cautions(resampling.effective_clusters(cohort.members))

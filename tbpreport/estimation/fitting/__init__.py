@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import LIMITS, Prior, Settings
-from tbpreport.cohort.coding import require_aligned
+from tbpreport.cohort.arms import arm_names
 from tbpreport.cohort.cohort import Cohort, build_cohort
 from tbpreport.cohort.design import design_of
 from tbpreport.cohort.event_times import INTERVALS, timing_of
@@ -17,6 +17,7 @@ from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.cohort.limits import require_memory, require_room_for_draws
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, require_choice, require_whole
+from tbpreport.estimation.fitting.allocation import Known, known_propensities
 from tbpreport.estimation.fitting.fitted import IMPUTATIONS, sample_chains
 from tbpreport.estimation.fitting.fitted import Fit as Fit
 from tbpreport.estimation.fitting.nuisance import Nuisance
@@ -34,6 +35,8 @@ def fit(
     treatment: str,
     covariates: Sequence[str],
     higher_is: str,
+    arms: Sequence[object] | None = None,
+    randomized: bool = False,
     id: str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
@@ -56,7 +59,7 @@ def fit(
     dispersed: bool = False,
     missing: str = "impute",
     imputations: int | None = None,
-    propensity: ArrayLike | None = None,
+    propensity: Known | None = None,
     propensity_covariate: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
@@ -72,6 +75,11 @@ def fit(
         covariates must hold the predictor's inputs X and the further confounders Z.
     higher_is
         "better" (s = 1) or "worse" (s = 0). It has no default: it sets the sign of every benefit.
+    arms
+        For a model that chooses among 2 to 10 treatments: the treatment's values, the reference
+        first. By default there are two arms, coded as 0 and 1 or no and yes.
+    randomized
+        The cohort is a trial. No propensity is fitted: it is `propensity`, or the arms' shares.
     id
         The column of patients' identifiers, unless it has a usual name such as `patient_id`.
         Repeats in it qualify the verdict.
@@ -116,7 +124,9 @@ def fit(
         split of the gibbs engine choose a side for them, and assumes that what was recorded, gaps
         included, holds all confounders. "refuse" raises an error.
     propensity
-        Each patient's probability of treatment, if it is known, as in a trial. By default it is
+        The probability of treatment, if it is known: one number, one for each patient, or a
+        column's name. Or any of those for each arm, as in ``{"A": 0.5, "B": 0.25, "C": 0.25}``.
+        Among more than two arms, a single one is that of the arm received. By default it is
         fitted when first needed.
     propensity_covariate
         Give the outcome model the fitted propensity score as a further covariate. It can bias the
@@ -155,9 +165,10 @@ def fit(
         Notes(), time, horizon=horizon, competing=competing, target=target, entry=entry,
         time_unit=time_unit, intervals=intervals,
     )  # fmt: skip
-    require_engine(engine, timing)
+    names = arm_names(arms)
+    require_engine(engine, timing, len(names), effect_trees)
     design = design_of(cluster, weights)
-    cohort = build_cohort(frame, outcome, treatment, covariates, id, design, timing)
+    cohort = build_cohort(frame, outcome, treatment, covariates, id, design, timing, names)
     observed = outcome_of(cohort)
     observed.require_resolved(outcome)
     require_choice("missing", missing, ("impute", "learn", "refuse"))
@@ -170,7 +181,7 @@ def fit(
             f"Values are missing in {', '.join(map(repr, gaps))}. Fill them in, or set missing "
             "to 'impute' or 'learn'."
         )
-    known = None if propensity is None else _check_propensity(propensity, frame.index)
+    known = known_propensities(propensity, frame, cohort, randomized)
     running = min(threads or available_cores(), chains)
     datasets = imputations if gaps and missing == "impute" else 1
     require_memory(
@@ -185,7 +196,7 @@ def fit(
     if gaps and missing == "impute":
         completed = impute_cohort(cohort, range(imputations), seed, threads, progress)
     nuisances = tuple(
-        Nuisance.of(one, settings, number, datasets, known, propensity_covariate)
+        Nuisance.of(one, settings, number, datasets, known and known.chances, propensity_covariate)
         for number, one in enumerate(completed)
     )
     regressions = [nuisance.regression(settings) for nuisance in nuisances]
@@ -200,7 +211,9 @@ def fit(
         frame.copy(deep=False),
         completed,
         nuisances,
-        propensity_given=propensity is not None,
+        propensity_given=known is not None,
+        randomized=bool(randomized),
+        allocation=known,
         _further=None if given_count or datasets == 1 else [],
         own_imputations=bool(gaps) and missing == "impute",
     )
@@ -210,25 +223,15 @@ def fit(
 
 
 def _mixing(fitted: Fit) -> Mixing:
-    """Of the mean benefit, which needs no predictor. A few hundred draws a chain are enough."""
+    """Of each arm over the first, which needs no predictor. A few hundred draws a chain do."""
     chains, draws, _ = fitted.shape
 
-    def means(chain: int) -> Iterator[float]:
+    def means(chain: int) -> Iterator[NDArray]:
         for at in range(0, draws, 4):
-            yield fitted.benefit(fitted.posterior.arms(chain, at, at + 1)).mean(dtype=float)
+            arms = fitted.posterior.arms(chain, at, at + 1)[:, 0]
+            yield fitted.sign * (arms[1:] - arms[0]).mean(axis=1, dtype=float)
 
     chain_means = np.array(
         gather([means(chain) for chain in range(chains)], fitted.settings.threads)
     )
     return Mixing.worst(UNCORRECTED, diagnose(chain_means, len(fitted.completed)))
-
-
-def _check_propensity(given: ArrayLike, index: pd.Index) -> NDArray[np.float64]:
-    values, patients = np.asarray(given), len(index)
-    numeric = values.dtype.kind == "f" and values.shape in ((), (patients,))
-    if not numeric or not np.all((values > 0) & (values < 1)):
-        raise InputError(
-            "propensity must lie strictly between 0 and 1. Give one number, or one per patient."
-        )
-    require_aligned("propensity", given, index)
-    return np.full(patients, values, float)

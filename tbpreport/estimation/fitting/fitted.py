@@ -11,6 +11,7 @@ from tbpreport.bart.protocol import Pooled, Posterior, Settings
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.errors import InputError
+from tbpreport.estimation.fitting.allocation import Allocation
 from tbpreport.estimation.fitting.nuisance import Nuisance
 from tbpreport.estimation.measures.convergence import LEAST_ESS, Mixing
 from tbpreport.estimation.measures.sums import chunks
@@ -46,6 +47,8 @@ class Fit:
     nuisances: tuple[Nuisance, ...] = field(repr=False)  # for each of those, and any further ones
     propensity_given: bool = False
     own_imputations: bool = False  # they were made here, and not by the user
+    randomized: bool = False
+    allocation: Allocation | None = field(default=None, repr=False)  # the propensities, if known
     _further: list[Nuisance] | None = field(default=None, repr=False)  # None if none may be added
     _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
 
@@ -57,6 +60,11 @@ class Fit:
             self.settings.draws,
             len(self.cohort.outcome),
         )
+
+    @property
+    def propensity_complete(self) -> bool:
+        """Or else only that of the arm received was given."""
+        return self.allocation is None or self.allocation.complete
 
     @property
     def sign(self) -> int:
@@ -72,8 +80,12 @@ class Fit:
             yield frame
 
     def propensities(self) -> NDArray[np.float64]:
-        """The propensity score as (imputation, patient). Its model is fitted on first use."""
-        return np.array([nuisance.propensity().mean for nuisance in self.nuisances])
+        """The propensity score as (imputation, patient). Its model is fitted on first use.
+
+        Where the arms were listed, it is (imputation, arm, patient).
+        """
+        arms = slice(None) if self.cohort.named_arms else 1
+        return np.array([nuisance.propensity().mean[arms] for nuisance in self.nuisances])
 
     def outcomes(self) -> list[Outcome]:
         """For each imputation, the outcome. What censoring hid is filled in on first use."""
@@ -143,6 +155,11 @@ class Fit:
 
     def benefit(self, arms: NDArray) -> NDArray:
         """τ from μ, whose first axis is the arm."""
+        if len(arms) > 2:
+            raise InputError(
+                "Each pair of arms has its own benefit. Subtract the arms' means, from "
+                "`mean_arms` or `arm_chunks`."
+            )
         return arms[1] - arms[0] if self.sign > 0 else arms[0] - arms[1]
 
     def arm_chunks(self, chain: int) -> Iterator[NDArray[np.float32]]:
@@ -163,7 +180,7 @@ class Fit:
     def mean_arms(self) -> NDArray[np.float64]:
         """Each patient's posterior mean outcome, as (arm, patient), untreated arm first."""
         chains, draws, patients = self.shape
-        totals = np.zeros((chains, 2, patients))
+        totals = np.zeros((chains, len(self.cohort.arms), patients))
 
         def add_up(chain: int) -> Iterator[None]:
             for chunk in self.arm_chunks(chain):

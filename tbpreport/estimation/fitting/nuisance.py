@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.bart.propensity import fit_propensity
+from tbpreport.bart.propensity import fit_propensities
 from tbpreport.bart.protocol import Settings
 from tbpreport.bart.repeating import NEGLIGIBLE, Averaged, Patience
 from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome, Regression
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Arms, Flags, Floats, for_each_arm, members_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +27,24 @@ class Weights:
 
 
 def inverse_probability_weights(
-    propensity: Floats, treated: NDArray[np.bool_], sampling: Floats | None = None
+    propensity: Floats, given: Arms, sampling: Floats | None = None, eligible: Flags | None = None
 ) -> Weights:
     """1 / P(the arm received), capped at the arm's mean weight times the root of its size.
 
     The cap (Ionides, 2008) is relative, so it suits a rare treatment as well as a common one.
-    Means and totals follow the `sampling` weights, which have mean 1.
+    Means and totals follow the `sampling` weights, which have mean 1. An arm stands only for the
+    patients who are `eligible` for it, as (arm, patient).
     """
-    weights, capped = 1 / np.where(treated, propensity, 1 - propensity), np.zeros_like(treated)
-    for arm in (treated, ~treated):
-        mass = np.ones(arm.sum()) if sampling is None else sampling[arm]
-        mean = min(np.average(weights[arm], weights=mass), len(arm) / mass.sum())
+    weights, members = 1 / np.choose(given, for_each_arm(propensity)), members_of(given)
+    capped = np.zeros(len(given), bool)
+    sampling = np.ones(len(given)) if sampling is None else sampling
+    for arm, could in zip(members, members | True if eligible is None else eligible, strict=True):
+        mass, total = (sampling * could)[arm], len(arm) - sampling[~could].sum()
+        mean = min(np.average(weights[arm], weights=mass), total / mass.sum())
         cap = mean * np.sqrt(arm.sum())
         capped[arm] = weights[arm] > cap
         kept = np.minimum(weights[arm], cap)
-        weights[arm] = kept * len(arm) / (kept * mass).sum()
+        weights[arm] = kept * total / (kept * mass).sum()
     return Weights(weights, capped)
 
 
@@ -52,7 +55,7 @@ class Nuisance:
     cohort: Cohort
     settings: Settings  # with this imputation's own seed
     patience: Patience
-    given: Floats | None = None  # the propensity, if it is known
+    given: Floats | None = None  # the (arm, patient) propensities, if they are known
     as_covariate: bool = False  # the outcome model sees the propensity
     _propensity: Averaged | None = None
     _outcome: Outcome | None = None
@@ -77,16 +80,17 @@ class Nuisance:
 
     def regression(self, settings: Settings) -> Regression:
         """What the outcome model learns, with these settings but its own seed."""
-        more = [self.propensity().mean] if self.as_covariate else []
+        more = list(self.propensity().mean[1:]) if self.as_covariate else []
         return Regression(self.cohort, replace(settings, seed=self.settings.seed), more)
 
     def propensity(self) -> Averaged:
+        """As (arm, patient)."""
         if self.given is not None:
             return Averaged(self.given)
         if self._propensity is None:
             cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
-            self._propensity = fit_propensity(
-                matrix, cohort.treatment, self.settings.seed, cohort.resampling, self.patience
+            self._propensity = fit_propensities(
+                matrix, cohort.arm, self.settings.seed, cohort.resampling, self.patience
             )
         return self._propensity
 
@@ -107,5 +111,5 @@ class Nuisance:
         return self._held_out
 
     def _weights(self) -> Floats:
-        treated, sampling = self.cohort.treatment, self.cohort.resampling.weights
-        return inverse_probability_weights(self.propensity().mean, treated, sampling).values
+        arm, sampling = self.cohort.arm, self.cohort.resampling.weights
+        return inverse_probability_weights(self.propensity().mean, arm, sampling).values

@@ -77,7 +77,8 @@ def pool_imputations(frame: pd.DataFrame, fits: Sequence[Fit]) -> Fit:
         raise InputError("The fits differ in their numbers of chains. Fit each with as many.")
     names = (first.cohort.outcome_name, first.cohort.treatment_name)
     covariates, timing = list(first.cohort.covariates), outcome_of(first.cohort).timing
-    cohort = build_cohort(frame, *names, covariates, design=first.cohort.design, timing=timing)
+    design, arms = first.cohort.design, first.cohort.named_arms
+    cohort = build_cohort(frame, *names, covariates, design=design, timing=timing, arms=arms)
     return replace(
         _pooled(fits, cohort, first.settings.chains),
         cohort=cohort,

@@ -1,9 +1,17 @@
 """Posterior summaries, each with its draws. A field that is named as a measure is computed."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from tbpreport.files import OPTIONAL
 from tbpreport.resampling import Floats
+
+_ESTIMATED = (
+    "median", "mean", "lower", "upper", "rhat", "ess", "draws", "share_outside", "band_lower",
+    "band_upper", "estimate", "upper_if_right", "largest_error",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,14 @@ class Concentration(Estimate):
     """Cb, with the share of its draws outside [0, 1). They are kept in every summary."""
 
     share_outside: float
+
+
+@dataclass(frozen=True, eq=False)
+class Gain(Estimate):
+    """Of a rule over another strategy, beside the model's own prediction of it."""
+
+    mean_prediction: float
+    extrapolated: bool  # either gives some patients an arm that their kind hardly ever had
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,8 +220,21 @@ class Subgroup:
     mean_benefit: Estimate
     predictors: dict[str, SubgroupPerformance]
     difference: Contrast | None  # None for the reference
+    count_smaller_arm: int | None = field(default=None, metadata=OPTIONAL)  # of named arms
 
 
 def names_in(summary: type) -> tuple[str, ...]:
     """The fields of one of these classes."""
     return tuple(member.name for member in fields(summary))
+
+
+def blank(value: Any) -> Any:
+    """Any part of a result, with NaN for every estimate and bound in it."""
+    if isinstance(value, dict):
+        return {key: blank(item) for key, item in value.items()}
+    if not is_dataclass(value) or isinstance(value, type):
+        return value
+    own = {member.name: getattr(value, member.name) for member in fields(value)}
+    hidden = {name: item * np.nan for name, item in own.items() if name in _ESTIMATED}
+    unknown = dict.fromkeys(own.keys() & {"probability_best", "evpi"})
+    return replace(value, **blank(own) | hidden | unknown)

@@ -40,7 +40,7 @@ class Layout:
 
     h: Floats  # the calibration curve's points
     defined: NDArray[np.bool_]  # those with enough patients nearby
-    count: Floats  # patients at or near each, in the arms that inform the estimand
+    count: Floats  # patients at or near each: all of them or, for one arm's mean, that arm's
     count_smaller_arm: Floats
     covers: bool  # the points stand for all of the central predictions
     bandwidth: float | None  # None for stratum means
@@ -50,6 +50,7 @@ class Layout:
     defined_shares: NDArray[np.bool_]  # the same, of TOP_SHARES
     group_edges: Floats
     group_counts: Floats  # (arm, group), in the first imputation
+    group_sizes: Floats  # as in `count`
     cell_edges: Floats
     threshold: float  # the decision's
     smaller_side: int  # the patients of either arm on either side of it, at the fewest
@@ -74,7 +75,9 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
     near = np.array(
         [[count_near(values[arm], points, bandwidth) for values in h.values] for arm in arms]
     )
-    count, scarce = near.sum(axis=0).min(axis=0), near.min(axis=(0, 1))
+    counted = arms[0] | (len(arms) > 1)
+    count = np.min([count_near(values[counted], points, bandwidth) for values in h.values], axis=0)
+    scarce = near.min(axis=(0, 1))
     needed = 0 if bandwidth is None else choices.smoothing.per_arm
     needed = max(needed, fewest) if informing else min(needed, 2)
     ceiling = _ceiling([np.sort(values[arm]) for values in h.values for arm in arms], fewest)
@@ -103,6 +106,7 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
         defined_shares=h.quantile(1 - TOP_SHARES, "higher") <= ceiling,
         group_edges=edges,
         group_counts=np.array([np.histogram(h.values[0, arm], edges)[0] for arm in arms], float),
+        group_sizes=np.histogram(h.values[0, counted], edges)[0].astype(float),
         cell_edges=_group_edges(first, arms, cells, per_cell, apart=True),
         threshold=threshold,
         smaller_side=smaller_side,

@@ -30,6 +30,22 @@ def chunks(draws: int, patients: int) -> Iterator[tuple[int, int]]:
         yield start, min(start + size, draws)
 
 
+class Mean:
+    """Computes only the mean, as `Scalars` would."""
+
+    def __init__(self, mass: Floats) -> None:
+        self._share = mass / mass.sum()
+
+    def standard_errors(self, variance: Floats) -> dict[str, Floats]:
+        return {"mean": np.sqrt(self._share**2 @ variance)}
+
+    def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
+        return np.array([terms.sum(axis=1) for terms in (weights, weights * scores)], float)
+
+    def __call__(self, sums: NDArray) -> Draws:
+        return {"mean": sums[1] / sums[0]}
+
+
 class Scalars:
     """Computes a predictor's single numbers from (draw, patient) scores and bootstrap weights.
 

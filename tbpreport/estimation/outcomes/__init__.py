@@ -11,12 +11,18 @@ from tbpreport.estimation.outcomes.censored import Censored
 def outcome_of(cohort: Cohort) -> Outcome:
     """The cohort's outcome, as its kind."""
     if cohort.times is not None:
-        return Censored(cohort.outcome, cohort.treatment, cohort.times)
-    return (Binary if cohort.binary else Outcome)(cohort.outcome, cohort.treatment)
+        return Censored(cohort.outcome, cohort.arm, cohort.times)
+    return (Binary if cohort.binary else Outcome)(cohort.outcome, cohort.arm)
 
 
-def require_engine(engine: str, timing: Timing | None) -> None:
-    """Raise unless the engine is installed, and suits the kind of outcome."""
+def require_engine(
+    engine: str, timing: Timing | None, arms: int = 2, effect_trees: int = 0
+) -> None:
+    """Raise unless the engine is installed, and suits the kind of outcome and the arms."""
+    if arms > 2 and engine == "pymc-bart":
+        raise InputError("The pymc-bart engine cannot fit more than two arms. Use gibbs.")
+    if arms > 2 and effect_trees:
+        raise InputError("A separate forest for the effect needs two arms. Leave effect_trees out.")
     if timing and engine == "pymc-bart":
         raise InputError("The pymc-bart engine cannot fit a time to an event. Use gibbs.")
     get_engine(engine)

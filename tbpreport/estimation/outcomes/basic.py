@@ -18,7 +18,7 @@ from tbpreport.cohort.event_times import Timing
 from tbpreport.errors import InputError
 from tbpreport.parallel import gather
 from tbpreport.progress import Advance
-from tbpreport.resampling import Floats, Fold, Resampling
+from tbpreport.resampling import Arms, Floats, Fold, members_of
 
 LARGEST_OFFSET = 1e4  # standard deviations from 0; float32 then resolves a thousandth of one
 NEGLIGIBLE = 0.1  # standard deviations, as for a standardized difference
@@ -42,7 +42,8 @@ class Regression:
     def problem(self) -> Problem:
         cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
         matrix = np.column_stack([matrix, *self.more]) if len(self.more) else matrix
-        return Problem(matrix, cohort.treatment, cohort.outcome, cohort.binary, None, self.earlier)
+        arm = cohort.arm if len(cohort.arms) > 2 else cohort.treatment
+        return Problem(matrix, arm, cohort.outcome, cohort.binary, None, self.earlier)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Outcome:
     """A continuous outcome, from which the other kinds differ where they must."""
 
     values: Floats
-    treated: NDArray[np.bool_]
+    arm: Arms
 
     @property
     def largest_benefit(self) -> float:
@@ -92,7 +93,7 @@ class Outcome:
 
     def equals(self, other: "Outcome") -> bool:
         same = np.array_equal(self.values, other.values) and type(self) is type(other)
-        return same and np.array_equal(self.treated, other.treated)
+        return same and np.array_equal(self.arm, other.arm)
 
     def explain_limit(self, beyond: float) -> str:
         """A clause on why no mean or benefit can be so large, with the remedy."""
@@ -111,10 +112,10 @@ class Outcome:
         return NEGLIGIBLE * float(self.values.std())
 
     def subset(self, rows: Any) -> Self:
-        return replace(self, values=self.values[rows], treated=self.treated[rows])
+        return replace(self, values=self.values[rows], arm=self.arm[rows])
 
     def posterior(self, regression: Regression, engine: str, advance: Advance) -> Posterior:
-        """Draws of both arms' means."""
+        """Draws of the arms' means."""
         return get_engine(engine)(regression.problem(), regression.settings, advance)
 
     def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Outcome":
@@ -133,13 +134,13 @@ class Outcome:
 
     def residuals(self, arms: NDArray) -> Floats:
         """The outcome less its mean in the arm received, from (arm, ..., patient) means."""
-        return self.values - np.where(self.treated, arms[1], arms[0])
+        return self.values - np.choose(self.arm, arms)
 
     def cross_fitted_by(
         self, regress: Regressor, folds: Sequence[Fold], mass: Floats, threads: int | None
     ) -> tuple[Floats, Floats]:
         """A value for every patient, and held-out (arm, patient) means, by another regression."""
-        means = np.empty((2, len(self.values)))
+        means = np.empty(members_of(self.arm).shape)
 
         def learn(fold: Fold) -> Iterator[None]:
             rows = PersonPeriods(fold.training, 0 * fold.training, self.values[fold.training], 1)
@@ -157,7 +158,7 @@ class Outcome:
         self,
         imputations: Sequence[Self],
         weights: Callable[[], Sequence[Floats]],
-        resampling: Resampling,
+        cohort: Cohort,
     ) -> Any:
         """How patients were followed, from each imputation's outcome, if they were.
 
@@ -167,7 +168,7 @@ class Outcome:
 
     def variance(self, means: Floats, mass: Floats) -> Floats:
         """What (arm, patient) means imply of the variance of each patient's own outcome."""
-        return np.choose(self.treated, self.variance_at(means))
+        return np.choose(self.arm, self.variance_at(means))
 
     def in_population(self, sampled: Floats, weighted: Floats) -> Floats | float:
         """How far (arm, patient) means move in the population, for a unit in a weighted sample."""
@@ -183,7 +184,7 @@ class Outcome:
         from scipy.stats import norm, rankdata
 
         scores = norm.ppf((rankdata(means).reshape(means.shape) - 0.5) / means.size)
-        own, squares = np.choose(self.treated, scores), self.residuals(means) ** 2
+        own, squares = np.choose(self.arm, scores), self.residuals(means) ** 2
 
         def level(slope: float) -> float:
             return float(np.mean(squares * np.exp(-slope * (own - own.mean()))))
@@ -249,10 +250,10 @@ class Binary(Outcome):
 
         With the other outcome, a patient would have had that one's weight.
         """
-        cell, risk = 2 * self.treated + event, np.choose(self.treated, means) / self.largest_benefit
-        totals, squares = (np.bincount(cell, mass**power, 4) for power in (1, 2))
-        usual = np.divide(squares, totals, out=np.ones(4), where=totals > 0)
-        without, with_it = usual.reshape(2, 2)[1 * self.treated].T
+        cell, risk = 2 * self.arm + event, np.choose(self.arm, means) / self.largest_benefit
+        totals, squares = (np.bincount(cell, mass**power, 2 * len(means)) for power in (1, 2))
+        usual = np.divide(squares, totals, out=np.ones(len(totals)), where=totals > 0)
+        without, with_it = usual.reshape(-1, 2)[1 * self.arm].T
         return ((1 - risk) * with_it + risk * without) / usual[cell]
 
     def in_population(self, sampled: Floats, weighted: Floats) -> Floats | float:

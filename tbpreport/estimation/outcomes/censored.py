@@ -12,6 +12,7 @@ from tbpreport.bart.cross_fitting import STREAM, error_of, folds_of, most_splits
 from tbpreport.bart.protocol import Posterior
 from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.cautions import Caution
+from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, EventTimes, Timing
 from tbpreport.errors import InputError
 from tbpreport.estimation.outcomes.basic import Binary, Lazy, Outcome, Regression, Regressor
@@ -25,7 +26,7 @@ from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
 from tbpreport.estimation.outcomes.survival.grid import Grid, incidence_steps, quantiles
 from tbpreport.estimation.outcomes.survival.hazards import Hazards
 from tbpreport.progress import Advance
-from tbpreport.resampling import Floats, Fold, Resampling
+from tbpreport.resampling import Floats, Fold
 
 _RATIOS = np.r_[0, np.geomspace(1e-6, 1e6, 4001)]  # of hazards, to look a mean up in
 _SIMULATED_TIMES = 200
@@ -89,7 +90,7 @@ class Censored(Binary):
     def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Completed":
         """The hazards are averaged over splits into folds, as any other outcome's means are."""
         resampling, settings = regression.cohort.resampling, regression.settings
-        a, mass, w = self.treated, resampling.mass, weights()
+        a, mass, w = self.arm, resampling.mass, weights()
         learn, grid = learner(regression.problem(), settings), Grid.of(self.times, mass)
 
         def split(number: int, threads: int) -> Iterator[list[Floats]]:
@@ -113,7 +114,7 @@ class Censored(Binary):
     ) -> tuple[Floats, Floats]:
         completion = Completion.fit(
             self.times,
-            self.treated,
+            self.arm,
             mass,
             folds,
             lambda name, rows, fold, number: regress(rows, True, fold),
@@ -136,10 +137,10 @@ class Completed(Censored):
 
     @property
     def monte_carlo_variance(self) -> Floats:
-        return self.noise[2, self.rows]
+        return self.noise[-1, self.rows]
 
     def held_out_means(self, regression: Regression, weights: Lazy, patience: Patience) -> Averaged:
-        return Averaged(self.completion.means(), self.noise[:2])
+        return Averaged(self.completion.means(), self.noise[:-1])
 
     def variance(self, means: Floats, mass: Floats) -> Floats:
         event = self.times.cause == EVENT
@@ -152,10 +153,10 @@ class Completed(Censored):
         self,
         imputations: Sequence[Self],
         weights: Callable[[], Sequence[Floats]],
-        resampling: Resampling,
+        cohort: Cohort,
     ) -> FollowUp:
         completions = [outcome.completion for outcome in imputations]
-        return describe_follow_up(completions, self.rows, weights(), resampling)
+        return describe_follow_up(completions, self.rows, weights(), cohort)
 
     def room_for(self, baseline: Floats, effect: Floats) -> Floats:
         *_, means = self._family()

@@ -1,6 +1,6 @@
 """The checks of a fit: how alike the arms are, a second estimator, and the follow-up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,15 +17,21 @@ from tbpreport.results.figures.distributions import draw_histogram
 
 MOST_ROWS = 25
 _TICKS = 4
-_COLORS = {"untreated": style.GREY, "treated": style.VERMILION}
+_COLORS = (style.GREY, style.VERMILION, style.BLUE, style.GREEN, style.ORANGE, style.PURPLE)
 
 
-def draw_propensity(ax: Axes, overlap: Overlap, *, title: str | None = None) -> None:
+def draw_propensity(
+    ax: Axes,
+    overlap: Overlap,
+    *,
+    title: str | None = None,
+    names: tuple[str, str] = ("Untreated", "Treated"),
+) -> None:
     """Draw each arm's distribution of the propensity score, on the scale of the log odds."""
     edges = logit(overlap.edges)
     untreated, treated = 100 * overlap.untreated.density, 100 * overlap.treated.density
-    draw_histogram(ax, untreated, edges, label="Untreated", color=style.GREY, fill=True)
-    draw_histogram(ax, treated, edges, label="Treated", color=style.VERMILION)
+    draw_histogram(ax, untreated, edges, label=names[0], color=style.GREY, fill=True)
+    draw_histogram(ax, treated, edges, label=names[1], color=style.VERMILION)
     for bound in logit(overlap.bounds):
         if edges[0] < bound < edges[-1]:
             ax.axvline(bound, color=style.BLACK, ls="--", lw=0.8, label="Limit of overlap")
@@ -97,19 +103,25 @@ def draw_cross_check(
     style.set_title(ax, None if title is None else style.literal(title))
 
 
-def plot_incidence(follow_up: FollowUp, time_label: str) -> Figure:
+def plot_incidence(
+    follow_up: FollowUp, time_label: str, arm_label: Callable[[str], str] = str.capitalize
+) -> Figure:
     """Crude and adjusted curves side by side. Points that are withheld are bridged."""
-    figure, axes = style.subplots(2, 2, height=3.7, height_ratios=[6, 1], sharex=True, sharey="row")
+    arms = follow_up.by_arm
+    names, ratios = [style.shortened(arm_label(name), 24) for name in arms], [12, len(arms)]
+    figure, axes = style.subplots(
+        2, 2, height=3.4 + 0.15 * len(arms), height_ratios=ratios, sharex=True, sharey="row"
+    )
     times = follow_up.times
     round_ticks = min((4, 5), key=lambda step: len(f"{times[step]:.6g}".strip("0.")))
     ticks = np.arange(0, len(times), round_ticks)
-    for row, (name, color) in enumerate(_COLORS.items()):
-        arm = getattr(follow_up, name)
+    for row, (name, arm) in enumerate(zip(names, arms.values(), strict=True)):
+        color = _COLORS[row % len(_COLORS)]
         for ax, curve in zip(axes[0], (arm.crude, arm.adjusted), strict=True):
-            known, line = ~np.isnan(curve), "-" if row else "--"
-            ax.plot(times[known], curve[known], line, color=color, label=name.capitalize())
+            known, line = ~np.isnan(curve), "-" if 0 < row < len(_COLORS) else "-." if row else "--"
+            ax.plot(times[known], curve[known], line, color=color, label=name)
         band = (times[known], arm.lower[known], arm.upper[known])
-        axes[0, 1].fill_between(*band, color=color, alpha=0.18, lw=0)
+        axes[0, 1].fill_between(*band, color=color, alpha=0.36 / len(arms), lw=0)
         for at in ticks:
             count = "–" if np.isnan(arm.at_risk[at]) else f"{arm.at_risk[at]:,.0f}"
             place = {"ha": "center", "va": "center", "fontsize": style.FONT_SIZE - 2}
@@ -122,8 +134,8 @@ def plot_incidence(follow_up: FollowUp, time_label: str) -> Figure:
     axes[0, 0].set(ylabel="Cumulative incidence", ylim=(0, None))
     axes[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.4g}%"))
     axes[0, 0].legend(fontsize=style.FONT_SIZE - 1, frameon=False, loc="upper left")
-    axes[1, 0].set_yticks([0, 1], [name.capitalize() for name in _COLORS])
-    axes[1, 0].set_ylim(1.5, -0.5)
+    axes[1, 0].set_yticks(range(len(arms)), names)
+    axes[1, 0].set_ylim(len(arms) - 0.5, -0.5)
     axes[1, 0].tick_params(length=0, labelbottom=False)
     axes[1, 0].spines[:].set_visible(False)
     axes[1, 0].set_title("Number at risk", fontsize=style.FONT_SIZE - 1, loc="left")

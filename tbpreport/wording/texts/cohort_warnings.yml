@@ -216,7 +216,7 @@ warnings:
     text: >-
       Left out {{ dropped | counted("patient") }} of {{ patients | number(0) }} with
       {{ column | column }} = {{ others | examples }}. The results describe those who had
-      {{ treated | quoted }} or {{ untreated | quoted }}.
+      {{ (kept if kept is defined else [treated, untreated]) | map("quoted") | join(" or ") }}.
     protected: >-
       Patients in other arms were left out.
   repeated_patients:

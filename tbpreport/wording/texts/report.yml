@@ -9,8 +9,10 @@ passages:
   population: >-
     {% include "opening.population" %}
   confounding: >-
-    All assume that the covariates remove all confounding, which the data cannot confirm.
-    {% if only and only.calibration in ("overstates", "understates") %}
+    {% if settings.randomized %}The treatment was randomized.
+    {% else %}All assume that the covariates remove all confounding, which the data cannot confirm.{% endif %}
+    {% if settings.randomized or result.rules %}
+    {% elif only and only.calibration in ("overstates", "understates") %}
     A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
     {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
     A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the
@@ -22,14 +24,16 @@ passages:
     {% if qualified %}The checks found the following.
     {% else %}No {{ "other" if any_wrong_arm else "" }} check puts them in doubt.{% endif %}
   coding: >-
-    {% if not codes %}This result holds no description of its cohort.
+    {% if not (codes or result.rules) %}This result holds no description of its cohort.
     {% else %}
     {% if file %}
     The file has {{ file.rows_read | worded("count") }} rows; rows dropped as incomplete:
     {{ file.rows_dropped | worded("count") }}.
     {% endif %}
+    {% if not result.rules %}
     Patients with “{{ labels.level(settings.treatment, codes.treated) }}” count as treated, and those with
     “{{ labels.level(settings.treatment, codes.untreated) }}” as untreated.
+    {% endif %}
     {% if file.get("rows_in_other_arms") %}
     In other arms, {{ file.rows_in_other_arms | worded("count") }} were left out.
     {% endif %}
@@ -65,10 +69,10 @@ passages:
     {% endif %}
   convergence: >-
     {% if "poor_convergence" in warned %}{{ warned.poor_convergence.message }}
-    {% elif result.mean_benefit.rhat is unknown %}Convergence was not assessed.
+    {% elif (result.convergence[0] if result.rules else result.mean_benefit).rhat is unknown %}Convergence was not assessed.
     {% else %}
     R-hat is at most {{ limits.rhat }}, with {{ limits.ess }} or more effective draws, for the mean benefit,
-    Cb and the calibration curve.
+    Cb and the calibration curve{{ " of every pair" if result.rules else "" }}.
     {% if corrected %}Before the correction, which forgives more, {{ limits.uncorrected_rhat }} is allowed.{% endif %}
     {% endif %}
   seed: >-
@@ -78,7 +82,13 @@ passages:
     {% endif %}
   overlap: >-
     {% set overlap = result.overlap %}
-    {% if not overlap %}Overlap was not assessed.
+    {% if settings.randomized %}
+    The chances of each arm were {{ "as stated" if settings.propensity_stated else "taken to be its share of the patients" }}.
+    {% if "not_randomized" in warned %}The covariates predict an arm better than chance allows.
+    {% elif "check_failed" not in warned %}The covariates predict no arm better than chance.{% endif %}
+    {% elif result.overlap_by_arm %}
+    {{ "Overlap is poor for some arms." if "poor_overlap" in warned else "The checks found no serious lack of overlap." }}
+    {% elif not overlap %}Overlap was not assessed.
     {% else %}
     {{ "Overlap is poor." if "poor_overlap" in warned else "The checks found no serious lack of overlap." }}
     {% if overlap.share_extreme is unknown %}Fewer than {{ least_shown }} patients have an extreme propensity score.
@@ -90,6 +100,19 @@ passages:
     {% endif %}
     Weights truncated: {{ overlap.truncated_weights | worded("count") }}.
     {% if not overlap.absent and not protected %}Both arms occur at every recorded covariate level.{% endif %}
+    {% endif %}
+  choosing: >-
+    {% if result.rules %}
+    The rule gives each patient the treatment with the best predicted {% include "arm_mean" %}
+    {%- if settings.arm_thresholds %}, after a threshold for its burden:
+    {% for arm, own in settings.arm_thresholds.items() %}{{ labels.threshold(own) }} for {{ arm | worded("arm") }}
+    {{- "" if loop.last else ", " }}{% endfor %}. Gains are net of those{% endif %}.
+    {% if settings.margin %}
+    A patient keeps the treatment that they had if it is within {{ labels.threshold(settings.margin) }} of the best.
+    {% endif %}
+    {% if settings.ineligible %}
+    Nobody with a contraindication to {{ settings.ineligible | map("worded", "arm") | join(" or ") }} is given it.
+    {% endif %}
     {% endif %}
   cross_check: >-
     {% set apart = cross_checks | selectattr("disagrees") | list | length %}
@@ -192,6 +215,8 @@ by_predictor:
 origin: >-
   {% set predicted = options.get("predicted") %}
   {% if item in options.prediction %}a column of predicted benefits
+  {% elif item in options.get("models", {}) or (predicted and "treated" not in predicted) or options.get("arms") %}
+  a predicted outcome for each arm
   {% else %}
   {% for arm in (["untreated", "treated"] if options.higher_is == "worse" else ["treated", "untreated"]) %}
   the predicted {{ "outcome" if predicted and item == "model" else "risk" }}
@@ -210,9 +235,10 @@ methods:
   predictor: >-
     {{ labels.quoted(item) }} {% if options %}({{ item | worded("origin") }}){% endif %}
   design: >-
-    We evaluated {{ result.predictors | map("worded", "methods.predictor") | listing }} in
+    We evaluated {{ result.verdict | map("worded", "methods.predictor") | listing }} in
     {{ result.n | worded("count") }} {{ "synthetic" if synthetic else "" }} patients
-    {%- if result.n_treated is not none %}, of whom {{ result.n_treated | worded("count") }} were treated{% endif %}.
+    {%- if result.rules %}, in the arms {{ result.arms | map("worded", "arm") | listing }}
+    {%- elif result.n_treated is not none %}, of whom {{ result.n_treated | worded("count") }} were treated{% endif %}.
     {% if file.get("rows_dropped") %}
     We excluded {{ file.rows_dropped | worded("count") }} rows that lacked the outcome, treatment or a prediction.
     {% endif %}
@@ -267,7 +293,8 @@ methods:
     {{ "the cumulative incidence of" if labels.risk else "the restricted mean time lost to" }} the event by
     {% include "horizon" %}
     {% else %}{{ "the probability of the event" if labels.risk else "the mean outcome" }}{% endif %}
-    under treatment, identified by assuming consistency, overlap and no unmeasured confounding.
+    under {{ "one treatment in place of another" if result.rules else "treatment" }}, identified by
+    {{ "randomization" if settings.randomized else "assuming consistency, overlap and no unmeasured confounding" }}.
     {% if settings.competing %}A further probit BART model gave the chance that an event was a competing one.{% endif %}
     {% if settings.time %}Censoring was assumed to be independent of the event, given arm and covariates.{% endif %}
   estimator: >-
@@ -278,8 +305,12 @@ methods:
     {% if settings.engine %}
     In place of their plug-in estimator, each draw received a one-step doubly robust correction (Yiu et
     al., 2025), with propensity scores
-    {{ "that we supplied" if settings.propensity_given else "from a second, probit BART model" }}
-    (weights truncated: {{ (result.overlap.truncated_weights if result.overlap else 0) | worded("count") }}).
+    {% if settings.randomized %}{{ "known from the design" if settings.propensity_stated else "equal to the arms’ shares" }}
+    {%- elif settings.propensity_given %}that we supplied
+    {%- elif result.rules and not result.overlap %}from a probit BART model of each arm against the rest, scaled to add up to 1
+    {%- else %}from a second, probit BART model{% endif %}
+    {%- if result.overlap or not result.rules %}
+    (weights truncated: {{ (result.overlap.truncated_weights if result.overlap else 0) | worded("count") }}){% endif %}.
     {% if settings.time %}
     It used augmented inverse probability of censoring weighting (Rubin and van der Laan, 2007), with a
     probit BART model of censoring.
@@ -341,7 +372,26 @@ methods:
     Estimates were compared with cross-fitted augmented inverse probability weighting (Chernozhukov et
     al., 2018){{ ", on the first imputation" if settings.imputations > 1 else "" }}.
     {% endif %}
-    {% if "sensitivity_failed" not in warned %}
+    {% include "methods.closing" %}
+  rules: >-
+    Every pair of arms was compared in the same patients, and each arm's predictions were validated against the
+    outcome had all been in it. Calibration curves were
+    {{ "local means" if settings.estimator == "paper" else "local linear regressions (Fan and Gijbels, 1996)" }}.
+    They were judged by their mean, slope and simultaneous band, after Van Calster et al., 2016, and by a
+    one-sided 95% bound on the root-mean-square error, after Xu and Yadlowsky, 2022. All pairs shared an error rate
+    of 5% for refuting calibration, by Bonferroni's inequality, and so did all arms; the intervals shown are not
+    adjusted. The value of the rule was estimated by the same doubly robust scores, and that of
+    {% include "several.practice" %} by the mean outcome. The gain was calibrated against its prediction, averaged
+    over the arms that patients with the same covariates get. Discrimination was measured by the concentration of
+    benefit index (Cb), as in Xia et al.
+    {% if subgroup_variables %}Subgroups of {{ subgroup_variables | listing }} were analysed without refitting.{% endif %}
+    We report posterior medians (means for curves) and 95% equal-tailed intervals.
+    {% if cross_checks %}
+    Each pair was compared with cross-fitted augmented inverse probability weighting (Chernozhukov et al., 2018).
+    {% endif %}
+    {% include "methods.closing" %}
+  closing: >-
+    {% if "sensitivity_failed" not in warned and not settings.randomized %}
     We found the smallest constant bias (Robins, 1999) that would change the calibration verdict, and its
     robustness value (Cinelli and Hazlett, 2020).
     {% endif %}
@@ -361,5 +411,6 @@ small_counts:
   follow_up: the follow-up and its curves
   curve: the counts along the curve in results.json
   histogram: the histogram of predictions
+  choices: the table of the rule’s choices
   decision: the patients on one side of the threshold
   subgroups: the subgroups

@@ -12,6 +12,10 @@ needed_to_treat: >-
 probability: >-
   {{ [[item, 0.001] | max, 0.999] | min | percent }}
 in_quotes: “{{ item }}”
+arm: >-
+  “{{ labels.arm(item) if labels and labels.treatment else item }}”
+pair: >-
+  {{ item[1] | worded("arm") }} over {{ item[0] | worded("arm") }}
 count: >-
   {% if item == 0 %}none
   {% elif item is unknown %}fewer than {{ least_shown }}
@@ -25,7 +29,8 @@ horizon: >-
   {%- endif %}
 trait: >-
   {% set known = labels and labels.knows(item.covariate) %}
-  {% if item.covariate is none and item.value is none %}an extreme propensity score
+  {% if item.relation == "ineligible" %}a contraindication to {{ item.value | worded("arm") }}
+  {% elif item.covariate is none and item.value is none %}an extreme propensity score
   {% elif item.covariate is none %}a propensity score outside {{ item.value | map("unpadded") | join(" to ") }}
   {% elif item.relation == "=" and known %}“{{ labels.level(item.covariate, item.value) }}”
   {% else %}
@@ -65,13 +70,18 @@ opening:
   subject: >-
     {% if predictors | length > 3 %}{{ predictors | length }} predictors
     {% else %}{{ predictors | listing }}{% endif %}
-    in a {{ "synthetic" if synthetic else "" }} cohort of {{ result.n | worded("count") }} patients
+    in a {{ "synthetic" if synthetic else "" }} {{ "trial" if settings.randomized else "cohort" }} of {{ result.n | worded("count") }} patients
   benefit: >-
     {% if not settings.outcome %}A positive benefit means that treatment helps.
     {% else %}
     {% set better = settings.higher_is == "better" %}
     {% set event = "“" ~ labels.event(settings.outcome, codes.get("event", "1")) ~ "”" %}
+    {% if result.rules %}A gain is how much one choice of {{ labels.quoted(settings.treatment) }}, in place of another,
+    {% elif settings.arms %}
+    Benefit is how much treatment with {{ codes.treated | worded("arm") }}, in place of {{ codes.untreated | worded("arm") }},
+    {% else %}
     Benefit is how much treatment (“{{ labels.event(settings.treatment, codes.get("treated", "1")) }}”)
+    {% endif %}
     {% if labels.scale == "time" and not settings.competing %}
     {{ "lowers" if better else "raises" }} the mean time free of {{ event }}
     {%- else %}
@@ -92,7 +102,8 @@ opening:
   population: >-
     {% set lost = file and "rows_dropped" in warned %}
     The results describe {{ lost | worded("opening.whom") }}: {{ result.n | worded("count") }} in all
-    {%- if result.n_treated is not none %}, {{ result.n_treated | worded("count") }} of them treated{% endif %}.
+    {%- if result.rules %}, in {{ result.arms | length }} arms
+    {%- elif result.n_treated is not none %}, {{ result.n_treated | worded("count") }} of them treated{% endif %}.
     {% if lost %}
     Of the file's {{ file.rows_read | worded("count") }} rows, {{ file.rows_dropped | worded("count") }}
     lacked a required value.

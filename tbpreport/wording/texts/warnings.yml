@@ -6,28 +6,60 @@ warnings:
   withheld_whole: >-
     The details of the warning “{{ code | replace("_", " ") }}” are withheld.
 
+  where: >-
+    For {{ arms | worded("pair") if arms[1:] else arms[0] | worded("arm") }}:
+
   # Overlap and size
 
   poor_overlap:
     topic: poor overlap
     text: >-
-      Overlap is poor.
+      {{ "overlap" if arms is defined else "Overlap" }} is poor.
       {% for absence in absences %}
       None of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
-      ({{ absence.share | formatted(".0%") }} of the cohort) is {{ absence.arm }}.
+      ({{ absence.share | formatted(".0%") }} of the cohort) {{ "had it" if arms is defined else "is " ~ absence.arm }}.
       {% endfor %}
       {% if share_extreme %}
-      {{ share_extreme | formatted(".0%") }} of patients have an extreme propensity score.
+      {{ share_extreme | formatted(".0%") }} of patients have
+      {{ "hardly any chance of getting it" if arms is defined else "an extreme propensity score" }}.
       {% endif %}
-      Their benefit is extrapolated by the model, not measured.
+      {% if arms is defined %}{% include "warnings.poor_overlap.affects" %}
+      {% else %}Their benefit is extrapolated by the model, not measured.{% endif %}
       {% if restricted %}
       Narrow the cohort's eligibility.
       {% else %}
       Restrict the analysis to the overlapping population (population: overlap).
       {% endif %}
     protected: >-
+      {% if arms is defined %}
+      overlap is poor, since some kinds of patient hardly ever get it. {% include "warnings.poor_overlap.affects" %}
+      {% else %}
       Overlap is poor: some kinds of patient are hardly found in one arm, so their benefit is
-      extrapolated by the model, not measured. Restrict the population.
+      extrapolated by the model, not measured.
+      {% endif %}
+      Restrict the population.
+    affects: >-
+      So its own calibration, and every pair that includes it, are partly extrapolated. The other pairs are not
+      {%- if marked is defined %}, nor is the rule, which respects the contraindication{% endif %}.
+  rule_extrapolated:
+    topic: a rule that gives patients what their kind never had
+    text: >-
+      The rule of {{ rule | column }} gives {{ share | percent }} of patients a treatment that their kind
+      hardly ever had, most often {{ given | worded("arm") }}. Their gain is extrapolated by the model, not
+      measured. Mark who must not get it (ineligible), or restrict the analysis (population: overlap).
+    protected: >-
+      A rule gives some patients a treatment that their kind hardly ever had, so their gain is
+      extrapolated. Mark who must not get it, or restrict the population.
+  ineligible_treated:
+    text: >-
+      {{ patients | counted("patient") }} had it despite a contraindication. The rule gives them another.
+    protected: >-
+      some patients had it despite a contraindication. The rule gives them another.
+  ineligible_not_adjusted:
+    topic: a contraindication that the models were not given
+    text: >-
+      no one covariate tells who has the contraindication. It affects who gets what, so it may confound.
+      List its column among the covariates.
   population_not_restricted:
     topic: a population that could not be restricted to overlap
     text: >-
@@ -47,7 +79,8 @@ warnings:
     protected: >-
       Some inverse probability weights were truncated.
   small_arm: >-
-    The {{ arm }} arm has an effective sample size of only {{ patients | counted("patient") }}
+    {% if rule is defined %}The patients who had what {{ rule | column }} would give them have
+    {% elif arms is defined %}this arm has{% else %}The {{ arm }} arm has{% endif %} an effective sample size of only {{ patients | counted("patient") }}
     {%- if events is not unknown -%}
     , of whom about {{ events | formatted(".0f") }} would have the rarer outcome at the whole cohort's rate
     {%- endif %}
@@ -61,7 +94,7 @@ warnings:
   few_patients:
     topic: a small arm
     text: >-
-      {% include "warnings.small_arm" %}, so only a large error can be detected. Firmer conclusions need a cohort with more {{ arm }} patients.
+      {% include "warnings.small_arm" %}, so only a large error can be detected. Firmer conclusions need a cohort with more {{ "such" if rule is defined or arms is defined else arm }} patients.
     protected: >-
       An arm has few patients or events, so only a large error can be detected.
   few_clusters:
@@ -77,6 +110,25 @@ warnings:
       uncensored to the horizon of {{ horizon }}, so their late risk is largely extrapolated. Choose a
       shorter horizon{% if shorter %}, such as {{ shorter | formatted(".5g") }}{% endif %}, with
       predictions for that horizon.
+
+  # Trials
+
+  not_randomized:
+    topic: arms that the covariates predict
+    text: >-
+      The covariates predict who was {{ "in this arm" if arms is defined else "treated" }} better than chance
+      allows in a trial, above all
+      {% for name in covariates %}{{ labels.encoded(name) if labels else name }}{{ "." if loop.last else "," }} {% endfor %}
+      If the chances differed between strata, give them as the propensity. If this is the treatment that
+      was taken, or patients were lost, leave randomized out.
+    protected: >-
+      The covariates predict an arm better than chance allows in a trial. Give each stratum's chances as
+      the propensity, or leave randomized out.
+  allocation_differs:
+    topic: arms whose sizes belie the stated propensity
+    text: >-
+      Clearly {{ "more" if more else "fewer" }} patients were {{ "in this arm" if arms is defined else "treated" }}
+      than the stated propensity allows. Check that it is the right arm's, and for patients who were left out.
 
   # Missing covariates, and subgroups
 
@@ -299,6 +351,7 @@ parts:  # of the work, which may fail without stopping the rest
   leaks: The check for a covariate that gives away the outcome
   overlap: The check of overlap
   passage: The passage on {{ name | replace("_", " ") }}
+  randomization: The check of randomization
   repeats: The check for repeated patients
   scale: The check of the predictions' scale
   sensitivity: The sensitivity analysis

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from tbpreport.cohort.event_times import Floats
 from tbpreport.estimation.outcomes.survival.grid import Process
+from tbpreport.resampling import Arms, members_of
 
 LEAST_SHARE = 1 / 20  # of the arm's G that a patient's may be, which limits the weights
 _HEAVY_TIE = 0.02  # of those at risk; below it, the hazard is near enough to the chance
@@ -72,11 +73,9 @@ class Uncensored:
     arms: tuple[_ArmCensoring, ...]
 
     @classmethod
-    def of(
-        cls, process: Process, chance: NDArray, treated: NDArray[np.bool_], mass: Floats
-    ) -> "Uncensored":
+    def of(cls, process: Process, chance: NDArray, arm: Arms, mass: Floats) -> "Uncensored":
         """`chance` is that of being censored, as (interval, arm, patient)."""
-        arms = enumerate((~treated, treated))
+        arms = enumerate(members_of(arm))
         return cls(
             tuple(_ArmCensoring.of(process, chance[:, a], members, mass) for a, members in arms)
         )

@@ -10,13 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tbpreport.cohort.event_times import EVENT, EventTimes, Floats
 from tbpreport.estimation.outcomes.survival.censoring import Uncensored
 from tbpreport.estimation.outcomes.survival.grid import Grid
 from tbpreport.estimation.outcomes.survival.hazards import Hazards, Learner
-from tbpreport.resampling import Fold
+from tbpreport.resampling import Arms, Fold, members_of
 
 _LEAST_FREE = 1e-9  # below this, rounding error would be all that is divided
 
@@ -26,7 +25,7 @@ class Completion:
     """A cohort's follow-up, with cross-fitted models of how it ends."""
 
     observed: EventTimes
-    treated: NDArray[np.bool_]
+    arm: Arms
     grid: Grid
     hazards: Hazards
     uncensored: Uncensored
@@ -35,27 +34,27 @@ class Completion:
     def fit(
         cls,
         observed: EventTimes,
-        treated: NDArray[np.bool_],
+        arm: Arms,
         mass: Floats,
         folds: Sequence[Fold],
         learn: Learner,
         threads: int | None = 1,
     ) -> "Completion":
         grid = Grid.of(observed, mass)
-        hazards = Hazards.cross_fitted(observed, grid, folds, learn, threads)
-        return cls.of(observed, treated, mass, grid, hazards)
+        hazards = Hazards.cross_fitted(observed, len(members_of(arm)), grid, folds, learn, threads)
+        return cls.of(observed, arm, mass, grid, hazards)
 
     @classmethod
     def of(
         cls,
         observed: EventTimes,
-        treated: NDArray[np.bool_],
+        arm: Arms,
         mass: Floats,
         grid: Grid,
         hazards: Hazards,
     ) -> "Completion":
-        uncensored = Uncensored.of(grid.censoring, hazards.censoring, treated, mass)
-        return cls(observed, treated, grid, hazards, uncensored)
+        uncensored = Uncensored.of(grid.censoring, hazards.censoring, arm, mass)
+        return cls(observed, arm, grid, hazards, uncensored)
 
     def means(self) -> Floats:
         """Q(0), as (arm, patient)."""
@@ -73,7 +72,7 @@ class Completion:
 
     def variance(self) -> Floats:
         """That of each pseudo-outcome, if the models are right."""
-        ahead, total = np.choose(self.treated, self.means()), 0.0
+        ahead, total = np.choose(self.arm, self.means()), 0.0
         free, due = np.ones(len(ahead)), ahead
         for time, worth, (event, competing) in self._steps(self.grid.worth):
             free, ahead = np.maximum(free - event - competing, _LEAST_FREE), ahead - event * worth
@@ -83,7 +82,7 @@ class Completion:
         return np.asarray(total)
 
     def _steps(self, worths: Floats) -> Iterator[tuple[float, float, Floats]]:
-        steps = self.hazards.steps(self.grid, self.treated)
+        steps = self.hazards.steps(self.grid, self.arm)
         return zip(self.grid.times, worths, steps, strict=True)
 
     def _running(self, worths: Floats, own_worth: Floats | float) -> Iterator[Floats]:

@@ -1,7 +1,7 @@
 """How patients were followed, the cumulative incidence by arm, and whether enough stayed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from tbpreport.cautions import Caution
+from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.event_times import CENSORED, COMPETING, EVENT, Floats
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes.survival.completion import Completion
 from tbpreport.estimation.outcomes.survival.grid import SHOWN, incidence, incidence_steps
-from tbpreport.resampling import Resampling
+from tbpreport.files import OPTIONAL
+from tbpreport.resampling import Resampling, members_of
 
 SMALL_CHANCE, TOLERATED = 0.1, 0.05  # of remaining uncensored; and the share of an arm that has it
 MANY_LOST = 20  # so many would seldom all be lost, if their chance were not small
@@ -40,22 +43,27 @@ class ArmFollowUp:
 @dataclass(frozen=True, eq=False)
 class FollowUp:
     times: Floats  # evenly spaced from 0 to the horizon
-    untreated: ArmFollowUp
-    treated: ArmFollowUp
+    untreated: ArmFollowUp | None = field(default=None, metadata=OPTIONAL)
+    treated: ArmFollowUp | None = field(default=None, metadata=OPTIONAL)
+    arms: dict[str, ArmFollowUp] | None = field(default=None, metadata=OPTIONAL)  # if named
+
+    @property
+    def by_arm(self) -> dict[str, ArmFollowUp]:
+        return self.arms or {arm: getattr(self, arm) for arm in ARMS}
 
 
 def describe_follow_up(
-    completions: Sequence[Completion], rows: Any, weights: Sequence[Floats], resampling: Resampling
+    completions: Sequence[Completion], rows: Any, weights: Sequence[Floats], cohort: Cohort
 ) -> FollowUp:
     """From each imputation's models, and the inverse probability weights of the cohort's `rows`."""
-    times, treated = completions[0].observed.subset(rows), completions[0].treated[rows]
+    times, resampling = completions[0].observed.subset(rows), cohort.resampling
     curves = np.array(
         [
             list(_adjusted(completion, rows, own, resampling))
             for completion, own in zip(completions, weights, strict=True)
         ]
     )  # (imputation, time, arm, estimate or error)
-    count, clusters = len(curves), resampling.effective_clusters(treated)
+    count, clusters = len(curves), resampling.effective_clusters(cohort.members)
     estimates, errors = np.pad(curves, [(0, 0), (1, 0), (0, 0), (0, 0)]).transpose(3, 0, 2, 1)
     between = estimates.var(axis=0) * (count + 1) / max(count - 1, 1)
     margin = special.stdtrit(max(clusters - 1, 2), 0.975) * np.sqrt((errors**2).mean(0) + between)
@@ -81,17 +89,17 @@ def describe_follow_up(
             upper=adjusted + margin,
         )
 
-    arms = map(arm, (~treated, treated), estimates.mean(axis=0), margin)
-    return FollowUp(at * times.timing.horizon, *arms)
+    each = map(arm, cohort.members, estimates.mean(axis=0), margin)
+    arms: Any = dict(zip(cohort.arms, each, strict=True))
+    return FollowUp(at * times.timing.horizon, **{"arms": arms} if cohort.named_arms else arms)
 
 
 def _adjusted(
     completion: Completion, rows: Any, weights: Floats, resampling: Resampling
 ) -> Iterator[list[tuple[float, float]]]:
     """At each time shown, each arm's doubly robust cumulative incidence and standard error."""
-    treated, grid = completion.treated[rows], completion.grid
-    own, risks = weights * [~treated, treated], 0.0
-    steps = [completion.hazards.steps(grid, arm) for arm in (False, True)]
+    grid, own, risks = completion.grid, weights * members_of(completion.arm[rows]), 0.0
+    steps = [completion.hazards.steps(grid, arm) for arm in range(len(own))]
     for time, seen, *added in zip(grid.times, completion.running_risks(), *steps, strict=True):
         risks = risks + np.array([chances[0, rows] for chances in added])
         if time in SHOWN:
@@ -100,14 +108,14 @@ def _adjusted(
 
 def follow_up_cautions(completion: Completion, rows: Any, mass: Floats) -> Iterator[Caution]:
     """Where few stay uncensored, those few stand for the others, or the model does."""
-    times, treated = completion.observed.subset(rows), completion.treated[rows]
+    times, members = completion.observed.subset(rows), members_of(completion.arm[rows])
     uncensored = completion.uncensored
     order = np.argsort(uncensored.before(1.0)[rows])
 
     def too_few(time: float) -> bool:
         """The model shrinks a chance of 0, so those whom it ranks lowest are also counted."""
         small = uncensored.before(time)[rows] < SMALL_CHANCE
-        for arm in (order[treated[order]], order[~treated[order]]):
+        for arm in (order[own[order]] for own in members):
             gone = arm[np.logical_and.accumulate(times.exit[arm] < time)]
             counted = mass[gone].sum() * (times.lost[gone].sum() >= MANY_LOST)
             if max(mass[arm] @ small[arm], counted) > TOLERATED * mass[arm].sum():

@@ -12,7 +12,7 @@ from tbpreport.bart.protocol import PersonPeriods
 from tbpreport.cohort.event_times import EVENT, EventTimes
 from tbpreport.estimation.outcomes.survival.grid import Grid
 from tbpreport.parallel import gather
-from tbpreport.resampling import Fold
+from tbpreport.resampling import Arms, Fold
 
 FEW_CENSORED = 10  # too few to learn who they are
 LARGEST_HAZARD = 0.999  # since the correction divides by the chance of surviving
@@ -57,6 +57,7 @@ class Hazards:
     def cross_fitted(
         cls,
         observed: EventTimes,
+        arms: int,
         grid: Grid,
         folds: Sequence[Fold],
         learn: Learner,
@@ -64,7 +65,7 @@ class Hazards:
     ) -> "Hazards":
         processes = {"event": grid.events, "cause": grid.events, "censoring": grid.censoring}
         chances = {
-            name: np.zeros((len(process.ends), 2, len(process.leaving)), np.float32)
+            name: np.zeros((len(process.ends), arms, len(process.leaving)), np.float32)
             for name, process in processes.items()
         }
 
@@ -84,12 +85,16 @@ class Hazards:
         """The target, as (arm, patient)."""
         return expected(self.event.astype(float), self.cause.astype(float), grid)
 
-    def steps(self, grid: Grid, treated: NDArray[np.bool_] | bool) -> Iterator[NDArray[np.float64]]:
+    def steps(self, grid: Grid, arm: Arms | int) -> Iterator[NDArray[np.float64]]:
         """For each step, the (cause, patient) chances of an event in it, in the given arm."""
         free = 1.0
         for k, both in enumerate(zip(self.event, self.cause, strict=True)):
-            hazard, own = (np.where(treated, arms[1], arms[0]).astype(float) for arms in both)
+            hazard, own = (_in_arm(arm, arms).astype(float) for arms in both)
             ending = free * hazard * np.array([own, 1 - own])
             for share in grid.share.T[grid.interval == k]:
                 yield share[:, None] * ending
             free = free * (1 - hazard)
+
+
+def _in_arm(arm: Arms | int, chances: NDArray) -> NDArray:
+    return chances[1 * arm, np.arange(chances.shape[1])]
