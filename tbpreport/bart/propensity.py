@@ -34,6 +34,7 @@ def fit_propensities(
         second = fit_propensity(covariates, members[1], seed, resampling, patience)
         return Averaged(for_each_arm(second.mean), second.variance)
     seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(len(members)).tolist()
+    patience = replace(patience, share=2 / len(members))  # scaling averages their errors
     alone = [
         fit_propensity(covariates, own, own_seed, resampling, patience)
         for own, own_seed in zip(members, seeds, strict=True)

@@ -28,10 +28,11 @@ class Patience:
     target: float = NEGLIGIBLE
     draws: int = 4000
     threads: int | None = None
+    share: float = 1.0  # of the repeats that one model may have, where several divide the work
 
     def most(self, draws_each: int, rows: int, budget: float) -> int:
         """One repeat for so many draws, as long as repeats × rows stay within the budget."""
-        return max(int(min(self.draws / draws_each, budget / rows)), LEAST)
+        return max(int(self.share * min(self.draws / draws_each, budget / rows)), LEAST)
 
 
 def repeated(
