@@ -124,7 +124,7 @@ def _items(result: Result) -> Iterator[tuple[str, str, str, str]]:
     yield "The flow of patients into the cohort", "20a", "13", ""
     yield "Characteristics, missing values and outcomes by arm", "20b, 21", "14, 15", described
     yield "Estimates with intervals", "23a", "16", "The first page"
-    subgroups = "Subgroups" * bool(subgroups_of(result))
+    subgroups = ("The rule" if result.rules else "Subgroups") * bool(subgroups_of(result))
     yield "Subgroups, centres and fairness", "12d, 14, 23", "12b, 17", subgroups
     yield "The recalibrated predictor", "24", "–", "Recalibration" * updated
     yield "Sensitivity analysis", "–", "12e, 17", "Appendix D" if trial else "Appendices D and E"

@@ -53,7 +53,8 @@ def view(template, cells, kind, weights):
     at = np.repeat(np.tile(np.arange(len(levels)), 2), cells.ravel())
     column = pd.Series(levels, dtype="category" if kind == "level" else float)[at]
     cohort = SimpleNamespace(
-        treatment=np.repeat([False, True], sizes),
+        arm=np.repeat([0, 1], sizes),
+        named_arms=(),
         resampling=SimpleNamespace(
             weights=None if weights is None else np.repeat(weights, cells.ravel())
         ),

@@ -91,13 +91,11 @@ def pairs(result: "Result", labels: Labels) -> pd.DataFrame:
                 shown(mean, labels),
                 shown(own.calibration_slope),
                 shown(own.cb) if mean.lower > 0 else BLANK,
-                _RANKS.get(verdict.discrimination, "cannot tell"),
                 _said(verdict),
             ]
 
-    headings = map(labels.heading, ("Predicted", "Estimated"))
-    by_model = {name: rows(name) for name in result.verdict}
-    return _table(by_model, labels, "Pair", *headings, "Slope", "Cb", "Ranks", "Calibration")
+    headings = ("Predicted", labels.heading("Estimated"), "Slope", "Cb", "Calibration")
+    return _table({name: rows(name) for name in result.verdict}, labels, "Pair", *headings)
 
 
 def arms(result: "Result", labels: Labels) -> pd.DataFrame:
@@ -188,13 +186,14 @@ def bounds(result: "Result", labels: Labels) -> pd.DataFrame:
                 _over(pair.arms, labels),
                 rounded_up(labels.factor * rms) if rms >= 0 else BLANK,
                 shown(gap, labels) if gap else BLANK,
+                _RANKS.get(verdict.discrimination, "cannot tell"),
                 labels.number(tipping.bias) if changes else BLANK,
                 f"{significant(100 * tipping.robustness_value, 2)}%" if changes else BLANK,
             ]
 
-    headings = ("Typical error, at most", "Gap in benefit", "Bias that changes the verdict")
+    headings = ("Typical error, at most", "Gap in benefit", "Ranks", "Bias", "Robustness value")
     by_model = {name: rows(name) for name in result.verdict}
-    table = _table(by_model, labels, "Pair", *map(labels.heading, headings), "Robustness value")
+    table = _table(by_model, labels, "Pair", *headings)
     return table.iloc[:, :-2] if result.settings.get("randomized") else table
 
 

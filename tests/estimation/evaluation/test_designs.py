@@ -131,7 +131,7 @@ def test_folds_keep_clusters_whole_and_stand_for_the_population():
         assert not set(site[fold.held]) & set(site[fold.training])
         odds = [weights[~fold.held & arm].sum() for arm in (treated, ~treated)]
         seen = np.log(treated[fold.training].sum() / (~treated[fold.training]).sum())
-        assert seen - fold.log_odds == pytest.approx(np.log(odds[0] / odds[1]))
+        assert seen - fold.log_odds[1] == pytest.approx(np.log(odds[0] / odds[1]))
         pool, taken = (rows[treated[rows]] for rows in (np.flatnonzero(~fold.held), fold.training))
         share = np.average(weights[pool] > 1, weights=weights[pool])
         assert abs(np.mean(weights[taken] > 1) - share) <= 1 / len(taken)

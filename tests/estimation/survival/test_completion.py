@@ -21,7 +21,7 @@ RNG = np.random.default_rng(1)
 A, RAW = RNG.random(N) < 0.4, RNG.exponential(6, N)
 TIMES = {"distinct": RAW, "tied, with zeros": np.floor(RAW), "heavily tied": 3.5 * np.ceil(RAW / 4)}
 STATUS = RNG.choice(3, N, p=[0.4, 0.45, 0.15]).astype(np.int8)
-EVERYONE = [Fold(np.ones(N, bool), np.arange(N), 0.0)]
+EVERYONE = [Fold(np.ones(N, bool), np.arange(N), np.zeros(2))]
 
 
 def complete(time, status, learn, target="risk", mass=None):
@@ -110,5 +110,5 @@ def test_the_cross_check_removes_confounding_and_informative_censoring(target):
     population = populations.CompetingTimes(target)
     frame, timing = population.sample(30_000, 1), Timing("time", 5, competing=(2,), target=target)
     cohort = build_cohort(frame, "y", "a", population.covariates[:3], timing=timing)
-    scores = aipw_scores(cohort, -1, frame.tau.to_numpy()[None], 1)[0]
+    scores = np.subtract(*aipw_scores(cohort, frame.tau.to_numpy()[None], 1)[0])
     assert abs(scores.mean() - population.mean_benefit) < 4 * stats.sem(scores)
