@@ -7,7 +7,8 @@ All populations are synthetic and confounded. Each has a right model, and a wron
 exaggerates the differences and adds false ones. The truths come from a million further patients.
 `constrained` has a continuous outcome, 60 clusters, sampling weights and a missing confounder, and
 its rule has a margin, a threshold and a contraindication. `--time` times one default analysis of
-the right model, with 10 covariates, in a process of its own.
+the right model, with 10 covariates, in a process of its own. Two arms are then untreated and
+treated, with no rule.
 """
 
 import argparse
@@ -176,10 +177,14 @@ def replicates(population: Population, seeds: range) -> Iterator[dict[str, Any]]
 def timed(population: Population, patients: int) -> str:
     for n in (500, patients):  # the first compiles
         table, roles = population.sample(n, seed=1, width=10)
+        predicted = population.predictor("right")(table)
+        if population.count == 2:
+            table["a"], roles["arms"] = table.a == "B", None
+            predicted = {"untreated": predicted["A"], "treated": predicted["B"]}
         start = time.perf_counter()
         fit = tbpreport.fit(table, **roles, progress=False)
         middle = time.perf_counter()
-        result = tbpreport.evaluate(fit, {"model": population.predictor("right")}, progress=False)
+        result = tbpreport.evaluate(fit, {"model": predicted}, progress=False)
     end, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return (
         f"{end - start:.0f} s, of which fit {middle - start:.0f} s; {peak:.2f} GB; "

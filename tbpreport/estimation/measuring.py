@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -147,15 +147,18 @@ def _run(
     if any(task.by_patient for task in tasks):
         rng = np.random.default_rng([seed, _PATIENT_STREAM, chain])
         schemes.append((replace(resampling, cluster=None), rng))
-    batch, measured = [], 0
+    batch: list[list[NDArray]] = []
+    measured = 0
     for start, stop in chunks(subject.draws, len(order)):
         drawn = subject.read(chain, start, stop)
         if subject.sample and benefit.scores.cross_fitted:
             means = subject.sample.fit.sign * drawn.mean(axis=2, dtype=float)
             uncorrected[start:stop] = np.transpose([b - a for a, b in combinations(means, 2)])
-        scores = {own: own.scores.of(drawn, imputation).take(order, axis=1) for own in estimable}
         weights = [scheme.bootstrap(rng, stop - start) for scheme, rng in schemes]
-        batch.append([task.sums(scores[task.place.target], weights) for task in tasks])
+        batch.append([])
+        for target, own in groupby(tasks, lambda task: task.place.target):  # to stay in cache
+            scores = target.scores.of(drawn, imputation).take(order, axis=1)
+            batch[-1] += [task.sums(scores, weights) for task in own]
         advance(stop - start)
         if stop - measured < BATCH and stop < subject.draws:
             yield None

@@ -11,7 +11,7 @@ from tbpreport.cli import app
 
 REPEATABLE = {
     "--covariates", "--prediction", "--competing", "--censored", "--missing-codes", "--categorical",
-    "--predicted", "--subgroup", "--labels", "--value-labels", "--study",
+    "--predicted", "--subgroup", "--labels", "--value-labels", "--study", "--propensity",
 }  # fmt: skip
 
 

@@ -204,8 +204,8 @@ def test_codes_that_match_nothing_are_reported(evaluate):
 
 
 def test_a_population_that_turns_out_empty_does_not_cost_the_fit(evaluate, monkeypatch):
-    def nobody(cohort, propensity):
-        return Population(np.arange(len(propensity)) < 3)
+    def nobody(cohort, *_):
+        return Population(np.arange(len(cohort.arm)) < 3)
 
     monkeypatch.setattr("tbpreport.estimation.subject.overlapping", nobody)
     assert evaluate("--prediction h --population overlap").exit_code == 0
@@ -214,7 +214,7 @@ def test_a_population_that_turns_out_empty_does_not_cost_the_fit(evaluate, monke
 
 
 def test_nor_does_a_propensity_model_that_fails(evaluate, monkeypatch):
-    monkeypatch.setattr("tbpreport.estimation.fitting.nuisance.fit_propensity", lambda *_: 1 / 0)
+    monkeypatch.setattr("tbpreport.estimation.fitting.nuisance.fit_propensities", lambda *_: 1 / 0)
     assert evaluate().exit_code == 0
     assert tbpreport.load("out").settings["estimator"] == "paper"
     assert {"check_failed", "uncorrected"} <= set(qualifications())

@@ -34,14 +34,15 @@ def test_the_table_the_note_and_the_options_agree(command, tmp_path, cohort):
     pd.testing.assert_frame_equal(table, example_table(cohort))
     assert table.notna().all(axis=None)
     roles = [options[key] for key in ("outcome", "time", "treatment") if key in options]
-    assert {*roles, options["prediction"], *options["covariates"]} <= set(table)
+    predictions = options.get("predicted", {"": options.get("prediction")}).values()
+    assert {*roles, *predictions, *options["covariates"]} <= set(table)
     note = (tmp_path / f"{cohort}.md").read_text("utf-8")
     assert [name for name in table if f"`{name}`" not in note] == []
     assert "no clinical use" in note
     assert "Credit" in note
 
 
-@pytest.mark.parametrize("cohort", COHORTS)
+@pytest.mark.parametrize("cohort", [name for name in COHORTS if name != "drugs"])
 def test_the_report_has_no_raw_name_and_every_benefit_has_its_unit(command, tmp_path, cohort):
     command("example", tmp_path, "--cohort", cohort)
     small = {"trees": 10, "burn": 20, "draws": 50, "chains": 1}

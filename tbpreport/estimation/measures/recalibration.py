@@ -16,25 +16,19 @@ class Recalibrator:
     """
 
     def __init__(self, predictions: Floats, unit: NDArray[np.intp]) -> None:
-        self._order = np.argsort(unit % FOLDS, kind="stable")
-        self._ends = np.cumsum(np.bincount(unit % FOLDS, minlength=FOLDS))[:-1]
-        self._predictions = predictions[self._order].astype(np.float32)
+        self._fold = (unit % FOLDS).astype(np.uint8)
+        self._predictions = predictions.astype(np.float32)
         h = (predictions - np.median(predictions)) / (np.ptp(predictions) or 1)
-        h = h[self._order].astype(np.float32)
-        self._powers = np.split(np.array([h**0, h, h**2]), self._ends, axis=1)
+        self._h = h.astype(np.float32)
 
     def sums(self, scores: NDArray, weights: NDArray) -> Floats:
         """Of 1, h, h², and the error and h times it, as (kind of sum, draw, fold)."""
-        weights = weights.take(self._order, 1).astype(np.float32, copy=False)
-        errors = scores.take(self._order, 1).astype(np.float32, copy=False)
-        errors -= self._predictions
-        errors *= weights
-        folds = (np.split(terms, self._ends, axis=1) for terms in (weights, errors))
-        totals = [
-            [np.vecdot(values, row) for values, rows in ((w, h), (e, h[:2])) for row in rows]
-            for h, w, e in zip(self._powers, *folds, strict=True)
-        ]
-        return np.moveaxis(np.array(totals, float), 0, 2)
+        from tbpreport.estimation.measures.totals import add_errors  # which loads the compiler
+
+        totals = np.zeros((len(scores), FOLDS, 5))
+        both = (np.ascontiguousarray(own, np.float32) for own in (scores, weights))
+        add_errors(self._fold, self._h, self._predictions, *both, totals)
+        return np.moveaxis(totals, 2, 0)
 
     def __call__(self, sums: Floats) -> dict[str, Floats]:
         others = sums.sum(axis=2, keepdims=True) - sums

@@ -71,6 +71,7 @@ class Scalars:
                 predictions, mass, cuts, layout.bandwidth / CELLS_PER_BANDWIDTH
             )
         self._layout, self._ranking = layout, Ranking.of(predictions)
+        self._level = np.searchsorted(self._ranking.levels, predictions).astype(np.uint32)
         self._wanted = {"mean", "qini", *wanted}
         self._classes = Ranking.of(classes)  # so that predictors that rank alike score alike
         self._share = mass[None] / mass.sum()
@@ -82,8 +83,12 @@ class Scalars:
 
     def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
         """All that the measures need of these draws, as (kind of sum, draw, level)."""
-        weights = weights.astype(np.result_type(scores, weights), copy=False)
-        return np.array([self._ranking.totals(terms) for terms in self._terms(scores, weights)])
+        from tbpreport.estimation.measures.totals import add_scores  # which loads the compiler
+
+        totals = np.zeros((len(scores), len(self._ranking.levels), 2))
+        kind = np.result_type(scores, weights, np.float32)
+        add_scores(self._level, *(np.ascontiguousarray(x, kind) for x in (scores, weights)), totals)
+        return np.moveaxis(totals, 2, 0).copy()
 
     def __call__(self, sums: NDArray) -> Draws:
         return self._scalars(Joint.of(self._ranking.levels, sums[0], sums[1], self._untied))
@@ -95,9 +100,6 @@ class Scalars:
             for name, measure in MEASURES.items()
             if name in self._wanted
         }
-
-    def _terms(self, scores: NDArray, weights: NDArray) -> list[NDArray]:
-        return [weights, weights * scores]
 
     def _without_bootstrap(self, score: Floats) -> Joint:
         return Joint(self._ranking.levels, self._fixed_mass, score, self._untied)
@@ -171,8 +173,12 @@ class Measurer(Scalars):
             **{key: np.where(layout.defined_decision, gain, np.nan) for key, gain in gains.items()},
         }
 
-    def _terms(self, scores: NDArray, weights: NDArray) -> list[NDArray]:
-        return super()._terms(scores, weights) + ([self._share * scores] if self._steady else [])
+    def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
+        sums = super().sums(scores, weights)
+        if not self._steady:
+            return sums
+        fixed = super().sums(scores, np.broadcast_to(self._share, scores.shape))
+        return np.concatenate([sums, fixed[1:]])
 
     def _errors(self, noise: Floats) -> dict[str, Floats]:
         curve = self._curve.standard_error(self._fixed_mass, noise[None])[0]
