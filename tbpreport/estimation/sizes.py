@@ -19,6 +19,7 @@ from tbpreport.estimation.steps import LEVEL, Errors, Steps
 _Z = ndtri((1 + LEVEL) / 2)
 TO_SHOW = 1 + ndtri(0.8) / ndtri(0.975)  # half-widths between 0 and an effect that is shown
 TO_CONFIRM = 1 + ndtri(0.9) / _Z  # and between the truth and either end of the tolerance
+TO_CONFIRM_CURVE = 1.75  # its largest error stays under 3/4 of its band four times in five
 CURVE_RATE = 3 / 8  # of a smoothed curve, whose bandwidth shrinks as n ** -1/4
 RMS_RATE = 0.45  # the bound also looks at finer detail as patients grow
 MOST_PATIENTS = 1_000_000  # no advice goes beyond
@@ -48,7 +49,10 @@ def for_calibration(
     reaches = {
         "mean_and_slope": (TO_CONFIRM * line, 1 / 2),
         "rms": (typical, RMS_RATE),
-        "curve": (TO_CONFIRM * half_width(steps.curve), 1 / 2 if measures.discrete else CURVE_RATE),
+        "curve": (
+            TO_CONFIRM_CURVE * half_width(steps.curve),
+            1 / 2 if measures.discrete else CURVE_RATE,
+        ),
     }
     for key, (reach, rate) in reaches.items():
         if size := _size(n, reach, tolerance, rate):
