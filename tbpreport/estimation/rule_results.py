@@ -14,7 +14,7 @@ from tbpreport.estimation.inputs import Asked
 from tbpreport.estimation.measures.estimates import Calibration, Estimate, Gain, Subgroup, blank
 from tbpreport.estimation.measuring import Measured
 from tbpreport.estimation.outcomes.basic import TOLERANCE_SHARE
-from tbpreport.estimation.rules import Rule, RuleTargets
+from tbpreport.estimation.rules import Rule, RuleTargets, bearing
 from tbpreport.estimation.steps import NO_STEPS, Steps, alarm_among
 from tbpreport.estimation.strategies import Strategy
 from tbpreport.estimation.subgroup_results import compare
@@ -91,23 +91,27 @@ def _result(
     rare: Flags,
     shared: list[Caution],
 ) -> RuleResult:
-    rule, name, cohort = targets.rule, targets.rule.name, targets.rule.sample.cohort
+    rule, name = targets.rule, targets.rule.name
     summary = Summarizer(subject.sampled, "convergence" in asked.checks)
-    own = rule.strategy(0)
-    cautions = list(_cautions(rule, rare))
+    support = _Support.of(rule.strategy(0), rule, rare)
+    cautions, others = list(_cautions(rule, support)), subject.rules.keys() - {name}
     checks.cautions += cautions
-    extrapolated = any(each.code == "rule_extrapolated" and each.serious for each in cautions)
+    qualifications = qualifying(
+        each
+        for each in (*shared, *cautions)
+        if each.code != "risk_reversed" or others.isdisjoint(each.columns)
+    )
 
-    def gain(target: Target, other: Strategy | None = None) -> Gain:
+    def gain(target: Target, other: Strategy) -> Gain:
         estimate = summary.estimate(measured.of(target)[name]["mean"])
-        doubtful = extrapolated or (
-            other is not None and _Support.of(other, rule, rare).extrapolated
+        extrapolated = support.extrapolated or _Support.of(other, rule, rare).extrapolated
+        doubtful = extrapolated or _too_few(target, rule)
+        own = Gain(
+            **vars(estimate), mean_prediction=target.predictions[name].mean, doubtful=doubtful
         )
-        return Gain(
-            **vars(estimate), mean_prediction=target.predictions[name].mean, extrapolated=doubtful
-        )
+        return blank(own) if 0 < _outcomes(target) < asked.min_per_arm else own
 
-    over_practice, h = gain(targets.over_practice), targets.calibration.predictions[name]
+    over_practice = gain(targets.over_practice, rule.choosing.practice())
     over_arm = {
         arm: gain(target, rule.choosing.single(k))
         for k, (arm, target) in enumerate(targets.over_arm.items())
@@ -116,71 +120,80 @@ def _result(
         other: gain(target, subject.rules[other].rule.strategy(0))
         for other, target in targets.over_rule.items()
     }
-    draws, layout = measured.of(targets.calibration)[name], targets.calibration.layouts[name]
-    calibration = replace(
-        summary.calibration(draws, layout, h), mean_prediction=over_practice.mean_prediction
-    )
-    others = subject.rules.keys() - {name}
-    qualifications = qualifying(
-        each
-        for each in (*shared, *cautions)
-        if each.code != "risk_reversed" or others.isdisjoint(each.columns)
-    )
-    fewest = _fewest(targets)
+    # Were it nearly practice or one arm, its other gains would give the withheld one back.
+    counts = [*map(_outcomes, [targets.over_practice, *targets.over_arm.values()])]
+    counts += [n for n in map(_outcomes, targets.over_rule.values()) if n >= asked.min_per_arm]
+    fewest = min(filter(None, counts), default=subject.resampling.patients)
     trusted = is_trusted(qualifications, over_practice) and fewest >= asked.min_per_arm
+
+    curves, h = targets.calibration, targets.calibration.predictions[name]
+    calibration = summary.calibration(measured.of(curves)[name], curves.layouts[name], h)
+    calibration = replace(calibration, mean_prediction=over_practice.mean_prediction)
     tolerance = TOLERANCE_SHARE * h.size if asked.tolerance is None else asked.tolerance
     steps = Steps.of(calibration, h, True) if trusted else NO_STEPS
-    clusters = subject.resampling.effective_clusters(cohort.members)
-    small = {
-        arm
-        for arm in cohort.arms
-        if not is_trusted((each for each in checks.cautions if each.bears_on(arm)), over_practice)
-    }
+
+    def signs(gains: dict[str, Gain], of: dict[str, Target], alarm: float = 1) -> dict[str, str]:
+        return {
+            key: sign_of(own, tolerance, trusted and not _too_few(of[key], rule), alarm)
+            for key, own in gains.items()
+        }
+
+    # To beat every arm is one claim. To lose to any is as many claims as there are arms.
+    alarm = alarm_among(len(over_arm), 0.95, subject.resampling.effective_clusters(curves.sides))
+    alone, among = ({*signs(over_arm, targets.over_arm, own).values()} for own in (1, alarm))
+    tied = "none" if "none" in alone else "inconclusive"
     reach = max(over_practice.lower, -over_practice.upper)
-    scale = checks.bias_scales.get(targets.over_practice, np.nan)
+    scale = (
+        np.nan
+        if rule.sample.fit.randomized
+        else checks.bias_scales.get(targets.over_practice, np.nan)
+    )
     verdict = RuleVerdict(
-        over_practice=sign_of(over_practice, tolerance, trusted),
-        over_arms=_over_arms(over_arm, small, tolerance, trusted, clusters),
-        over_rule={other: sign_of(each, tolerance, trusted) for other, each in over_rule.items()},
+        over_practice=signs({"": over_practice}, {"": targets.over_practice})[""],
+        over_arms="worse" if "worse" in among else "better" if alone == {"better"} else tied,
+        over_rule=signs(over_rule, targets.over_rule),
         gain=ArmVerdict(steps.label(tolerance), tolerance, steps.levels(tolerance)),
         qualifications=qualifications,
-        robustness_value=(
-            robustness_value(reach, scale)
-            if reach > 0 and not rule.sample.fit.randomized
-            else np.nan
-        ),
-    )
-    given = np.array([rule.strategy(k).given(cohort.arm) for k in range(subject.imputations)])
-    chosen, mass = (
-        np.mean([given == k for k in range(len(own.kept))], axis=1),
-        cohort.resampling.mass,
+        robustness_value=robustness_value(reach, scale) if reach > 0 else np.nan,
     )
     judged = {name: tolerance} if trusted else {}
     result = RuleResult(
-        verdict=verdict,
-        shares=dict(zip(cohort.arms, (chosen @ mass / mass.sum()).tolist(), strict=True)),
-        share_following=float(np.average(np.choose(cohort.arm, chosen), weights=mass)),
-        choices=np.diff(np.round((cohort.members @ chosen.T).cumsum(axis=1)), prepend=0),
+        verdict,
+        *_choices(rule),
         mean_outcome=summary.estimate(measured.of(targets.outcome)[name]["mean"]),
         over_practice=over_practice,
         over_arm=over_arm,
         over_rule=over_rule,
         gain=calibration,
         count_smaller_arm=fewest,
-        before_thresholds=gain(targets.gross) if targets.gross else None,
-        subgroups=compare(
-            subject, targets.calibration, measured, judged, asked, targets.over_practice
-        )
-        or None,
+        before_thresholds=gain(targets.gross, rule.choosing.practice()) if targets.gross else None,
+        subgroups=compare(subject, curves, measured, judged, asked, targets.over_practice) or None,
     )
     return result if fewest >= asked.min_per_arm else result.withheld()
 
 
-def _fewest(targets: RuleTargets) -> int:
-    """A gain that is exactly 0 rests on no outcome, and tells of none."""
-    gains = [targets.over_practice, *targets.over_arm.values(), *targets.over_rule.values()]
-    counts = [int(np.sum(np.asarray(own.scores.weights) > 1e-9)) for own in gains]
-    return min(filter(None, counts), default=len(targets.rule.sample.cohort.arm))
+def _choices(rule: Rule) -> tuple[dict[str, float], float, Floats]:
+    """A result's shares, its share following and its choices, averaged over the imputations."""
+    cohort, mass = rule.sample.cohort, rule.sample.cohort.resampling.mass
+    given = np.array([rule.strategy(k).given(cohort.arm) for k in range(len(rule.predicted))])
+    chosen = np.array([np.mean(given == arm, axis=0) for arm in range(len(cohort.arms))])
+    return (
+        dict(zip(cohort.arms, (chosen @ mass / mass.sum()).tolist(), strict=True)),
+        float(np.average(np.choose(cohort.arm, chosen), weights=mass)),
+        np.diff(np.round((cohort.members @ chosen.T).cumsum(axis=1)), prepend=0),
+    )
+
+
+def _outcomes(gain: Target) -> int:
+    """That it rests on. One that is exactly 0 rests on none, and tells of none."""
+    return int(bearing(gain.scores).sum())
+
+
+def _too_few(gain: Target, rule: Rule) -> bool:
+    """By the rule that denies a cohort its verdict, as when two strategies seldom differ."""
+    weights = gain.scores.weights * rule.sample.cohort.resampling.mass
+    rarer = rule.sample.observed.rarer_share
+    return _outcomes(gain) > 0 and adequacy.too_few(effective_size(weights), rarer)
 
 
 class _Support(NamedTuple):
@@ -195,7 +208,9 @@ class _Support(NamedTuple):
         mass = cohort.resampling.mass
         weights = mass * np.choose(cohort.arm, switching) * rule.sample.weights[0].values
         size = effective_size(weights) if weights.any() else 0.0 if switching.any() else np.inf
-        return cls(size, (rare * switching) @ mass / mass.sum())
+        followers = [effective_size(own) if own.any() else 0 for own in cohort.members * weights]
+        unseen = rare | (np.array(followers) < overlap.EXPECTED)[:, None]
+        return cls(size, (unseen * switching) @ mass / mass.sum())
 
     @property
     def extrapolated(self) -> bool:
@@ -204,9 +219,8 @@ class _Support(NamedTuple):
         return bool(self.shares.sum() > min(most, overlap.MOST_EXTREME))
 
 
-def _cautions(rule: Rule, rare: Flags) -> Iterator[Caution]:
-    size, shares = support = _Support.of(rule.strategy(0), rule, rare)
-    serious = support.extrapolated
+def _cautions(rule: Rule, support: _Support) -> Iterator[Caution]:
+    (size, shares), serious = support, support.extrapolated
     facts: dict[str, Any] = {"rule": rule.name}
     if serious or shares.sum() >= overlap.LEAST_SHARE:
         given = {"given": rule.sample.cohort.arms[shares.argmax()], "mild": not serious}
@@ -214,19 +228,3 @@ def _cautions(rule: Rule, rare: Flags) -> Iterator[Caution]:
     if np.isfinite(size):
         for caution in adequacy.size_cautions({"": size}, rule.sample.observed.rarer_share):
             yield replace(caution, facts=facts, message="")
-
-
-def _over_arms(
-    gains: dict[str, Gain], small: set[str], tolerance: float, trusted: bool, clusters: float
-) -> str:
-    """To beat them all is one claim. To lose to any is as many claims as there are arms."""
-    alone, among = (
-        {
-            sign_of(gain, tolerance, trusted and arm not in small, alarm)
-            for arm, gain in gains.items()
-        }
-        for alarm in (1, alarm_among(len(gains), 0.95, clusters))
-    )
-    if "worse" in among or alone == {"better"}:
-        return "worse" if "worse" in among else "better"
-    return "none" if "none" in alone else "inconclusive"

@@ -11,7 +11,7 @@ from tbpreport.estimation.estimand import Estimand
 from tbpreport.estimation.inputs import Asked, merge_rounding
 from tbpreport.estimation.measures.estimates import Calibration, names_in
 from tbpreport.estimation.measures.predictions import Predictions
-from tbpreport.estimation.scores import OneStep, Sample
+from tbpreport.estimation.scores import OneStep, Sample, Scores
 from tbpreport.estimation.strategies import Choosing, Strategy, gain_of
 from tbpreport.estimation.target import Target, with_curves
 from tbpreport.resampling import Flags, Floats
@@ -83,7 +83,7 @@ class Rule:
             return replace(gain, offset=gain.offset + moved)
 
         scores, resampling = OneStep().scores(sample, estimand), sample.cohort.resampling
-        sides = self._sides(asked.min_per_arm)
+        sides = self._sides(scores, asked.min_per_arm)
         curves = with_curves(
             scores, {self.name: h}, sides, resampling, names_in(Calibration), asked.for_an_arm()
         )
@@ -92,14 +92,16 @@ class Rule:
     def _each(self, values: Callable[[int], Floats]) -> Floats:
         return np.array([values(number) for number in range(len(self.predicted))])
 
-    def _sides(self, fewest: int = 1) -> list[Flags]:
-        """Those who had the predicted best, and the others."""
-        had = self.strategy(0).best == self.sample.cohort.arm
-        return [had, ~had] if min(had.sum(), (~had).sum()) >= max(fewest, 1) else [had | True]
+    def _sides(self, scores: Scores, fewest: int = 1) -> list[Flags]:
+        """Of the patients whose outcomes count: those who had the predicted best, and the rest."""
+        had, counted = self.strategy(0).best == self.sample.cohort.arm, bearing(scores)
+        choices = ([had & counted, ~had & counted], [counted], [counted | True])
+        return next(own for own in choices if min(side.sum() for side in own) >= max(fewest, 1))
 
     def _mean(self, estimands: Callable[[int], Estimand], predicted: Floats) -> Target:
         h = Predictions(predicted, self.sample.cohort.resampling.weights)
-        return Target(OneStep().scores(self.sample, estimands), {self.name: h}, self._sides())
+        scores = OneStep().scores(self.sample, estimands)
+        return Target(scores, {self.name: h}, self._sides(scores))
 
     def _difference(self, values: Floats, other: Other, number: int) -> Floats:
         """Of what is given by arm: in the rule's arm, less in the other strategy's."""
@@ -137,21 +139,27 @@ def rule_targets(
     """By model. `predicted` is by arm and then by model, in the whole cohort."""
     if choosing.margin and not sample.fit.propensity_complete:
         raise InputError(MARGIN_NEEDS)
+    choosing = replace(choosing, keeps_equals=sample.fit.propensity_complete)
     targets: dict[str, RuleTargets] = {}
     for name in next(iter(predicted.values())):
         by_arm = np.stack([own[name][:, sample.rows] for own in predicted.values()], axis=1)
         rule = Rule(name, by_arm, choosing, sample)
-        practice = _always(choosing.practice())
+        practice, calibration = _always(choosing.practice()), rule.calibration(asked)
         targets[name] = RuleTargets(
             rule,
             rule.outcome(),
-            rule.calibration(asked),
-            replace(rule.over(practice), in_subgroups=True),
+            calibration,
+            replace(rule.over(practice), in_subgroups=True, sides=calibration.sides),
             {arm: rule.over(_always(choosing.single(k))) for k, arm in enumerate(predicted)},
             {other: rule.over(own.rule.strategy) for other, own in targets.items()},
             rule.over(practice, net=False) if np.ptp(choosing.thresholds) else None,
         )
     return targets
+
+
+def bearing(scores: Scores) -> Flags:
+    """The patients on whose outcomes an estimate rests."""
+    return np.asarray(scores.weights) > 1e-9
 
 
 def _always(strategy: Strategy) -> Other:

@@ -58,6 +58,7 @@ class Choosing:
     margin: float  # within which arms count as equal
     thresholds: Floats  # (arm,): the benefit that each must bring, to make up for its burden
     eligible: Flags  # (arm, patient)
+    keeps_equals: bool = True  # which takes every arm's propensity; or else a tie goes to the first
 
     @classmethod
     def of(
@@ -102,7 +103,7 @@ class Choosing:
         """Give the predicted best, unless the arm that a patient had is as good."""
         worth, rounding = np.where(self.eligible, worth, -np.inf), ROUNDING * np.abs(worth).max()
         best = (worth >= worth.max(axis=0) - rounding).argmax(axis=0)
-        equal = worth >= worth.max(axis=0) - self.margin - rounding
+        equal = (worth >= worth.max(axis=0) - self.margin - rounding) & self.keeps_equals
         return Strategy(best, equal & (best != np.arange(len(worth))[:, None]) | equal.all(axis=0))
 
     def single(self, arm: int) -> Strategy:

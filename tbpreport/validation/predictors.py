@@ -98,14 +98,15 @@ def direction_cautions(
     """Signs that a predictor points the other way from what the options say."""
     weights = None if options.weights is None else cohort.frame[options.weights]
     by_arm = _by_arm(options)
-    for name, [benefit] in predicted.benefit.items():
+    for name, [benefit] in () if options.named_arms else predicted.benefit.items():
         reversed_risks = []
         if name in by_arm:
-            first = cohort.cohort.arms[0]
-            [untreated] = predicted.arms[first][name]
-            reversed_risks = list(reversal_cautions(by_arm[name][first], untreated, cohort.cohort))
+            [untreated] = predicted.arms[ARMS[0]][name]
+            reversed_risks = list(
+                reversal_cautions(by_arm[name][ARMS[0]], untreated, cohort.cohort)
+            )
         yield from reversed_risks  # whose harm is then no reason to change --higher-is
-        if not (reversed_risks or options.named_arms) and np.average(benefit, weights=weights) < 0:
+        if not reversed_risks and np.average(benefit, weights=weights) < 0:
             yield Caution("predicts_harm", {"column": name})
 
 

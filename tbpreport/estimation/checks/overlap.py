@@ -29,6 +29,7 @@ LEAST_SHARE = 0.02  # of the cohort, for such an absence to make overlap poor
 # The absent share times the root of the smaller arm's effective size is about the bias, in
 # standard errors, if the benefit there is extrapolated wrongly by one SD of the outcome.
 SERIOUS_ABSENCE = 1.5
+DESPITE = 0.2  # of those expected may have had an arm despite a contraindication, and it is absent
 MOST_LEVELS = 12  # a numeric covariate with more values is checked at its two ends instead
 BALANCE_LIMIT = 0.25  # standardized difference
 _BINS = 30
@@ -274,7 +275,8 @@ def _absences(
     absences, members = [], cohort.members
     numbers = range(len(members))[::-1] if number is None else [number]
     marked = np.zeros_like(members) if eligible is None else ~eligible
-    marked &= ~(marked & members).any(axis=1, keepdims=True)
+    by_chance = marked.sum(axis=1) * members.mean(axis=1)
+    marked &= ((marked & members).sum(axis=1) <= DESPITE * by_chance)[:, None]
     for k in (k for k in numbers if marked[k].any()):
         trait, size = Trait(None, "ineligible", cohort.arms[k]), int(marked[k].sum())
         absences.append((Absence(trait, trait.value, size, size * members[k].mean()), marked[k]))

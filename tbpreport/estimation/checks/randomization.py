@@ -24,6 +24,9 @@ def randomization_cautions(cohort: Cohort, propensity: Floats) -> Iterator[Cauti
     for k in arms:
         named = cohort.named_arms[k : k + 1] if len(surplus) > 2 else ()
         mean, error = cohort.resampling.mean(surplus[k])
+        squares, e = cohort.resampling.mass**2, propensity[k]
+        if_so = squares @ np.divide(1 - e, e, out=np.zeros(len(e)), where=e > 0)
+        error = max(error, np.sqrt(if_so) / len(e))
         clusters = cohort.resampling.effective_clusters(cohort.members)
         limit = -special.stdtrit(max(clusters - 1, 2), level / 2)
         if abs(mean) > max(limit * error, NOTICEABLE):

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tbpreport.cautions import Caution, warning_on_failure
+from tbpreport.cohort.cohort import Cohort
+from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.estimation.checks import adequacy, aipw
 from tbpreport.estimation.checks.gaps import gap_cautions, prediction_cautions
@@ -91,10 +93,8 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
     with warning_on_failure("scale", cautions):
         mean = next(iter(measured.of(benefit).values()))["mean"]
         cautions += _scale_cautions(benefit, sample, mean)
-        untreated = subject.arms.get(cohort.arms[0])
-        if untreated and all(caution.code != "risk_reversed" for caution in cautions):
-            for name, h in untreated.predictions.items():
-                cautions += adequacy.reversal_cautions(name, h.values[0], cohort)
+        if all(caution.code != "risk_reversed" for caution in cautions):
+            cautions += _reversal_cautions(subject, cohort)
     if subject.splits or asked.ineligible:
         covariates = sample.fit.completed[0].subset(sample.rows).covariates
         cautions += adjustment_cautions(subject.splits, covariates)
@@ -105,7 +105,7 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
             whole = sample.fit.nuisances[0].propensity().mean
             cautions += randomization_cautions(sample.fit.cohort, whole)
     with warning_on_failure("gaps", cautions):
-        cautions += _gap_cautions(benefit, sample)
+        cautions += _gap_cautions(subject, sample)
     with warning_on_failure("follow_up", cautions):
         cautions += sample.completed[0].cautions(resampling.mass)
         checks.follow_up = sample.completed[0].follow_up(
@@ -186,10 +186,21 @@ def _eligibility_cautions(sample: Sample, covariates: pd.DataFrame) -> Iterator[
             yield Caution("ineligible_not_adjusted").about(arm)
 
 
-def _gap_cautions(benefit: Target, sample: Sample) -> Iterator[Caution]:
+def _reversal_cautions(subject: Subject, cohort: Cohort) -> Iterator[Caution]:
+    """Each named arm in its own patients. Of two, the untreated's predictions in everyone."""
+    for (arm, target), members in zip(subject.arms.items(), cohort.members, strict=False):
+        rows = members if cohort.named_arms else members | True
+        for name, h in target.predictions.items() if cohort.named_arms or arm == ARMS[0] else ():
+            for caution in adequacy.reversal_cautions(name, h.values[0, rows], cohort.subset(rows)):
+                yield caution.about(arm) if cohort.named_arms else caution
+
+
+def _gap_cautions(subject: Subject, sample: Sample) -> Iterator[Caution]:
     fit = sample.fit
     yield from gap_cautions(fit.cohort, fit.missing, len(fit.nuisances))
-    for name, h in benefit.predictions.items() if fit.missing == "impute" else ():
+    targets = subject.arms.values() if subject.rules else [subject.benefit]
+    predicted = [each for target in targets for each in target.predictions.items()]
+    for name, h in predicted if fit.missing == "impute" else ():
         if len(h.values) > 1 and (h.values == h.values[0]).all():
             yield from prediction_cautions(
                 name, h.values[0], sample.cohort, fit.completed[0].subset(sample.rows)

@@ -53,7 +53,7 @@ class Gain(Estimate):
     """Of a rule over another strategy, beside the model's own prediction of it."""
 
     mean_prediction: float
-    extrapolated: bool  # either gives some patients an arm that their kind hardly ever had
+    doubtful: bool  # it is partly extrapolated, or rests on too few patients
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ def gains(result: "Result", labels: Labels) -> pd.DataFrame:
             listed.insert(1, (f"{listed[0][0]}, before the thresholds", rule.before_thresholds))
         for over, gain in listed:
             predicted = labels.beside(gain.mean_prediction, gain.lower, gain.upper)
-            yield [over + DOUBTED * gain.extrapolated, predicted, shown(gain, labels)]
+            yield [over + DOUBTED * gain.doubtful, predicted, shown(gain, labels)]
 
     by_model = {name: rows(rule) for name, rule in (result.rules or {}).items()}
     return _table(by_model, labels, "Gain over", *map(labels.heading, ("Predicted", "Estimated")))

@@ -380,7 +380,7 @@ methods:
     They were judged by their mean, slope and simultaneous band, after Van Calster et al., 2016, and by a
     one-sided 95% bound on the root-mean-square error, after Xu and Yadlowsky, 2022. All pairs shared an error rate
     of 5% for refuting calibration, by Bonferroni's inequality, and so did all arms; the intervals shown are not
-    adjusted. The value of the rule was estimated by the same doubly robust scores, and that of
+    adjusted. The value of the rule was estimated by one-step doubly robust scores, and that of
     {% include "several.practice" %} by the mean outcome. The gain was calibrated against its prediction, averaged
     over the arms that patients with the same covariates get. Discrimination was measured by the concentration of
     benefit index (Cb), as in Xia et al.

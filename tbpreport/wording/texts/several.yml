@@ -15,17 +15,19 @@ several:
   gain:
     question: Would patients gain if the model chose their treatment?
     line: >-
-      {% if judged.over_practice == "better" %}
+      {% if rule.over_practice.median is unknown %}Its gains are withheld.
+      {% elif judged.over_practice == "better" %}
       {% if judged.over_arms == "better" %}Yes, and more than from any one treatment for all.
-      {% elif judged.over_arms == "worse" %}Yes, but less than from giving everyone {{ best_arm | worded("arm") }}.
+      {% elif judged.over_arms == "worse" %}Yes, but less than from giving {{ best_arm | worded("arm") }} to all
+      {{- " who are eligible" if best_arm in settings.ineligible else "" }}.
       {% elif judged.over_arms == "none" %}Yes, but one treatment for all does about as well.
-      {% else %}Yes, though it is not shown to beat every one treatment for all.{% endif %}
+      {% else %}Yes, though it is not shown to beat giving everyone the best single treatment.{% endif %}
       {% elif judged.over_practice == "worse" %}No: they would do worse than under {% include "several.practice" %}.
       {% elif judged.over_practice == "none" %}No: not by enough to matter.
       {% else %}This cohort cannot tell.{% endif %}
     numbers: >-
       {% if rule.over_practice.median is unknown %}
-      Its gains are withheld: the rule differs from another strategy in so few patients that they would show
+      The rule differs from another strategy in so few patients that they would show
       those patients’ outcomes.
       {% else %}
       Following it would gain {{ rule.over_practice | worded("estimate") }} per patient over
@@ -36,8 +38,11 @@ several:
       The best single treatment appears to be {{ best_arm | worded("arm") }}, and the gain over that is
       {{ labels.interval(rule.over_arm[best_arm]) }}.
       {% for other, gain in rule.over_rule.items() %}
+      {% if gain.median is unknown %}It differs from the rule of {{ labels.quoted(other) }} in only a few patients.
+      {% else %}
       Over the rule of {{ labels.quoted(other) }} it is {{ labels.interval(gain) }}, so it is
       {{ {"better": "the better", "worse": "the worse", "none": "about as good"}.get(judged.over_rule[other], "not shown to differ") }}.
+      {% endif %}
       {% endfor %}
       {% endif %}
   promised:

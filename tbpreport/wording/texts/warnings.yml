@@ -16,7 +16,7 @@ warnings:
     text: >-
       {{ "overlap" if arms is defined else "Overlap" }} is poor.
       {% for absence in absences %}
-      None of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
+      {{ "Hardly any" if absence.relation == "ineligible" else "None" }} of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
       ({{ absence.share | formatted(".0%") }} of the cohort) {{ "had it" if arms is defined else "is " ~ absence.arm }}.
       {% endfor %}
       {% if share_extreme %}
@@ -39,13 +39,13 @@ warnings:
       {% endif %}
       Restrict the population.
     affects: >-
-      So its own calibration, and every pair that includes it, are partly extrapolated. The other pairs are not
-      {%- if marked is defined %}, nor is the rule, which respects the contraindication{% endif %}.
+      So its own calibration, and every pair that includes it, are partly extrapolated. This affects no
+      pair without it{% if marked is defined %}, nor the rule, which respects the contraindication{% endif %}.
   rule_extrapolated:
     topic: a rule that gives patients what their kind never had
     text: >-
-      The rule of {{ rule | column }} gives {{ share | percent }} of patients a treatment that their kind
-      hardly ever had, most often {{ given | worded("arm") }}. Their gain is extrapolated by the model, not
+      The rule of {{ rule | column }} gives {{ share | percent }} of patients a treatment that hardly any
+      like them had, most often {{ given | worded("arm") }}. Their gain is extrapolated by the model, not
       measured. Mark who must not get it (ineligible), or restrict the analysis (population: overlap).
     protected: >-
       A rule gives some patients a treatment that their kind hardly ever had, so their gain is
@@ -116,7 +116,7 @@ warnings:
   not_randomized:
     topic: arms that the covariates predict
     text: >-
-      The covariates predict who was {{ "in this arm" if arms is defined else "treated" }} better than chance
+      {{ "the" if arms is defined else "The" }} covariates predict who was {{ "in this arm" if arms is defined else "treated" }} better than chance
       allows in a trial, above all
       {% for name in covariates %}{{ labels.encoded(name) if labels else name }}{{ "." if loop.last else "," }} {% endfor %}
       If the chances differed between strata, give them as the propensity. If this is the treatment that
@@ -127,7 +127,7 @@ warnings:
   allocation_differs:
     topic: arms whose sizes belie the stated propensity
     text: >-
-      Clearly {{ "more" if more else "fewer" }} patients were {{ "in this arm" if arms is defined else "treated" }}
+      {{ "clearly" if arms is defined else "Clearly" }} {{ "more" if more else "fewer" }} patients were {{ "in this arm" if arms is defined else "treated" }}
       than the stated propensity allows. Check that it is the right arm's, and for patients who were left out.
 
   # Missing covariates, and subgroups
@@ -178,7 +178,7 @@ warnings:
   risk_reversed:
     topic: risks that seem to be of the other outcome
     text: >-
-      Patients with a higher {{ column | column }} less often have {{ event | worded("trait") }}.
+      {{ "patients" if arms is defined else "Patients" }} with a higher {{ column | column }} less often have {{ event | worded("trait") }}.
       {% if scale == "time" %}
       Each arm's prediction must be the mean time lost to that event. If it is the restricted mean
       survival time, give the horizon less that in its place.

@@ -235,9 +235,9 @@ def test_an_absent_arm_qualifies_its_own_pairs_and_a_rule_that_gives_it():
         ]
         assert poor == [False, True, True]
     assert "rule_extrapolated" in codes(unmarked.rules["m"].verdict.qualifications)
-    assert unmarked.rules["m"].over_arm["C"].extrapolated
+    assert unmarked.rules["m"].over_arm["C"].doubtful
     rule, best = marked.rules["m"], np.where(e > 0, true, np.inf).min(axis=0)
-    assert not doubts(rule) and not rule.over_arm["C"].extrapolated
+    assert not doubts(rule) and not rule.over_arm["C"].doubtful
     assert near(rule.over_practice, np.mean((e * true).sum(axis=0) - best))
     within = tbpreport.evaluate(own, {"m": model}, ineligible={"C": "frail"}, population="overlap")
     assert within.n <= (~table.frail).sum() and "a contraindication to “C”" in within.population
@@ -257,6 +257,37 @@ def test_a_rule_that_differs_from_one_arm_in_a_few_patients_shows_no_gain():
     rule = found.rules["m"]
     assert np.isnan([own.median for own in (rule.mean_outcome, *rule.over_arm.values())]).all()
     assert "Its gains are withheld" in found._repr_html_()
+
+
+def test_a_rule_is_qualified_if_it_gives_a_small_arm_where_nobody_had_it():
+    middle = TABLE.x.abs() < 0.3
+    table = TABLE.drop(TABLE.index[(TABLE.drug == "C") & (middle | (TABLE.index % 10 > 0))])
+    predicted = model(table) | {"C": 10 - 20 * (table.x.abs() < 0.3)}
+    rule = tbpreport.evaluate(fit(table), {"m": predicted}).rules["m"]
+    assert "rule_extrapolated" in doubts(rule) and rule.over_practice.doubtful
+
+
+def test_a_few_who_had_an_arm_despite_a_contraindication_leave_its_pairs_qualified():
+    table = cohort(barred=0.8)[0]
+    table.loc[table.index[table.frail][:2], "drug"] = "C"
+    found = tbpreport.evaluate(fit(table), {"m": model}, ineligible={"C": "frail"})
+    assert "poor_overlap" in codes(found.contrasts["C - A"].verdict["m"].qualifications)
+    assert "2 patients had it despite" in found._repr_html_()
+
+
+def test_no_subgroup_s_gain_rests_on_a_few_outcomes_and_a_twin_model_keeps_its_own():
+    calm, few = TABLE.index < 300, TABLE.index < 2
+    predicted = np.where(calm & ~few, 5, means(TABLE))
+    twin = np.where(few, 5 + np.arange(3)[:, None], predicted)
+    models = {
+        "m": dict(zip(ARMS, predicted, strict=True)),
+        "twin": dict(zip(ARMS, twin, strict=True)),
+    }
+    found = tbpreport.evaluate(fitted(), models, margin=0.1, subgroups={"calm": calm})
+    levels = found.rules["m"].subgroups["calm"]
+    assert np.isnan(levels["True"].mean_benefit.median) and levels["False"].mean_benefit.lower > 0
+    assert np.isnan(found.rules["twin"].over_rule["m"].median)
+    assert found.rules["twin"].verdict.over_practice == "better"
 
 
 def test_protection_rounds_every_count():
