@@ -17,6 +17,7 @@ from tbpreport.wording import passage
 from tbpreport.wording.formats import decimals, number, significant
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
+MOST_COLUMNS = 7  # beside those that name a row
 _DIFFERENCE = "Std. difference"
 
 
@@ -91,6 +92,17 @@ def abridged(table: pd.DataFrame, most: int = MOST_ROWS) -> pd.DataFrame:
     gap = [f"({len(table) - most + 1:,} more in results.json)", *[""] * (table.shape[1] - 1)]
     parts = [table[: most - 2], pd.DataFrame([gap], columns=table.columns), table[-1:]]
     return pd.concat(parts, ignore_index=True)
+
+
+def folded(table: pd.DataFrame) -> pd.DataFrame:
+    """With the second half of its columns below the first, if it has too many arms for a page."""
+    keys = 1 + (table.columns[0] == "Predictor")
+    if table.shape[1] - keys <= MOST_COLUMNS:
+        return table
+    half = (table.shape[1] + keys + 1) // 2
+    rest = table.iloc[:, [*range(keys), *range(half, table.shape[1])]]
+    rows = [[*row, ""][:half] for row in ([""] * half, list(rest), *rest.to_numpy())]
+    return pd.DataFrame([*table.to_numpy()[:, :half].tolist(), *rows], columns=table.columns[:half])
 
 
 def record(result: Result) -> pd.DataFrame:

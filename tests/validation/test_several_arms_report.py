@@ -3,9 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tbpreport
+from tbpreport.results.folder import OUTPUTS, require_ours
+from tbpreport.validation.cohort_tables import folded
 from tbpreport.validation.example import example_table
 
 PREDICTED = "--predicted A=r0 --predicted B=r1 --predicted $C*=r2"
@@ -33,6 +36,7 @@ def test_the_report_has_the_rule_first_then_the_pairs_and_the_arms(three):
     assert "incomplete." not in page and "$C* over B" in page
     places = [page.index(f'id="fig-{name}"') for name in ("rule", "pairs", "each-arm")]
     assert places == sorted(places)
+    require_ours(Path("out"), OUTPUTS)  # or it could not be written again
     assert {path.stem for path in Path("out/figures").glob("*.svg")} == {
         "rule",
         "pairs",
@@ -104,3 +108,16 @@ def test_a_stored_result_of_three_arms_opens():
     np.testing.assert_allclose(ba + cb, ca, atol=1e-12)
     assert result.rules["model"].over_practice.draws.shape == ba.shape
     assert "Would patients gain" in str(result)
+
+
+def test_a_table_with_too_many_arms_for_a_page_is_folded_whole():
+    table = pd.DataFrame([["age", *"123456789"]], columns=["Variable", *"ABCDEFGHI"])
+    shown = folded(table)
+    assert [list(shown), *shown.to_numpy().tolist()] == [
+        ["Variable", *"ABCDE"],
+        ["age", *"12345"],
+        [""] * 6,
+        ["Variable", *"FGHI", ""],
+        ["age", *"6789", ""],
+    ]
+    assert folded(table.iloc[:, :8]).equals(table.iloc[:, :8])

@@ -228,12 +228,12 @@ def _size_cautions(sample: Sample, checks: Checks) -> Iterator[Caution]:
         arm: effective_size(resampling.mass[own])
         for arm, own in reversed(list(zip(cohort.arms, cohort.members, strict=True)))
     }
-    for arm in cohort.named_arms:
-        if overlap := checks.by_arm.get(arm):
-            sizes[arm] = overlap.treated.effective_size
-        found = [*(overlap_cautions(overlap, restricted) if overlap else ())]
-        for caution in (*found, *adequacy.size_cautions({arm: sizes[arm]}, rarer)):
-            yield caution.about(arm)
+    for arm, overlap in checks.by_arm.items():
+        sizes[arm] = overlap.treated.effective_size
+        yield from (caution.about(arm) for caution in overlap_cautions(overlap, restricted))
+    for arm in cohort.named_arms:  # the smallest, and any other that denies its pairs a verdict
+        if sizes[arm] == min(sizes.values()) or adequacy.too_few(sizes[arm], rarer):
+            yield from (own.about(arm) for own in adequacy.size_cautions({arm: sizes[arm]}, rarer))
     if not cohort.named_arms:
         if checks.overlap:
             sizes = {arm: getattr(checks.overlap, arm).effective_size for arm in sizes}

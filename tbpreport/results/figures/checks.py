@@ -133,7 +133,11 @@ def plot_incidence(
         ax.tick_params(labelbottom=True)
     axes[0, 0].set(ylabel="Cumulative incidence", ylim=(0, None))
     axes[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.4g}%"))
-    axes[0, 0].legend(fontsize=style.FONT_SIZE - 1, frameon=False, loc="upper left")
+    entries, room = axes[0, 0].get_legend_handles_labels(), axes.flat[3 * (len(arms) > 2)]
+    columns = 1 + (len(arms) > 2)
+    room.legend(
+        *entries, fontsize=style.FONT_SIZE - 1, frameon=False, loc="upper left", ncols=columns
+    )
     axes[1, 0].set_yticks(range(len(arms)), names)
     axes[1, 0].set_ylim(len(arms) - 0.5, -0.5)
     axes[1, 0].tick_params(length=0, labelbottom=False)

@@ -69,8 +69,9 @@ def pairs(result: "Result", names: Sequence[str]) -> Figure:
         if size <= 4:
             _title(ax, f"{later} over {earlier}", models, 84 // size)
         else:
-            ax.set_xlabel(style.shortened(earlier, 12) * (row == size))
-            ax.set_ylabel(style.shortened(later, 12) * (column == 0))
+            across, down = (style.shortened(name, 110 // size) for name in (earlier, later))
+            ax.set_xlabel(across * (row == size), size=style.FONT_SIZE - 3)
+            ax.set_ylabel(down * (column == 0), size=style.FONT_SIZE - 3)
             _title(ax, "", models, 1)
     return _framed(figure, labels.heading("Predicted benefit"), labels.heading("Estimated benefit"))
 
