@@ -29,7 +29,7 @@ COLORS = (style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)  # not
 
 def rule(result: "Result", names: Sequence[str]) -> Figure:
     names, labels, rules = _models(result, names), Labels.of(result), result.rules or {}
-    height = max(2.9, 1.3 + (0.1 + 0.06 * len(names)) * (len(result.arms or ()) + 1))
+    height = max(2.5, 1.3 + (0.1 + 0.06 * len(names)) * (len(result.arms or ()) + 1))
     figure, [[left, right]] = style.subplots(1, 2, height=height, width_ratios=[4, 5])
     for at, name in enumerate(names):
         over, gains = zip(*compared(result, rules[name], labels), strict=True)
