@@ -42,25 +42,28 @@ def test_the_table_the_note_and_the_options_agree(command, tmp_path, cohort):
     assert "Credit" in note
 
 
-@pytest.mark.parametrize("cohort", [name for name in COHORTS if name != "drugs"])
+@pytest.mark.parametrize("cohort", COHORTS)
 def test_the_report_has_no_raw_name_and_every_benefit_has_its_unit(command, tmp_path, cohort):
     command("example", tmp_path, "--cohort", cohort)
     small = {"trees": 10, "burn": 20, "draws": 50, "chains": 1}
     options = resolve(small, tmp_path / f"{cohort}.yml")
-    result = analyse(options)
+    result = whole = analyse(options)
+    if result.rules:  # these tables and plots are of one pair
+        result = result.contrast("B - A")
     labels = Labels.of(result)
     makers = (tables.steps, tables.measures, tables.absences, tables.cross_check)
     frames = [make(result, labels) for make in (*makers, tables.sensitivity, tables.diagnostics)]
     frames += [make(result) for make in (cohort_tables.by_arm, cohort_tables.record)]
     frames += [make(result) for make in (clinical.groups, clinical.subgroup_performance)]
-    figures = result.plot_calibration(), result.plot_overlap(), result.plot_subgroups()
+    figures = [result.plot_calibration(), result.plot_subgroups()]
+    figures += [] if cohort == "drugs" else [result.plot_overlap()]
     drawn = [each.get_text() for figure in figures for each in figure.findobj(Text)]
-    sentences = [*narrative.document(result, ()).replace("\\", "").splitlines(), str(result)]
+    sentences = [*narrative.document(whole, ()).replace("\\", "").splitlines(), str(result)]
     texts = [*sentences, *drawn, *(frame.to_csv() for frame in frames)]
     for name in pd.read_csv(options.file, nrows=0):
         raw = rf"\b{name}\b" if re.search(r"[_\d]|sm", name) else rf"[“'\"]{name}\b|\b{name} ="
         assert [text for text in texts if re.search(raw, text)] == []
-    unit = "kg" if cohort == "nhefs" else "percentage points"
+    unit = {"nhefs": "kg", "drugs": "mmol/mol"}.get(cohort, "percentage points")
     for text in sentences:
         assert not re.search(r"(?<!slope is )(?<![\d.−-])[−-]?[\d.]+ \(95% interval", text)
     assert all(unit in first.numbers for first, *_ in display.answered(result).values())
