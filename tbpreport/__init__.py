@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tbpreport.errors import InputError as InputError
     from tbpreport.estimation.fitting import Fit as Fit
     from tbpreport.estimation.fitting import fit as fit
+    from tbpreport.estimation.fitting import load_fit as load_fit
     from tbpreport.evaluation import evaluate as evaluate
     from tbpreport.power_analysis import power as power
     from tbpreport.results.result import Result as Result
@@ -33,6 +34,7 @@ _HOMES = {
     "evaluate": "evaluation",
     "fit": "estimation.fitting",
     "load": "results.result",
+    "load_fit": "estimation.fitting",
     "power": "power_analysis",
     "read_table": "cohort.reading",
 }

@@ -249,7 +249,7 @@ def _imputed_enough(
     """Add imputations until the seed's choice of them is negligible, or the budget is spent."""
     while True:
         outcome, arms = outcome_of(fit.cohort), fit.cohort.named_arms
-        predicted = predict(predictions, fit.completed_frames(), outcome, fit.sign, arms)
+        predicted = predict(predictions, fit.completed_frames(), outcome, fit.sign, arms, fit.stack)
         subject, most = from_fit(fit, predicted, asked), fit.most_imputations
         needed = min(imputations_needed(subject), most) if subject.imputations < most else 0
         if needed <= subject.imputations:

@@ -1,7 +1,7 @@
 """How patients came into the cohort, and so how to resample them and split them into folds."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,7 @@ class Resampling:
     cluster: Rows | None = None  # numbered from 0; None if each patient is their own
     weights: Floats | None = None  # with mean 1; None if all are equal
     adjusted: bool = False  # the cluster is also a covariate, so every fold needs some of each
+    counted: Flags | None = None  # the one arm that is described, if the other only informs
 
     @classmethod
     def of(
@@ -87,12 +88,27 @@ class Resampling:
         """For some of the patients, or for all in another order."""
         parts = (None if part is None else part[rows] for part in (self.cluster, self.weights))
         cluster, weights = parts
-        return self.of(len(np.arange(self.patients)[rows]), cluster, weights, self.adjusted)  # type: ignore[arg-type]
+        some = self.of(len(np.arange(self.patients)[rows]), cluster, weights, self.adjusted)  # type: ignore[arg-type]
+        return some if self.counted is None else replace(some, counted=self.counted[rows])
 
     @property
     def mass(self) -> Floats:
         """Each patient's sampling weight."""
         return np.ones(self.patients) if self.weights is None else self.weights
+
+    @property
+    def membership(self) -> Flags | bool:
+        """Whether each patient is among those who are described."""
+        return True if self.counted is None else self.counted
+
+    @property
+    def described(self) -> Floats | None:
+        """Each patient's weight in the population that is described. None if all are equal."""
+        return self.weights if self.counted is None else self.mass * self.counted
+
+    @property
+    def share_described(self) -> float:
+        return 1.0 if self.counted is None else float(np.mean(self.described))  # type: ignore[arg-type]
 
     @property
     def is_simple(self) -> bool:
@@ -118,10 +134,11 @@ class Resampling:
             weights = dirichlet_weights(rng, draws, self.cluster.max() + 1).take(self.cluster, 1)
         return weights if self.weights is None else weights * self.weights
 
-    def mean(self, values: Floats) -> tuple[float, float]:
-        """The weighted mean, and its standard error."""
-        mean = float(np.average(values, weights=self.weights))
-        totals = self.totals(values - mean)
+    def mean(self, scores: Floats) -> tuple[float, float]:
+        """Everyone's weighted total, for each patient who is described; and its standard error."""
+        share = self.share_described or np.nan
+        mean = float(np.average(scores, weights=self.weights)) / share
+        totals = self.totals(scores - mean * self.membership) / share
         return mean, float(
             totals.std() / np.sqrt(max(len(totals) - 1, 1)) * len(totals) / self.patients
         )

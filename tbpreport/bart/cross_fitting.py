@@ -79,6 +79,8 @@ def held_out_means(
 
     def learn(fold: Fold, seed: int, means: Floats) -> Iterator[None]:
         y, held = problem.outcome, fold.held
+        if problem.training is not None:
+            fold = replace(fold, training=fold.training[np.isin(fold.training, problem.training)])
         if scores is not None:
             trend = linear_trend(scores, a, y, fold.training)
             means[:, held], y = trend[:, held], y - np.choose(a, trend)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from tbpreport import wording
 from tbpreport.cautions import Caution, warning_on_failure
-from tbpreport.cohort.arms import arm_names, code_arms
+from tbpreport.cohort.arms import LEAST_IN_ARM, arm_names, code_arms
 from tbpreport.cohort.coding import (
     Codes,
     Pair,
@@ -23,7 +24,7 @@ from tbpreport.cohort.coding import (
     truth,
     typed_table,
 )
-from tbpreport.cohort.describe import ARMS
+from tbpreport.cohort.describe import ARMS, patients_of
 from tbpreport.cohort.design import DesignColumns, code_design
 from tbpreport.cohort.event_times import EVENT, EventTimes, Timing, code_status
 from tbpreport.cohort.limits import require_memory, require_size
@@ -31,6 +32,7 @@ from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.repeats import names_patients, repeat_cautions
 from tbpreport.cohort.screening import leak_cautions, parts_of, screen_covariate
 from tbpreport.cohort.sentinels import codes_beside_two_answers, sentinel_cautions
+from tbpreport.cohort.stacks import names_stack, refuse_stack
 from tbpreport.cohort.time_checks import check_times, read_times
 from tbpreport.cohort.timelines import (
     censoring_cautions,
@@ -39,7 +41,7 @@ from tbpreport.cohort.timelines import (
     refuse_episodes,
     timeline_cautions,
 )
-from tbpreport.errors import InputError, suggest
+from tbpreport.errors import InputError, require_choice, suggest
 from tbpreport.resampling import Flags, Resampling, members_of
 from tbpreport.wording.formats import counted, examples
 
@@ -80,6 +82,17 @@ class Cohort:
         return self.arm == np.arange(len(self.arms))[:, None]
 
     @property
+    def seen(self) -> Flags:
+        """Whose outcome is known. The others have NaN."""
+        return ~np.isnan(self.outcome)
+
+    @property
+    def arm_described(self) -> int | None:
+        """If the measures are of one arm's patients."""
+        counted = self.resampling.counted
+        return None if counted is None else int(self.arm[counted.argmax()])
+
+    @property
     def treatment(self) -> Flags:
         """Who is treated, where there are two arms."""
         if len(self.arms) > 2:
@@ -102,6 +115,7 @@ def build_cohort(
     design: DesignColumns | None = None,
     timing: Timing | None = None,
     arms: Sequence[object] = (),
+    missing_outcome: str = "refuse",
 ) -> Cohort:
     """Check the named columns and convert them. No row is dropped; missing covariates stay NaN."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
@@ -129,7 +143,8 @@ def build_cohort(
         table[cluster] = table[cluster].astype("category")
     if timing:
         read_times(table, outcome, timing, notes)
-    complete_rows(table, [outcome, treatment, *times, *design.values()], notes)
+    required = [*required_outcome(outcome, timing, missing_outcome, notes), treatment, *times]
+    complete_rows(table, [*required, *design.values()], notes, outcome=None if timing else outcome)
     codes = json.loads(frame.attrs.get("value_codes", "{}"))  # left by read_table
     return code_cohort(
         table, outcome, treatment, covariates, codes, notes,
@@ -139,7 +154,21 @@ def build_cohort(
 
 def is_clue(name: object) -> bool:
     """Whether a column that has no role may show that the table is not what it is taken for."""
-    return names_patients(name) or names_follow_up(name) or names_start(name) or name in _REDCAP
+    of_time = names_follow_up(name) or names_start(name)
+    return names_patients(name) or of_time or names_stack(name) or name in _REDCAP
+
+
+def required_outcome(
+    outcome: str, timing: Timing | None, missing_outcome: str, notes: Notes
+) -> list[str]:
+    """The outcome, unless it may be missing."""
+    require_choice("missing_outcome", missing_outcome, ("refuse", "weight"))
+    if timing and missing_outcome == "weight":
+        raise InputError(
+            f"With a time to an event, leave {notes.argument('missing_outcome')} out. Give a "
+            "patient who was lost as censored at their last contact, and they are weighted for."
+        )
+    return [outcome] * (missing_outcome == "refuse")
 
 
 def require_roles(
@@ -176,9 +205,18 @@ def require_roles(
 
 
 def complete_rows(
-    table: pd.DataFrame, required: Sequence[str], notes: Notes, *, drop: bool = False
+    table: pd.DataFrame,
+    required: Sequence[str],
+    notes: Notes,
+    *,
+    drop: bool = False,
+    outcome: str | None = None,
 ) -> pd.DataFrame:
-    """The rows that have every required value. Others are refused, unless `drop` is true."""
+    """The rows that have every required value. Others are refused, unless `drop` is true.
+
+    The `outcome` is named if its gaps could be weighted for.
+    """
+    refuse_stack(table, notes)
     missing = table[list(required)].isna()
     incomplete = missing.any(axis=1).to_numpy()
     if not incomplete.any():
@@ -196,6 +234,8 @@ def complete_rows(
             remedy = merging or "Check these columns."
             raise InputError(f"Every row has a missing value ({detail}). {remedy}")
         remedy = "--drop-incomplete" if notes.flags else f"frame.dropna(subset={list(required)})"
+        if outcome in gaps and not merging:
+            merging = wording.passage("remedies.weight_outcomes", flags=notes.flags)
         raise InputError(
             f"A required value is missing in {counted(dropped, 'row')} of {len(table):,} "
             f"({detail}), first in row {table.index[incomplete.argmax()]}. Fill them in, or leave "
@@ -239,7 +279,7 @@ def code_cohort(
     censored: Sequence[object] = (),
     arms: Sequence[object] = (),
 ) -> Cohort:
-    """The cohort from typed columns, in which the outcome and the treatment are complete.
+    """The cohort from typed columns, in which the treatment and any time to an event are complete.
 
     `table` also holds the columns of `id`, `design` and `timing`, and any others that are clues.
     """
@@ -254,16 +294,22 @@ def code_cohort(
         refuse_episodes(table, times, [n for n in table if n in groups or names_patients(n)])
         check_times(times, members, table.index, notes)
         y, binary, labels = 1.0 * (times.cause == EVENT), timing.target == "risk", labels | meanings
-    elif isinstance(coded := _outcome(table[outcome], event, stored, notes), Pair):
-        y, binary = coded.values, True
-        labels |= {"event": coded.one, "no_event": coded.zero}
     else:
-        y, binary = coded, False
-    columns, parts = {}, parts_of(y, binary, times)
+        y, seen = np.full(len(table), np.nan), _seen(table[outcome], members, notes)
+        coded = _outcome(table[outcome][seen], event, stored, notes)
+        y[seen], binary = (
+            coded.values if isinstance(coded, Pair) else coded,
+            isinstance(coded, Pair),
+        )
+        if isinstance(coded, Pair):
+            labels |= {"event": coded.one, "no_event": coded.zero}
+    known: Any = ~np.isnan(y) if np.isnan(y).any() else slice(None)
+    columns, parts = {}, parts_of(y[known], binary, times)
+    copied = [part.values for part in parts] if isinstance(known, slice) else [y]
     for name in covariates:
         column = table[name]
         column = column.cat.remove_unused_categories() if is_category(column) else column
-        screen_covariate(column, members_of(a), [part.values for part in parts], notes)
+        screen_covariate(column, members_of(a), copied, notes)
         columns[name] = column.array if is_category(column) else column.to_numpy()
     _require_room(len(table), columns)
     x = pd.DataFrame(columns, index=table.index)
@@ -274,11 +320,16 @@ def code_cohort(
     )
     clues = others[[name for name in others if names_follow_up(name) and not timing]]
     checks = {
-        "leaks": leak_cautions(x, a > 0, parts),
+        "leaks": leak_cautions(x.iloc[known], a[known] > 0, parts),
         "repeats": repeat_cautions(
-            x, a, y, others[identifiers], id is not None, resampling.cluster
+            x,
+            a,
+            np.nan_to_num(y, nan=np.inf),
+            others[identifiers],
+            id is not None,
+            resampling.cluster,
         ),
-        "censoring": censoring_cautions(outcome, y, clues, covariates),
+        "censoring": censoring_cautions(outcome, y[known], clues.iloc[known], covariates),
         "timelines": timeline_cautions(times, a, named, table, notes) if times else (),
     }
     for subject, check in checks.items():
@@ -299,6 +350,20 @@ def code_cohort(
         times,
         named,
     )
+
+
+def _seen(column: pd.Series, members: Mapping[str, Flags], notes: Notes) -> Flags:
+    """Who has the outcome. Any others are counted, by arm."""
+    if (seen := column.notna().to_numpy()).all():
+        return seen
+    for arm in (arm for arm, own in members.items() if (own & seen).sum() < LEAST_IN_ARM):
+        raise InputError(
+            f"Fewer than {LEAST_IN_ARM} {patients_of(arm)} have a value of {column.name!r}, and so "
+            "few cannot stand for the rest. Check that it is the right column."
+        )
+    by_arm = [(arm, (own & ~seen).sum(), own.sum()) for arm, own in members.items()]
+    notes.caution("outcomes_weighted", {"column": column.name}, values={"by_arm": by_arm})
+    return seen
 
 
 def _outcome(

@@ -4,7 +4,8 @@ Arms are numbered from 0, the untreated first. For arm k, a patient's mean outco
 
     the estimand = E[ Σ contrast[k] · μ[k] ]  over the population.
 
-A rule's contrast differs between patients, and may also count the outcome that they did have.
+A rule's contrast differs between patients, and may also count the outcome that they did have. Where
+one arm is the population, the other's patients have no contrast, and only their residuals count.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,8 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.estimation.outcomes.basic import Outcome
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,14 @@ class Trait:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Whom the measures describe: the cohort's `rows` that have none of the `exclusions`."""
+    """Whom the measures describe: the cohort's `rows` that have none of the `exclusions`.
+
+    With an `arm`, they describe only its patients, and the others serve for comparison.
+    """
 
     rows: NDArray[np.bool_] | slice = field(default_factory=lambda: slice(None))
     exclusions: tuple[Trait, ...] = ()
+    arm: int | None = None
 
     @property
     def is_restricted(self) -> bool:
@@ -49,44 +53,40 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Estimand:
-    """An outcome, a contrast and a population.
+    """What each patient's means, and their own outcome, add to it.
 
     Attributes
     ----------
-    outcome
-        As it was observed, in the population's rows.
     contrast
         The coefficient of each arm's mean, for everyone or as (arm, patient).
     observed, offset
         The coefficient of a patient's own outcome, and an amount that is simply added.
     expected
-        If the contrast depends on the arm received, its mean given the covariates.
+        If the contrast depends on the arm received, the coefficient of a weighted residual.
 
     Examples
     --------
-    >>> outcome = Outcome(np.array([1.0, 3.0]), np.array([False, True]))
-    >>> fall = Estimand.of_arms(outcome, {0: 1, 1: -1}, Population())
-    >>> fall.of(np.array([[5.0, 6.0], [3.0, 6.0]]))
+    >>> Estimand.of_arms([1, -1]).of(np.array([[5.0, 6.0], [3.0, 6.0]]))
     array([2., 0.])
     """
 
-    outcome: Outcome
     contrast: NDArray
-    population: Population
     observed: Floats | float = 0.0
     offset: Floats | float = 0.0
     expected: Floats | None = None
 
     @classmethod
-    def of_arms(cls, outcome: Outcome, terms: dict[int, int], population: Population) -> "Estimand":
-        """From coefficients by arm: {k: 1} is arm k's mean, had everyone been in it."""
-        arms = range(max(int(outcome.arm.max()), *terms) + 1)
-        return cls(outcome, np.array([terms.get(arm, 0) for arm in arms]), population)
+    def of_arms(cls, coefficients: list[int], counted: Flags | None = None) -> "Estimand":
+        """[0, 1] is the second arm's mean, had everyone who is `counted` been in it."""
+        contrast = np.array(coefficients)
+        if counted is None:
+            return cls(contrast)
+        return cls(np.outer(contrast, counted).astype(np.float32), expected=contrast)
 
     def of(self, means: NDArray) -> NDArray:
-        """Each patient's value of a common contrast, from (arm, ..., patient) means."""
-        terms = zip(self.contrast.tolist(), means, strict=True)
-        first, *others = (own * mean for own, mean in terms if own)
+        """Each patient's value of the contrast, from (arm, ..., patient) means."""
+        terms = zip(self.contrast.astype(means.dtype), means, strict=True)
+        first, *others = (own * mean for own, mean in terms if own.any())
         for term in others:
             first += term
         return first

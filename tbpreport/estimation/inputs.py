@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from tbpreport.cohort.coding import require_aligned, show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.describe import ARMS
+from tbpreport.cohort.stacks import Stack
 from tbpreport.errors import InputError, require_choice, require_positive, require_whole
 from tbpreport.estimation.measures.planning import MAX_POINTS
 from tbpreport.estimation.outcomes.basic import Outcome
@@ -24,6 +25,7 @@ from tbpreport.resampling import Floats
 from tbpreport.wording.formats import examples
 
 CHECKS = ("convergence", "overlap", "cross_check")
+POPULATIONS = ("all", "overlap", *ARMS)
 ROUNDING = 1e-13  # relative to the largest prediction
 MAX_PREDICTORS, MAX_MODELS = 200, 10  # the second, where each has a rule
 PerPatient: TypeAlias = ArrayLike | Callable[[pd.DataFrame], Any]
@@ -54,7 +56,7 @@ class Asked:
     progress: bool | None
 
     def __post_init__(self) -> None:
-        require_choice("population", self.population, ("all", "overlap"))
+        require_choice("population", self.population, POPULATIONS)
         for check in self.checks:
             require_choice("A check", check, CHECKS)
         for name in ("tolerance", "arm_tolerance", "bandwidth"):
@@ -116,6 +118,7 @@ def predict(
     outcome: Outcome | None = None,
     sign: int = 1,
     named_arms: Sequence[str] = (),
+    stack: Stack | None = None,
 ) -> Predicted:
     """A finite number for each patient that suits the outcome. A function gets each table.
 
@@ -134,8 +137,9 @@ def predict(
         pair: {name: [] for name in predictions} for pair in combinations(range(len(names)), 2)
     }
     arms: dict[str, dict[str, list[Floats]]] = {}
-    for table in tables:
+    for number, table in enumerate(tables):
         for name, given in predictions.items():
+            given = stack.select(given, number) if stack else given
             given, what = (
                 given(table) if callable(given) and outcome else given,
                 f"Prediction {name!r}",
@@ -240,7 +244,7 @@ def merge_rounding(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def require_arms(cohort: Cohort, min_per_arm: int) -> None:
     """Raise if an arm is so small that even the mean benefit would tell of its outcomes."""
-    for name, arm in reversed(list(zip(cohort.arms, cohort.members, strict=True))):
+    for name, arm in reversed(list(zip(cohort.arms, cohort.members & cohort.seen, strict=True))):
         if arm.sum() < min_per_arm:
             where = f"in arm {name!r}" if cohort.named_arms else name
             raise InputError(
@@ -249,8 +253,13 @@ def require_arms(cohort: Cohort, min_per_arm: int) -> None:
             )
 
 
-def require_threshold_by_arm(threshold: float | None, named_arms: Sequence[str]) -> None:
-    """Raise if one threshold is given, where it could belong to any arm."""
+def require_suits_arms(named_arms: Sequence[str], threshold: float | None, population: str) -> None:
+    """Raise if what is asked has no meaning where the arms are listed."""
+    if named_arms and population in ARMS:
+        raise InputError(
+            f"Among listed arms nobody is simply {population}. Compare two arms as treated and "
+            "untreated, or choose another population."
+        )
     if named_arms and threshold is not None:
         raise InputError(
             "With listed arms, each has its own threshold. Give those as arm_thresholds, or a "

@@ -148,11 +148,11 @@ def _run(
         rng = np.random.default_rng([seed, _PATIENT_STREAM, chain])
         schemes.append((replace(resampling, cluster=None), rng))
     batch: list[list[NDArray]] = []
-    measured = 0
+    measured, described = 0, subject.resampling.membership
     for start, stop in chunks(subject.draws, len(order)):
         drawn = subject.read(chain, start, stop)
         if subject.sample and benefit.scores.cross_fitted:
-            means = subject.sample.fit.sign * drawn.mean(axis=2, dtype=float)
+            means = subject.sample.fit.sign * drawn.mean(axis=2, dtype=float, where=described)
             uncorrected[start:stop] = np.transpose([b - a for a, b in combinations(means, 2)])
         weights = [scheme.bootstrap(rng, stop - start) for scheme, rng in schemes]
         batch.append([])
@@ -210,31 +210,37 @@ def _tasks(
     seed: int,
 ) -> Iterator[_Task]:
     """For patients in this `order`, which the `resampling` has too."""
-    mass, clusters = resampling.mass, resampling.cluster
+    clusters = resampling.cluster
     units = np.arange(len(order)) if clusters is None else clusters
     units = np.random.default_rng([seed, _FOLD_STREAM]).permutation(units.max() + 1)[units]
     for target, variables in estimable.items():
         for name, predictions in target.predictions.items():
             place, h = Place(target, name), predictions.values[imputation][order]
-            yield _Task(place, _measurer(place, h, mass))
+            yield _Task(place, _measurer(place, h, resampling))
             if "recalibration" in target.measures:
-                yield _Task(place, Recalibrator(h, units))
+                yield _Task(place, Recalibrator(h, units, resampling.counted))
             for variable, levels in variables.items():
                 split = subject.splits[variable]
                 by_patient = clusters is not None and split.resampling.cluster is None
                 for level in levels:
                     rows = np.flatnonzero(split.levels[level][imputation][order])
                     own = Place(target, name, variable, level)
-                    yield _Task(own, _measurer(own, h[rows], mass[rows]), rows, by_patient)
+                    yield _Task(own, _measurer(own, h, resampling, rows), rows, by_patient)
 
 
-def _measurer(place: Place, h: Floats, mass: Floats) -> Mean | Scalars:
+def _measurer(
+    place: Place, h: Floats, resampling: Resampling, rows: Any = slice(None)
+) -> Mean | Scalars:
     target, layout = place.target, place.target.layouts.get(place.predictor)
+    mass, counted = (
+        resampling.mass[rows],
+        None if resampling.counted is None else resampling.counted[rows],
+    )
     if layout is None:
-        return Mean(mass)
+        return Mean(mass, counted)
     if place.variable is not None:
-        return Scalars(h, mass, layout, IN_SUBGROUPS)
-    return Measurer(h, mass, layout, target.measures, steady=not target.scores.cross_fitted)
+        return Scalars(h[rows], mass, layout, IN_SUBGROUPS, counted)
+    return Measurer(h, mass, layout, target.measures, counted, not target.scores.cross_fitted)
 
 
 def _floors(subject: Subject, place: Place) -> Draws:
@@ -246,7 +252,7 @@ def _floors(subject: Subject, place: Place) -> Draws:
     h, rows = target.predictions[place.predictor].values[0], cast(Any, slice(None))
     if place.variable is not None:
         rows = subject.splits[place.variable].levels[str(place.level)][0]
-    measurer = _measurer(place, h[rows], subject.resampling.mass[rows])
+    measurer = _measurer(place, h, subject.resampling, rows)
     errors = [measurer.standard_errors(variance[rows]) for variance in variances]
     further = measurer.standard_errors(np.broadcast_to(target.scores.remainder, len(h))[rows])
     return {

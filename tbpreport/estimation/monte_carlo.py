@@ -114,11 +114,11 @@ def _variances(subject: Subject, benefit: Target) -> dict[tuple[str, str], dict[
 
 def _estimate(measure: str, h: Floats, scores: CrossFitted, resampling: Resampling) -> _Estimate:
     """Each variance is a sum of the patients' parts."""
-    joint = Joint.of_patients(h, scores.values, resampling.mass)
+    joint = Joint.of_patients(h, scores.values, resampling.mass, resampling.membership)
     estimate = MEASURES[measure].formula(joint).item()
     by_level = cast(Any, MEASURES[measure].weights)(joint)
-    weights = by_level[np.searchsorted(joint.levels, h)] / len(h)
+    weights = by_level[np.searchsorted(joint.levels, h)] / len(h) / resampling.share_described
     slope = estimate if measure == "calibration_slope" else 0
-    line = joint.mean + slope * (h - joint.mean_prediction)
+    line = (joint.mean + slope * (h - joint.mean_prediction)) * resampling.membership
     within = np.sum(resampling.totals(weights * (scores.values - line)) ** 2)
     return _Estimate(estimate, within, *((resampling.mass * weights) ** 2 @ scores.noise.T))

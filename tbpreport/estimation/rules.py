@@ -49,16 +49,14 @@ class Rule:
 
     def outcome(self) -> Target:
         """The mean outcome under the rule."""
-        observed, population = self.sample.observed, self.sample.population
+        received = self.sample.cohort.arm
 
         def estimand(number: int) -> Estimand:
-            contrast, own, expected = self.strategy(number).terms(
-                observed.arm, self.practice(number)
-            )
-            return Estimand(observed, contrast, population, own, 0.0, expected)
+            contrast, own, expected = self.strategy(number).terms(received, self.practice(number))
+            return Estimand(contrast, own, 0.0, expected)
 
         def predicted(number: int) -> Floats:
-            return np.choose(self.strategy(number).given(observed.arm), self.predicted[number])
+            return np.choose(self.strategy(number).given(received), self.predicted[number])
 
         return self._mean(estimand, self._each(predicted))
 
@@ -115,7 +113,7 @@ class Rule:
     def _gain(self, other: Other, net: bool, number: int) -> Estimand:
         burden = self._difference(net * self.choosing.thresholds, other, number)
         both, sample = (self.strategy(number), other(number)), self.sample
-        return gain_of(both, sample.observed, self.practice(number), sample.fit.sign, -burden)
+        return gain_of(both, sample.cohort.arm, self.practice(number), sample.fit.sign, -burden)
 
 
 @dataclass(frozen=True, eq=False)

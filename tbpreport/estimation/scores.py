@@ -4,11 +4,12 @@ The plug-in score of arm k is the model's μ[k]. The one-step score adds the pat
 
     G[k] = μ[k] + 1(A = k) · w · (y - μ[k]),  with w = 1 / P(A = a | x, z).
 
-An estimand's score is its contrast of the G[k].
+An estimand's score is its contrast of the G[k]. Among the patients of one arm t, only they have the
+term μ[k], and w is P(A = t | x, z) / P(A = a | x, z).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
 from typing import ClassVar, NamedTuple, Protocol
@@ -97,7 +98,15 @@ class Sample:
 
     @cached_property
     def cohort(self) -> Cohort:
-        return self.fit.cohort.subset(self.rows)
+        cohort, arm = self.fit.cohort.subset(self.rows), self.population.arm
+        if arm is None:
+            return cohort
+        return replace(cohort, resampling=replace(cohort.resampling, counted=cohort.arm == arm))
+
+    @cached_property
+    def first(self) -> Cohort:
+        """The same, with the first imputation's covariates."""
+        return replace(self.cohort, covariates=self.fit.completed[0].covariates.iloc[self.rows])
 
     @cached_property
     def observed(self) -> Outcome:
@@ -120,10 +129,8 @@ class Sample:
 
     def weights_from(self, propensity: Floats) -> Weights:
         possible = (propensity > 0) & (True if self.eligible is None else self.eligible)
-        cohort = self.cohort
-        return inverse_probability_weights(
-            propensity, cohort.arm, cohort.resampling.weights, possible
-        )
+        arm, sampling = self.cohort.arm, self.cohort.resampling.weights
+        return inverse_probability_weights(propensity, arm, sampling, possible, self.population.arm)
 
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
         """Draws of μ, as (arm, draw, patient)."""
@@ -161,8 +168,11 @@ class Sample:
         stacked = terms @ np.linalg.lstsq(received, outcome.values)[0]
         sizes, propensity = np.bincount(outcome.arm)[:, None], self.propensities[0]
         caps = sizes.sum() / np.sqrt(sizes)  # as in `inverse_probability_weights`
-        w = 1 / np.maximum(propensity, 1 / caps)
-        return w * outcome.variance_at(stacked) + (w - 1) * (stacked - means) ** 2
+        w, misfit = 1 / np.maximum(propensity, 1 / caps), (stacked - means) ** 2
+        if (arm := self.population.arm) is None:
+            return w * outcome.variance_at(stacked) + (w - 1) * misfit
+        w, other = w * propensity[arm], np.arange(len(w))[:, None] != arm
+        return propensity[arm] * (w * outcome.variance_at(stacked) + other * (w + 1) * misfit)
 
     @cached_property
     def leans_on_model(self) -> bool:
@@ -202,6 +212,7 @@ class Scores:
     cross_fitted: Callable[[int], CrossFitted] | None = None  # by imputation, if corrected
     weights: Floats | float = 1.0  # of each patient's outcome in their score
     residual_weights: Floats | float = 0.0  # the part of those that is an inverse propensity
+    seen: Flags | bool = True  # whose outcome is known
     cautions: tuple[Caution, ...] = (Caution("uncorrected"),)
 
 
@@ -224,8 +235,8 @@ class PlugIn:
     checks: ClassVar[tuple[str, ...]] = ()
 
     def scores(self, sample: Sample, estimands: ByImputation) -> Scores:
-        estimand = estimands(0)
-        return Scores(lambda means, _: estimand.of(means), estimand.of(sample.pilot))
+        estimand, seen = estimands(0), sample.cohort.seen
+        return Scores(lambda means, _: estimand.of(means), estimand.of(sample.pilot), seen=seen)
 
 
 class OneStep:
@@ -259,8 +270,9 @@ class OneStep:
             * outcome.variance(sample.held_out(0), resampling.mass),
             remainder=np.mean(remainders, axis=0),
             cross_fitted=partial(_cross_fitted, sample, estimands),
-            weights=np.abs(first.outcome_weights),
-            residual_weights=np.abs(first.residual_weights),
+            weights=np.abs(first.outcome_weights) * outcome.weights,
+            residual_weights=np.abs(first.residual_weights) * outcome.weights,
+            seen=sample.cohort.seen,
             cautions=(Caution("model_dependent"),) if sample.leans_on_model else (),
         )
 
@@ -276,6 +288,8 @@ def _cross_fitted(sample: Sample, estimands: ByImputation, imputation: int) -> C
     e = nuisance.propensity()
     chance = np.choose(nuisance.cohort.arm, e.mean)
     variance = np.choose(nuisance.cohort.arm, np.broadcast_to(e.variance, e.mean.shape))
+    if (arm := sample.population.arm) is not None:  # the weights are 1, or odds
+        variance = variance * (nuisance.cohort.arm != arm) / e.mean[arm] ** 2
     of_weights = (variance / chance**2)[sample.rows] * ~sample.weights[imputation].capped
     of_means = np.broadcast_to(nuisance.held_out().variance, e.mean.shape)[:, sample.rows]
     noise = [

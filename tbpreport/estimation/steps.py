@@ -117,7 +117,7 @@ class Steps:
         errors, h = errors[:, central], curve.h[central]
         if not covered or not len(h):  # what is unseen counts as a point that is unknown
             errors, h = np.column_stack([errors, np.full(len(errors), np.nan)]), np.r_[h, np.nan]
-        constant = np.ptp(predictions.values) == 0
+        constant = np.ptp(predictions.described) == 0
         slope = np.zeros(1) if constant else (measures.calibration_slope.draws - 1) * predictions.sd
         extreme = predictions.behind_spread < LEAST_BEHIND_SLOPE
         return cls(

@@ -20,10 +20,9 @@ from tbpreport.cohort.arms import LEAST_IN_ARM
 from tbpreport.cohort.coding import require_aligned, show, truth
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.errors import InputError, suggest
-from tbpreport.estimation.estimand import Estimand, Population
+from tbpreport.estimation.estimand import Estimand
 from tbpreport.estimation.inputs import ROUNDING, require_possible
 from tbpreport.estimation.outcomes import outcome_of
-from tbpreport.estimation.outcomes.basic import Outcome
 from tbpreport.resampling import Arms, Flags, Floats
 
 
@@ -117,15 +116,15 @@ class Choosing:
 
 def gain_of(
     strategies: tuple[Strategy, Strategy],
-    outcome: Outcome,
+    received: Arms,
     practice: Floats,
     sign: int,
     offset: Floats | float = 0.0,
 ) -> Estimand:
     """The first's benefit over the second, plus each patient's `offset`."""
-    first, second = (strategy.terms(outcome.arm, practice) for strategy in strategies)
+    first, second = (strategy.terms(received, practice) for strategy in strategies)
     contrast, observed, expected = (sign * (a - b) for a, b in zip(first, second, strict=True))
-    return Estimand(outcome, contrast, Population(), observed, offset, expected)
+    return Estimand(contrast, observed, offset, expected)
 
 
 def _by_number(what: str, given: Any, cohort: Cohort) -> dict[int, Any]:

@@ -105,7 +105,9 @@ def compare(
             },
             difference=difference,
             count_smaller_arm=(
-                subject.splits[variable].smaller_arm(level, target.sides) if subject.rules else None
+                subject.splits[variable].smaller_arm(level, target.informing)
+                if subject.rules
+                else None
             ),
         )
 
@@ -137,7 +139,7 @@ def _within(h: Predictions, rows: NDArray[np.bool_]) -> Predictions:
 def _is_sparse(subject: Subject, target: Target, rows: NDArray[np.bool_]) -> bool:
     """By the rule that denies a whole cohort its verdict."""
     weights = subject.resampling.mass * target.scores.weights
-    arms = [rows & side for side in target.sides] or [rows]
+    arms = [rows & side for side in target.informing] or [rows]
     if not all(weights[arm].any() for arm in arms):
         return True
     rarer = outcome_of(subject.sample.cohort.subset(rows)).rarer_share if subject.sample else None

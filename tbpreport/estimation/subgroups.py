@@ -12,6 +12,7 @@ from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import is_category, require_aligned, show
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
+from tbpreport.cohort.stacks import Stack
 from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.resampling import Flags, Resampling
@@ -66,7 +67,10 @@ class Split:
 
 
 def columns_of(
-    subgroups: Subgroups, frames: Sequence[pd.DataFrame], cohort: Cohort | None
+    subgroups: Subgroups,
+    frames: Sequence[pd.DataFrame],
+    cohort: Cohort | None,
+    stack: Stack | None = None,
 ) -> dict[str, list[pd.Series]]:
     """Each variable's checked column, in each of the completed `frames`."""
     columns, index = {}, frames[0].index
@@ -75,14 +79,18 @@ def columns_of(
         if not isinstance(name, str):
             raise InputError(f"A subgroup's name must be text, and {name!r} is not. Rename it.")
         if isinstance(subgroups, Mapping | pd.DataFrame):
-            given: Any = subgroups[name]
+            whole: Any = subgroups[name]
+            each = [
+                stack.select(whole, number) if stack else whole for number in range(len(frames))
+            ]
+            given = each[0]
             if np.shape(given) != (len(index),):
                 raise InputError(
                     f"Subgroup {name!r} has shape {np.shape(given)}, but there are {len(index):,} "
                     "patients. Give one value per patient, in the cohort's order."
                 )
             require_aligned(f"Subgroup {name!r}", given, index)
-            columns[name] = [pd.Series(given)] * len(frames)
+            columns[name] = list(map(pd.Series, each))
         else:
             _require_baseline(name, frames[0], cohort)
             columns[name] = [frame[name] for frame in frames]

@@ -71,7 +71,7 @@ class Subject:
     def estimable(self, target: Target, asked: Asked) -> dict[str, list[str]]:
         """The levels of each variable that are measured, the reference first."""
         fewest, splits = asked.min_per_arm if self.sample else 0, self.splits.items()
-        return {name: own.estimable(target.sides, fewest) for name, own in splits}
+        return {name: own.estimable(target.informing, fewest) for name, own in splits}
 
 
 def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
@@ -79,14 +79,16 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     asked.require_possible(outcome_of(fit.cohort))
     predicted.require_arms_for(asked.arm_tolerance)
     names, named = fit.cohort.arms, fit.cohort.named_arms
-    inputs.require_threshold_by_arm(asked.threshold, named)
+    inputs.require_suits_arms(named, asked.threshold, asked.population)
     choosing = Choosing.of(
         fit.frame, fit.cohort, asked.margin, asked.arm_thresholds, asked.ineligible
     )
-    columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort)
+    columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort, fit.stack)
     population = Population()
     if asked.population == "overlap":
         population = overlapping(fit.cohort, fit.propensities().mean(axis=0), choosing.eligible)
+    elif asked.population in ARMS:
+        population = Population(arm=ARMS.index(asked.population))
     choosing = replace(choosing, eligible=choosing.eligible[:, population.rows])
     sample = Sample(fit, population, choosing.eligible)
     inputs.require_arms(sample.cohort, asked.min_per_arm)
@@ -95,7 +97,9 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     def target(
         terms: dict[int, int], values: Mapping[str, Floats], measures: tuple[str, ...], asked: Asked
     ) -> Target:
-        estimand = Estimand.of_arms(outcome, terms, population)
+        estimand = Estimand.of_arms(
+            [terms.get(k, 0) for k in range(len(names))], resampling.counted
+        )
         within = {name: h[:, population.rows] for name, h in values.items()}
         scores = asked.estimator.scores(sample, lambda imputation: estimand)
         return with_curves(scores, within, list(members[[*terms]]), resampling, measures, asked)
@@ -133,7 +137,9 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
 def from_array(draws: ArrayLike, predictions: Mapping[str, Prediction], asked: Asked) -> Subject:
     """Such draws come without outcomes, so they are the scores whatever the estimator."""
     if asked.population != "all":
-        raise InputError("Draws alone say nothing of overlap. Give a fit, or subset them yourself.")
+        raise InputError(
+            "Draws alone say nothing of the arms or their overlap. Give a fit, or subset them."
+        )
     if asked.margin or asked.arm_thresholds or asked.ineligible:
         raise InputError("Draws alone have no arms for a rule to choose among. Give a fit.")
     tau = inputs.check_draws(draws)

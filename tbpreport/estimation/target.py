@@ -29,6 +29,11 @@ class Target:
     in_subgroups: bool = False
     arms: tuple[str, ...] = ()  # the earlier and the later of a pair, if they are named
 
+    @property
+    def informing(self) -> list[Flags]:
+        """Those of each side whose outcome is known."""
+        return [side & self.scores.seen for side in self.sides]
+
 
 def with_curves(
     scores: Scores,
@@ -39,13 +44,13 @@ def with_curves(
     asked: Asked,
 ) -> Target:
     """Choose where each predictor's curves are computed."""
-    predictions = {name: Predictions(h, resampling.weights) for name, h in values.items()}
+    predictions = {name: Predictions(h, resampling.described) for name, h in values.items()}
     thresholds = asked.thresholds
     if thresholds is None:
         thresholds = default_thresholds(list(predictions.values()))
     spread = np.sort(scores.pilot).std(axis=1, dtype=float).mean()
-    noise = float(spread / np.sqrt(effective_size(resampling.mass)))
-    usual = Choices(asked.estimator.smoothing, noise, thresholds)
+    noise = float(spread / np.sqrt(effective_size(resampling.mass))) / resampling.share_described
+    usual = Choices(asked.estimator.smoothing, noise, thresholds, seen=scores.seen)
     choices = replace(
         usual,
         bandwidth=asked.bandwidth,

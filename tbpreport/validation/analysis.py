@@ -21,7 +21,7 @@ from tbpreport.estimation.inputs import (
     predict,
     require_arms,
     require_possible,
-    require_threshold_by_arm,
+    require_suits_arms,
 )
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
 from tbpreport.estimation.outcomes import outcome_of, require_engine
@@ -69,11 +69,12 @@ def _evaluate(fitted: Fit, predictions: dict[str, Any], options: Options) -> Res
         try:
             return attempt()
         except InputError:
-            if options.population == "all":
+            if options.population != "overlap":
                 raise
             cautions.append(Caution("population_not_restricted"))
             return attempt(population="all")
-    return attempt(estimator="paper", population="all", bandwidth=None)
+    whom = "all" if options.population == "overlap" else options.population
+    return attempt(estimator="paper", population=whom, bandwidth=None)
 
 
 def simulate_verdicts(options: Options, factors: Sequence[float], replicates: int) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     """The cohort with its warnings, and the predictions, checked."""
     arms = arm_names(options.named_arms)
     require_engine(options.engine, options.timing, len(arms), options.effect_trees)
-    require_threshold_by_arm(options.threshold, arms)
+    require_suits_arms(arms, options.threshold, options.population)
     reading = options.keywords(PREPARE)
     reading |= {"timing": options.timing, "arms": arms}
     reading["subgroups"] = [*options.subgroup, *options.ineligible.values()]

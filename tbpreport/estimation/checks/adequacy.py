@@ -69,9 +69,10 @@ def cluster_cautions(clusters: float) -> Iterator[Caution]:
 
 def reversal_cautions(name: str, untreated: Floats, cohort: Cohort) -> Iterator[Caution]:
     """Predictions for the untreated that fall as the event grows commoner, as survival does."""
-    if "event" not in cohort.labels or not np.ptp(untreated) or not np.ptp(cohort.outcome):
+    untreated, y = untreated[cohort.seen], cohort.outcome[cohort.seen]
+    if "event" not in cohort.labels or not np.ptp(untreated) or not np.ptp(y):
         return
-    if np.corrcoef(untreated, cohort.outcome)[0, 1] * np.sqrt(len(untreated)) < -CLEARLY:
+    if np.corrcoef(untreated, y)[0, 1] * np.sqrt(len(untreated)) < -CLEARLY:
         event = vars(Trait(str(cohort.outcome_name), "=", cohort.labels["event"]))
         facts = {"column": name, "event": event, "scale": outcome_of(cohort).scale}
         yield Caution("risk_reversed", facts)

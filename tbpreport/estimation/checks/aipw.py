@@ -49,29 +49,46 @@ class CrossCheck:
     truncated_weights: int | None  # None if withheld
 
 
-def aipw_scores(
+@dataclass(frozen=True, eq=False)
+class Regressions:
+    """Each patient's outcome, and their (arm, patient) means and chances by other folds' models."""
+
+    cohort: Cohort
+    y: Floats
+    means: Floats
+    propensity: Floats
+
+    def scores(self, eligible: Flags | None = None) -> tuple[Floats, int]:
+        """Doubly robust (arm, patient) scores, and the number of weights that were truncated."""
+        cohort, resampling = self.cohort, self.cohort.resampling
+        weights = inverse_probability_weights(
+            self.propensity, cohort.arm, resampling.weights, eligible, cohort.arm_described
+        )
+        residuals = cohort.members * weights.values * (self.y - self.means)
+        return self.means * resampling.membership + residuals, weights.truncated
+
+
+def design_of(cohort: Cohort, more: Iterable[NDArray] = (), count: int = 0) -> NDArray[np.float32]:
+    """An intercept, the covariates with their splines, and so many `more` columns."""
+    matrix, splines = encode(cohort.covariates)[0], bool(np.bincount(cohort.arm).min() >= 200)
+    return _design(chain(_columns(matrix, splines), more), len(matrix), matrix.shape[1] + count)
+
+
+def cross_fitted(
     cohort: Cohort,
     predictions: Floats,
     seed: int,
     threads: int | None = None,
     known: Floats | None = None,
-    eligible: Flags | None = None,
-) -> tuple[Floats, int]:
-    """Doubly robust (arm, patient) scores, from models of other folds; and the weights truncated.
+) -> Regressions:
+    """An arm's benefit may vary linearly with the (predictor, patient) predictions.
 
-    An arm's benefit may vary linearly with the (predictor, patient) predictions. The propensities
-    are fitted unless they are `known`.
+    The propensities are fitted unless they are `known`.
     """
     a, outcome, rng = cohort.arm, outcome_of(cohort), np.random.default_rng([seed, 3])
-    members, splines = cohort.members, bool(np.bincount(a).min() >= 200)
-    matrix = encode(cohort.covariates)[0]
+    members = cohort.members
     modifiers = _design(_columns(predictions.T, splines=False), len(a), len(predictions))
-    x = _design(
-        chain(_columns(matrix, splines), modifiers.T[1:]),
-        len(a),
-        matrix.shape[1] + len(predictions),
-    )
-    del matrix
+    x = design_of(cohort, modifiers.T[1:], len(predictions))
     most = TRAINING_VALUES // x.shape[1] // outcome.periods
     most = max(2 * most // len(members), 10 * x.shape[1])
     folds = list(cohort.resampling.folds(a, rng, FOLDS, most))
@@ -108,10 +125,7 @@ def aipw_scores(
     if known is None:
         gather(list(map(learn_propensity, folds)), threads)
     y, means = outcome.cross_fitted_by(regress, folds, cohort.resampling.mass, threads)
-    weights = inverse_probability_weights(
-        propensity.clip(1e-12, 1 - 1e-12), a, cohort.resampling.weights, eligible
-    )
-    return means + members * weights.values * (y - means), weights.truncated
+    return Regressions(cohort, y, means, propensity.clip(1e-12, 1 - 1e-12))
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +151,9 @@ class Comparer:
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
         return Comparison(
             resampling.patients,
-            None if predictions is None else resampling.mean(predictions[rows])[0],
+            None
+            if predictions is None
+            else resampling.mean(predictions[rows] * resampling.membership)[0],
             estimate,
             float(estimate - margin * error),
             float(estimate + margin * error),

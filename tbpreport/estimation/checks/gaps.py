@@ -19,7 +19,7 @@ def gap_cautions(cohort: Cohort, missing: str, imputations: int) -> Iterator[Cau
     gaps = cohort.covariates.isna()
     columns = list(gaps.columns[gaps.any()])
     counts = {"incomplete": gaps.any(axis=1).sum(), "patients": len(gaps)}
-    if missing == "impute":
+    if missing == "impute" and columns:
         yield Caution(
             "covariates_imputed", {"columns": columns, "imputations": imputations}, counts
         )
@@ -55,7 +55,7 @@ def prediction_cautions(name: str, h: Floats, cohort: Cohort, filled: Cohort) ->
 
 
 def _confounds(cohort: Cohort, name: str) -> bool:
-    known = cohort.covariates[name].notna().to_numpy()
+    known = cohort.covariates[name].notna().to_numpy() & cohort.seen
     x, a, y = (
         encode(cohort.covariates[[name]][known])[0],
         cohort.arm[known],

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import show
 from tbpreport.cohort.cohort import Cohort, encode
+from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
 from tbpreport.estimation.estimand import Population, Trait
 from tbpreport.estimation.fitting.nuisance import Weights
@@ -106,7 +107,7 @@ def assess_overlap(
     """Describe the two arms' propensities, their balance, and the levels that lack an arm.
 
     With an arm's `number`, that arm is the treated and all others are the untreated. Only where
-    it is itself absent or rare is then told.
+    it is itself absent or rare is then told. Where one arm is described, only the other's is.
     """
     treated = cohort.treatment if number is None else cohort.members[number]
     propensity = for_each_arm(propensity)[1 if number is None else number].clip(1e-9, 1 - 1e-9)
@@ -118,7 +119,7 @@ def assess_overlap(
         bins = np.searchsorted(edges[1:-1], scores)
         return Arm(
             len(scores),
-            effective_size((mass * weights.values)[arm]),
+            effective_size((cohort.resampling.mass * weights.values)[arm]),
             Predictions(scores[None], own).quantile([0.05, 0.25, 0.5, 0.75, 0.95]),
             np.bincount(bins, own, _BINS) / len(scores),
             None if own is None else np.bincount(bins, minlength=_BINS).astype(float),
@@ -127,6 +128,12 @@ def assess_overlap(
     mass = cohort.resampling.mass
     bounds, absences = _bounds(treated, mass), _absences(cohort, eligible, number)
     extreme = (propensity < bounds[0]) | (propensity > bounds[1]) & (number is None)
+    if (described := cohort.arm_described) is not None:
+        # A rare treatment leaves many untreated to compare with, even at 50 times its usual odds.
+        even = np.array([1, ODDS_RATIO]) / (1 + ODDS_RATIO)
+        bounds = np.array([min(bounds[0], even[0]), max(bounds[1], even[1])])
+        extreme = (propensity > bounds[1]) if described else (propensity < bounds[0])
+        absences, mass = _absences(cohort, None, 1 - described), mass * cohort.members[described]
     for absence, rows in absences:
         extreme &= ~rows | (absence.trait.relation != "ineligible")
     return Overlap(
@@ -134,7 +141,7 @@ def assess_overlap(
         treated=describe(treated),
         edges=edges,
         bounds=bounds,
-        share_extreme=float(np.mean(mass * extreme)),
+        share_extreme=float(np.mean(mass * extreme)) / cohort.resampling.share_described,
         truncated_weights=int((weights.capped & (treated | (number is None))).sum()),
         balance=tuple(_balance(cohort, treated, weights.values)),
         absent=tuple(absence for absence, _ in absences),
@@ -155,18 +162,30 @@ def overlapping(cohort: Cohort, propensity: Floats, eligible: Flags | None = Non
     for arm, could in zip(cohort.arms, () if eligible is None else eligible, strict=False):
         keep &= could
         exclusions += [Trait(None, "ineligible", arm)] * (not could.all())
-    for absence, rows in _absences(cohort):
-        if absence.expected >= EXPECTED and (rows & keep).any():
-            keep &= ~rows
-            exclusions.append(absence.trait)
-    if keep.any():
-        members, mass = cohort.members, keep * cohort.resampling.mass
-        extreme = keep & _rare(members, for_each_arm(propensity), mass).any(axis=0)
-        if extreme.any():
-            low, high = _bounds(members[1], mass)
-            ends = [float(f"{low:.2g}"), float(f"{high:.3g}")] if len(members) == 2 else None
-            keep &= ~extreme
-            exclusions.append(Trait(None, "outside", ends))
+    members, chances, rest = cohort.members, for_each_arm(propensity), np.ones(len(keep), bool)
+    limits: list[Floats] = []
+    while (members & rest).any(axis=1).all():  # leaving some out changes what is rare in the rest
+        again = bool(limits)
+        for absence, within in _absences(cohort.subset(rest) if again else cohort):
+            rows = np.isin(np.arange(len(keep)), np.flatnonzero(rest)[within])
+            large = absence.patients >= LEAST_SHARE * rest.sum() * again
+            if absence.expected >= EXPECTED and large and (rows & keep).any():
+                keep &= ~rows
+                exclusions.append(absence.trait)
+        if not keep.any():
+            break
+        mass = keep * cohort.resampling.mass
+        rare = keep & _rare(members, chances, mass)
+        cut = rare.any() and (rare @ mass).sum() > MOST_EXTREME * mass.sum() * again
+        limits.append(_bounds(members[1], mass) if cut else np.array([0.0, 1.0]))
+        keep &= ~(rare.any(axis=0) & cut)
+        if np.array_equal(keep, rest):
+            break
+        rest = keep.copy()
+    low, high = np.max(limits or [[0.0]], axis=0)[0], np.min(limits or [[1.0]], axis=0)[-1]
+    if low > 0:
+        ends = [float(f"{low:.2g}"), float(f"{high:.3g}")] if len(members) == 2 else None
+        exclusions.append(Trait(None, "outside", ends))
     if len(np.unique(cohort.arm[keep])) < len(cohort.arms):
         raise InputError(
             "No patients overlap: the covariates decide the treatment. Check for a covariate "
@@ -179,7 +198,8 @@ def overlapping_population(cohort: Cohort, propensity: Floats) -> tuple[NDArray[
     """Whom ``population="overlap"`` keeps.
 
     It leaves out each level or tail of a covariate that lacks an arm where chance would put 10 of
-    it, and then those whose odds of treatment are 50 times the rest's, or a fiftieth.
+    it, and then those whose odds of treatment are 50 times the rest's, or a fiftieth. It repeats
+    that while overlap among the rest would be called poor.
 
     Parameters
     ----------
@@ -204,8 +224,11 @@ def overlapping_population(cohort: Cohort, propensity: Floats) -> tuple[NDArray[
     return np.asarray(population.rows), passage("population", exclusions=population.exclusions)
 
 
-def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
-    n = overlap.treated.patients + overlap.untreated.patients
+def overlap_cautions(
+    overlap: Overlap, restricted: bool, described: int | None = None
+) -> Iterator[Caution]:
+    sizes = overlap.untreated.patients, overlap.treated.patients
+    n = sum(sizes) if described is None else sizes[described]
     found = [
         own
         for own in overlap.absent
@@ -226,15 +249,19 @@ def overlap_cautions(overlap: Overlap, restricted: bool) -> Iterator[Caution]:
         for own in (own for own in overlap.absent if own.expected >= EXPECTED / 2):
             lacking[own.covariate, own.arm] += own.patients
         weight = np.sqrt(size) * max(lacking.values(), default=0) / n
-        facts = {"restricted": restricted, "mild": not extreme and weight < SERIOUS_ABSENCE}
+        facts: dict[str, Any] = {
+            "restricted": restricted,
+            "mild": not extreme and weight < SERIOUS_ABSENCE,
+        }
         marked = not extreme and all(own.trait.relation == "ineligible" for own in found)
+        facts |= {} if described is None else {"described": ARMS[described]}
         yield Caution("poor_overlap", facts | ({"marked": True} if marked else {}), values=seen)
     noise = np.sqrt(1 / overlap.treated.effective_size + 1 / overlap.untreated.effective_size)
     if uneven := [row for row in overlap.balance if abs(row.after) > max(BALANCE_LIMIT, 3 * noise)]:
         worst = max(uneven, key=lambda row: abs(row.after))
         yield Caution("imbalance", values={"covariate": worst.covariate, "difference": worst.after})
     if overlap.truncated_weights:
-        counts = {"truncated": overlap.truncated_weights, "patients": n}
+        counts = {"truncated": overlap.truncated_weights, "patients": sum(sizes)}
         yield Caution("weights_truncated", counts=counts)
 
 

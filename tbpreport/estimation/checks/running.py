@@ -96,7 +96,7 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
         if all(caution.code != "risk_reversed" for caution in cautions):
             cautions += _reversal_cautions(subject, cohort)
     if subject.splits or asked.ineligible:
-        covariates = sample.fit.completed[0].subset(sample.rows).covariates
+        covariates = sample.first.covariates
         cautions += adjustment_cautions(subject.splits, covariates)
         cautions += _eligibility_cautions(sample, covariates)
     cautions += _size_cautions(sample, checks)
@@ -120,7 +120,8 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
 
 
 def _overlap(sample: Sample, arm: int | None = None) -> Overlap:
-    mean = np.mean([weights.values for weights in sample.weights], axis=0)
+    each = zip(sample.weights, sample.completed, strict=True)
+    mean = np.mean([weights.values * outcome.weights for weights, outcome in each], axis=0)
     pooled = Weights(mean, max(sample.weights, key=lambda own: own.truncated).capped)
     propensity = sample.propensities.mean(axis=0)
     return assess_overlap(sample.cohort, propensity, pooled, arm, sample.eligible)
@@ -128,7 +129,8 @@ def _overlap(sample: Sample, arm: int | None = None) -> Overlap:
 
 def _bias_scales(subject: Subject, sample: Sample) -> dict[Target, float]:
     squares = np.mean(sample.completed[0].residuals(sample.pilot) ** 2, axis=0)
-    w, mass = sample.weights[0].values, sample.cohort.resampling.weights
+    resampling = sample.cohort.resampling
+    w, mass = sample.weights[0].values / resampling.share_described, resampling.weights
     weights: dict[Target, Any] = {own: w * np.any(own.sides, 0) for own in subject.pairs.values()}
     weights |= {
         own.over_practice: own.over_practice.scores.weights for own in subject.rules.values()
@@ -144,16 +146,15 @@ def _cross_checks(
 ) -> Iterator[tuple[Target, aipw.CrossCheck]]:
     """AIPW beside BART, both on the first imputation. None if an arm is too small for folds."""
     fit, pairs = sample.fit, list(subject.pairs.values())
-    cohort, chains = fit.completed[0].subset(sample.rows), slice(fit.settings.chains)
-    if cohort.members.sum(axis=1).min() < aipw.LEAST_PER_ARM:
+    cohort, chains = sample.first, slice(fit.settings.chains)
+    if (cohort.members & cohort.seen).sum(axis=1).min() < aipw.LEAST_PER_ARM:
         return
     over_first = [
         h.values[0] for own in pairs[: len(cohort.arms) - 1] for h in own.predictions.values()
     ]
     known = sample.propensities[0] if fit.randomized else None
-    scores, truncated = aipw.aipw_scores(
-        cohort, np.array(over_first), seed, fit.settings.threads, known, sample.eligible
-    )
+    fitted = aipw.cross_fitted(cohort, np.array(over_first), seed, fit.settings.threads, known)
+    scores, truncated = fitted.scores(sample.eligible)
     tests = sum(
         1 + sum(len(own.group_edges) - 1 for own in pair.layouts.values()) for pair in pairs
     )
@@ -202,9 +203,7 @@ def _gap_cautions(subject: Subject, sample: Sample) -> Iterator[Caution]:
     predicted = [each for target in targets for each in target.predictions.items()]
     for name, h in predicted if fit.missing == "impute" else ():
         if len(h.values) > 1 and (h.values == h.values[0]).all():
-            yield from prediction_cautions(
-                name, h.values[0], sample.cohort, fit.completed[0].subset(sample.rows)
-            )
+            yield from prediction_cautions(name, h.values[0], sample.cohort, sample.first)
 
 
 def _scale_cautions(benefit: Target, sample: Sample, mean_benefit: Floats) -> Iterator[Caution]:
@@ -216,7 +215,7 @@ def _scale_cautions(benefit: Target, sample: Sample, mean_benefit: Floats) -> It
     for name, h in benefit.predictions.items():
         if abs(h.mean - mean_benefit.mean()) <= adequacy.CLEARLY * mean_benefit.std():
             continue
-        untreated = np.average(sample.mean_arms(0)[0], weights=sample.cohort.resampling.weights)
+        untreated = np.average(sample.mean_arms(0)[0], weights=sample.cohort.resampling.described)
         if not low <= untreated + sample.fit.sign * h.mean <= high:
             yield Caution("prediction_scale", {"column": name, "scale": sample.observed.scale})
 
@@ -225,7 +224,7 @@ def _size_cautions(sample: Sample, checks: Checks) -> Iterator[Caution]:
     cohort, restricted = sample.cohort, sample.population.is_restricted
     rarer, resampling = sample.observed.rarer_share, cohort.resampling
     sizes = {
-        arm: effective_size(resampling.mass[own])
+        arm: effective_size(resampling.mass[own & cohort.seen])
         for arm, own in reversed(list(zip(cohort.arms, cohort.members, strict=True)))
     }
     for arm, overlap in checks.by_arm.items():
@@ -237,6 +236,6 @@ def _size_cautions(sample: Sample, checks: Checks) -> Iterator[Caution]:
     if not cohort.named_arms:
         if checks.overlap:
             sizes = {arm: getattr(checks.overlap, arm).effective_size for arm in sizes}
-            yield from overlap_cautions(checks.overlap, restricted)
+            yield from overlap_cautions(checks.overlap, restricted, cohort.arm_described)
         yield from adequacy.size_cautions(sizes, rarer)
     yield from adequacy.cluster_cautions(resampling.effective_clusters(cohort.members))

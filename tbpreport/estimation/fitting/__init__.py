@@ -1,31 +1,21 @@
 """From a cohort to posterior draws of the benefit τ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from tbpreport.bart.protocol import LIMITS, Prior, Settings
-from tbpreport.cohort.arms import arm_names
-from tbpreport.cohort.cohort import Cohort, build_cohort
-from tbpreport.cohort.design import design_of
-from tbpreport.cohort.event_times import INTERVALS, timing_of
-from tbpreport.cohort.imputation.compatible import impute_cohort
-from tbpreport.cohort.limits import require_memory, require_room_for_draws
-from tbpreport.cohort.notes import Notes
-from tbpreport.errors import InputError, require_choice, require_whole
-from tbpreport.estimation.fitting.allocation import Known, known_propensities
-from tbpreport.estimation.fitting.fitted import IMPUTATIONS, sample_chains
+from tbpreport.bart.protocol import Prior
+from tbpreport.cohort.event_times import INTERVALS
+from tbpreport.estimation.fitting import archive
+from tbpreport.estimation.fitting.allocation import Known
 from tbpreport.estimation.fitting.fitted import Fit as Fit
-from tbpreport.estimation.fitting.nuisance import Nuisance
+from tbpreport.estimation.fitting.plan import Plan, further_plans
 from tbpreport.estimation.fitting.pooling import pool_chains as pool_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
-from tbpreport.estimation.measures.convergence import UNCORRECTED, Mixing, diagnose
-from tbpreport.estimation.outcomes import outcome_of, require_engine
-from tbpreport.parallel import available_cores, gather
 
 
 def fit(
@@ -59,6 +49,9 @@ def fit(
     dispersed: bool = False,
     missing: str = "impute",
     imputations: int | None = None,
+    imputed: str | None = None,
+    missing_outcome: str = "refuse",
+    further: Mapping[str, Mapping[str, Any]] | None = None,
     propensity: Known | None = None,
     propensity_covariate: bool = False,
     threads: int | None = None,
@@ -123,6 +116,16 @@ def fit(
         `evaluate` adds more, without chains, until the seed hardly matters. "learn" lets each
         split of the gibbs engine choose a side for them, and assumes that what was recorded, gaps
         included, holds all confounders. "refuse" raises an error.
+    imputed
+        The column that numbers your own imputations, if `frame` has them stacked: ".imp" from
+        mice, or "_mi_m" from Stata. Any rows numbered 0 are the data before imputation.
+    missing_outcome
+        "weight" lets the patients who have an outcome stand for those who lack it, doubly
+        robustly. It assumes that, given arm and covariates, the two have the same prognosis.
+    further
+        Other outcomes or horizons to fit, by name. Each has the arguments that differ, such as
+        ``{"horizon": 10}`` or ``{"outcome": "bled", "role": "harm"}``. A "negative_control" is an
+        outcome that treatment cannot affect. They share the propensity and any stacked imputations.
     propensity
         The probability of treatment, if it is known: one number, one for each patient, or a
         column's name. Or any of those for each arm, as in ``{"A": 0.5, "B": 0.25, "C": 0.25}``.
@@ -149,89 +152,38 @@ def fit(
     ...               higher_is="better", burn=100, draws=50, chains=2).benefit_draws().shape
     (2, 50, 500)
     """
-    if higher_is not in ("better", "worse"):
-        raise InputError(
-            f"higher_is is {higher_is!r}. Give 'better' if a higher outcome is good for the "
-            "patient, or 'worse' if it is bad."
-        )
-    lengths = {"burn": burn, "draws": draws, "thin": thin}
-    given: dict[str, Any] = {key: value for key, value in lengths.items() if value is not None}
-    settings = Settings(
-        trees=trees, chains=chains, seed=seed, prior=prior or Prior(), dispersed=dispersed,
-        threads=threads, effect_trees=effect_trees, automatic=not given and engine == "gibbs",
-        **given,
-    )  # fmt: skip
-    timing = timing_of(
-        Notes(), time, horizon=horizon, competing=competing, target=target, entry=entry,
-        time_unit=time_unit, intervals=intervals,
-    )  # fmt: skip
-    names = arm_names(arms)
-    require_engine(engine, timing, len(names), effect_trees)
-    design = design_of(cluster, weights)
-    cohort = build_cohort(frame, outcome, treatment, covariates, id, design, timing, names)
-    observed = outcome_of(cohort)
-    observed.require_resolved(outcome)
-    require_choice("missing", missing, ("impute", "learn", "refuse"))
-    given_count = imputations is not None
-    imputations = IMPUTATIONS if imputations is None else imputations
-    require_whole("imputations", imputations, *LIMITS["imputations"])
-    gaps = [str(name) for name, column in cohort.covariates.items() if column.isna().any()]
-    if gaps and missing == "refuse":
-        raise InputError(
-            f"Values are missing in {', '.join(map(repr, gaps))}. Fill them in, or set missing "
-            "to 'impute' or 'learn'."
-        )
-    known = known_propensities(propensity, frame, cohort, randomized)
-    running = min(threads or available_cores(), chains)
-    datasets = imputations if gaps and missing == "impute" else 1
-    require_memory(
-        *cohort.covariates.shape,
-        incomplete=len(gaps),
-        chains=running,
-        imputations=datasets,
-        periods=observed.periods,
-    )
-    require_room_for_draws(datasets * chains * settings.draws, trees + effect_trees)
-    completed: tuple[Cohort, ...] = (cohort,)
-    if gaps and missing == "impute":
-        completed = impute_cohort(cohort, range(imputations), seed, threads, progress)
-    nuisances = tuple(
-        Nuisance.of(one, settings, number, datasets, known and known.chances, propensity_covariate)
-        for number, one in enumerate(completed)
-    )
-    regressions = [nuisance.regression(settings) for nuisance in nuisances]
-    fitted = Fit(
-        cohort,
-        higher_is,
-        engine,
-        settings,
-        sample_chains(regressions, engine, 0, progress),
-        missing if gaps else "none",
-        propensity_covariate,
-        frame.copy(deep=False),
-        completed,
-        nuisances,
-        propensity_given=known is not None,
-        randomized=bool(randomized),
-        allocation=known,
-        _further=None if given_count or datasets == 1 else [],
-        own_imputations=bool(gaps) and missing == "impute",
-    )
-    while settings.automatic and fitted.should_lengthen([_mixing(fitted)]):
-        fitted = replace(fitted.lengthened(progress), _longer={})
-    return fitted
+    arguments = dict(locals())
+    plan = Plan.of(arguments)
+    others = further_plans(plan, further)  # so that nothing is sampled before all is checked
+    fitted = plan.sampled()
+    return replace(fitted, further={name: own.sampled(fitted) for name, own in others.items()})
 
 
-def _mixing(fitted: Fit) -> Mixing:
-    """Of each arm over the first, which needs no predictor. A few hundred draws a chain do."""
-    chains, draws, _ = fitted.shape
+def load_fit(folder: str | PathLike[str], frame: pd.DataFrame | None = None) -> Fit:
+    """Read the fit that `Fit.save` or `--save-fit` wrote. It gives the same numbers as before.
 
-    def means(chain: int) -> Iterator[NDArray]:
-        for at in range(0, draws, 4):
-            arms = fitted.posterior.arms(chain, at, at + 1)[:, 0]
-            yield fitted.sign * (arms[1:] - arms[0]).mean(axis=1, dtype=float)
+    Parameters
+    ----------
+    folder
+        Where it was saved.
+    frame
+        The table as it is now, if it has new columns to evaluate. It is refused if any patient or
+        any value that was fitted has changed.
 
-    chain_means = np.array(
-        gather([means(chain) for chain in range(chains)], fitted.settings.threads)
-    )
-    return Mixing.worst(UNCORRECTED, diagnose(chain_means, len(fitted.completed)))
+    Returns
+    -------
+    Fit
+        With its further models, so that `evaluate` need fit none.
+
+    Examples
+    --------
+    >>> import tempfile, tbpreport
+    >>> frame = tbpreport.populations.ContinuousPopulation().sample(200, seed=1)  # synthetic
+    >>> model = dict(outcome="y", treatment="a", covariates=["x1"], higher_is="better")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tbpreport.fit(frame, **model, burn=5, draws=10, chains=1).save(folder)
+    ...     tbpreport.load_fit(folder, frame.assign(new=0.5)).shape
+    (1, 10, 200)
+    """
+    fitted: Fit = archive.read(Path(folder))
+    return fitted if frame is None else fitted.with_table(frame)

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import Pooled, Posterior, Settings
+from tbpreport.cohort.coding import require_same
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.imputation.compatible import impute_cohort
+from tbpreport.cohort.stacks import Stack
 from tbpreport.errors import InputError
+from tbpreport.estimation.fitting import archive
 from tbpreport.estimation.fitting.allocation import Allocation
 from tbpreport.estimation.fitting.nuisance import Nuisance
 from tbpreport.estimation.measures.convergence import LEAST_ESS, Mixing
@@ -51,6 +57,11 @@ class Fit:
     allocation: Allocation | None = field(default=None, repr=False)  # the propensities, if known
     _further: list[Nuisance] | None = field(default=None, repr=False)  # None if none may be added
     _longer: dict[int, Posterior] = field(default_factory=dict, repr=False)  # by thinning
+    stack: Stack | None = field(default=None, repr=False)  # the user's own imputations
+    further: dict[str, "Fit"] = field(default_factory=dict, repr=False)  # other outcomes, by name
+    role: str = "outcome"  # or, as one of those, "harm" or "negative_control"
+    columns: tuple[Any, ...] = field(default=(), repr=False)  # of the table, that it rests on
+    record: dict[str, Any] = field(default_factory=dict, repr=False)  # the command line's options
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -73,11 +84,32 @@ class Fit:
 
     def completed_frames(self) -> Iterator[pd.DataFrame]:
         """The table that was fitted, with each imputation's covariates filled in."""
-        for nuisance in self.nuisances:
+        if self.stack:
+            yield from self.stack.tables()
+        for nuisance in () if self.stack else self.nuisances:
             frame = self.frame.copy(deep=False)
             for name in self.cohort.covariates.columns[self.cohort.covariates.isna().any()]:
                 frame[name] = nuisance.cohort.covariates[name].array
             yield frame
+
+    def with_table(self, frame: pd.DataFrame) -> "Fit":
+        """With a table that may have new columns, but is the same in all that was fitted."""
+        further = {name: own.with_table(frame) for name, own in self.further.items()}
+        require_same(self.stack.table if self.stack else self.frame, frame, self.columns)
+        if self.stack is None:
+            return replace(self, frame=frame.copy(deep=False), further=further)
+        stack = replace(self.stack, table=frame.copy(deep=False))
+        return replace(self, frame=stack.incomplete(), stack=stack, further=further)
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the fit, for `tbpreport.load_fit`. **The file holds patient-level data.**
+
+        Keep it wherever the cohort is kept, and apart from any result that is to be shared.
+        """
+        archive.require_possible(Path(folder), self.engine, overwrite)
+        for own in (self, *self.further.values()):
+            own.held_out_arms()  # and so every model that `evaluate` needs
+        archive.write(self, Path(folder))
 
     def propensities(self) -> NDArray[np.float64]:
         """The propensity score as (imputation, patient). Its model is fitted on first use.

@@ -16,7 +16,7 @@ from tbpreport.resampling import Arms, Flags, Floats, for_each_arm, members_of
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Inverse probability weights that add up to the number of patients in each arm."""
+    """Inverse probability weights. In each arm they add up to the patients who are described."""
 
     values: Floats  # (patient,)
     capped: NDArray[np.bool_]
@@ -27,19 +27,25 @@ class Weights:
 
 
 def inverse_probability_weights(
-    propensity: Floats, given: Arms, sampling: Floats | None = None, eligible: Flags | None = None
+    propensity: Floats,
+    given: Arms,
+    sampling: Floats | None = None,
+    eligible: Flags | None = None,
+    toward: int | None = None,
 ) -> Weights:
     """1 / P(the arm received), capped at the arm's mean weight times the root of its size.
 
     The cap (Ionides, 2008) is relative, so it suits a rare treatment as well as a common one.
     Means and totals follow the `sampling` weights, which have mean 1. An arm stands only for the
-    patients who are `eligible` for it, as (arm, patient).
+    patients who are `eligible` for it, as (arm, patient), or for those of the arm it is `toward`.
     """
     weights, members = 1 / np.choose(given, for_each_arm(propensity)), members_of(given)
     capped = np.zeros(len(given), bool)
     sampling = np.ones(len(given)) if sampling is None else sampling
+    weights *= 1 if toward is None else for_each_arm(propensity)[toward]
     for arm, could in zip(members, members | True if eligible is None else eligible, strict=True):
         mass, total = (sampling * could)[arm], len(arm) - sampling[~could].sum()
+        total = total if toward is None else sampling[members[toward]].sum()
         mean = min(np.average(weights[arm], weights=mass), total / mass.sum())
         cap = mean * np.sqrt(arm.sum())
         capped[arm] = weights[arm] > cap
@@ -57,6 +63,7 @@ class Nuisance:
     patience: Patience
     given: Floats | None = None  # the (arm, patient) propensities, if they are known
     as_covariate: bool = False  # the outcome model sees the propensity
+    shared: "Nuisance | None" = None  # of another outcome, with the same covariates
     _propensity: Averaged | None = None
     _outcome: Outcome | None = None
     _held_out: Averaged | None = None
@@ -87,6 +94,8 @@ class Nuisance:
         """As (arm, patient)."""
         if self.given is not None:
             return Averaged(self.given)
+        if self.shared is not None:
+            return self.shared.propensity()
         if self._propensity is None:
             cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
             self._propensity = fit_propensities(

@@ -78,7 +78,15 @@ def pool_imputations(frame: pd.DataFrame, fits: Sequence[Fit]) -> Fit:
     names = (first.cohort.outcome_name, first.cohort.treatment_name)
     covariates, timing = list(first.cohort.covariates), outcome_of(first.cohort).timing
     design, arms = first.cohort.design, first.cohort.named_arms
-    cohort = build_cohort(frame, *names, covariates, design=design, timing=timing, arms=arms)
+    cohort = build_cohort(
+        frame,
+        *names,
+        covariates,
+        design=design,
+        timing=timing,
+        arms=arms,
+        missing_outcome="refuse" if first.cohort.seen.all() else "weight",
+    )
     return replace(
         _pooled(fits, cohort, first.settings.chains),
         cohort=cohort,
@@ -102,6 +110,8 @@ class _OneChain:
 def _pooled(fits: Sequence[Fit], cohort: Cohort, chains: int) -> Fit:
     """The first fit with every fit's chains, of which each imputation has `chains`."""
     first = fits[0]
+    if any(fitted.further for fitted in fits):
+        raise InputError("Fits with further outcomes cannot be pooled. Fit each outcome alone.")
     for number, fitted in enumerate(fits, 1):
         if not (
             (fitted.settings.draws, fitted.higher_is) == (first.settings.draws, first.higher_is)

@@ -19,7 +19,7 @@ _NODES_PER_BANDWIDTH = 32
 
 def paper_bandwidth(h: Predictions, standard_error: float) -> float:
     """A tenth of the range, read as R's ksmooth reads it: the paper's simulation setting."""
-    return float(KSMOOTH * np.ptp(h.values) / 10)
+    return float(KSMOOTH * np.ptp(h.described) / 10)
 
 
 def balanced_bandwidth(h: Predictions, standard_error: float) -> float:

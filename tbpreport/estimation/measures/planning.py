@@ -32,6 +32,7 @@ class Choices:
     grid: Floats | None = None
     min_per_arm: int = 0
     threshold: float | None = None
+    seen: NDArray[np.bool_] | bool = True  # whose outcome is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,10 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
     """
     (points, bandwidth), fewest = _points(h, choices), choices.min_per_arm
     arms = list(informing) or [np.ones(h.values.shape[1], bool)]
+    counted, arms = arms[0] | (len(arms) > 1), [arm & choices.seen for arm in arms]
     near = np.array(
         [[count_near(values[arm], points, bandwidth) for values in h.values] for arm in arms]
     )
-    counted = arms[0] | (len(arms) > 1)
     count = np.min([count_near(values[counted], points, bandwidth) for values in h.values], axis=0)
     scarce = near.min(axis=(0, 1))
     needed = 0 if bandwidth is None else choices.smoothing.per_arm
@@ -86,7 +87,8 @@ def lay_out(h: Predictions, informing: Sequence[NDArray[np.bool_]], choices: Cho
     supported = (cuts <= ceiling) | (cuts > h.values.max())
     threshold = _mean_threshold(h) if choices.threshold is None else float(choices.threshold)
     chosen = h.values >= reaching(threshold)
-    sides = [side for side in (~chosen, chosen) if side.any()]
+    taken = np.unique(h.described >= reaching(threshold))
+    sides = [chosen == side for side in taken]
     smaller_side = min(int(side[:, arm].sum(axis=1).min()) for side in sides for arm in arms)
     first = Predictions(h.values[:1], h.weights)
     smaller = min(int(arm.sum()) for arm in arms)
@@ -121,14 +123,14 @@ def _mean_threshold(h: Predictions) -> float:
     """
     mean = max(h.mean, 0)
     rounded = [float(f"{mean:.{digits}g}") for digits in range(2, 7)]
-    *shares, exact = (np.mean(h.values >= reaching(cut)) for cut in (*rounded, mean))
+    *shares, exact = (np.mean(h.described >= reaching(cut)) for cut in (*rounded, mean))
     close = np.abs(np.array(shares) - exact) <= 0.1 * min(exact, 1 - exact)
     return rounded[close.argmax()] if close.any() else mean
 
 
 def _points(h: Predictions, choices: Choices) -> tuple[Floats, float | None]:
     """Those of the calibration curve, and the bandwidth: None for a mean at each."""
-    levels, discrete, smoothing = np.unique(h.values), choices.discrete, choices.smoothing
+    levels, discrete, smoothing = np.unique(h.described), choices.discrete, choices.smoothing
     if discrete is None:
         discrete = len(levels) <= MOST_DISCRETE_LEVELS and not choices.bandwidth
     if discrete and len(levels) > MAX_POINTS:
@@ -148,7 +150,7 @@ def _points(h: Predictions, choices: Choices) -> tuple[Floats, float | None]:
 def _covers(points: Floats, bandwidth: float | None, h: Predictions) -> bool:
     """Whether each of the central 95% of predictions is within reach of a point among them."""
     low, high = h.central
-    central = [values[(low <= values) & (values <= high)] for values in (points, h.values)]
+    central = [values[(low <= values) & (values <= high)] for values in (points, h.described)]
     return bandwidth is None or bool(count_near(central[0], central[1], bandwidth).all())
 
 
@@ -175,13 +177,13 @@ def _group_edges(
     h: Predictions, arms: list[NDArray[np.bool_]], groups: int, per_arm: int, apart: bool = False
 ) -> Floats:
     """Quantiles of the predictions, less those that would leave a group short of an arm."""
-    levels, counts = np.unique(h.values, return_counts=True)
+    levels, counts = np.unique(h.described, return_counts=True)
     cuts = levels
     if len(levels) > groups:
         cuts = np.unique(h.quantile(np.arange(1, groups) / groups, "higher"))
         if apart:  # a value that many share gets a cell to itself
             cuts = np.union1d(
-                cuts, levels[np.convolve(counts > h.values.size / groups / 2, [1, 1])[:-1] > 0]
+                cuts, levels[np.convolve(counts > counts.sum() / groups / 2, [1, 1])[:-1] > 0]
             )
     cuts, sizes = cuts[cuts > levels[0]], np.array([arm.sum() for arm in arms])
     below = np.transpose([np.searchsorted(np.sort(h.values[0, arm]), cuts) for arm in arms])

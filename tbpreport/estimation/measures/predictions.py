@@ -17,14 +17,20 @@ class Predictions:
     """Summaries pool the imputations, follow the sampling weights and ignore the rows' order."""
 
     values: Floats  # (imputation, patient)
-    weights: Floats | None = None  # (patient,)
+    weights: Floats | None = None  # (patient,); 0 for those who serve only for comparison
+
+    @cached_property
+    def described(self) -> Floats:
+        """The values of the patients who have any weight."""
+        everyone = self.weights is None or self.weights.all()
+        return self.values if everyone else self.values[:, np.flatnonzero(self.weights)]  # type: ignore[arg-type]
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats | None]:
         if self.weights is None:
             return np.sort(self.values, axis=None), None
-        order = np.argsort(self.values, axis=None)
-        return self.values.ravel()[order], np.tile(self.weights, len(self.values))[order]
+        order, weights = np.argsort(self.described, axis=None), self.weights[self.weights > 0]
+        return self.described.ravel()[order], np.tile(weights, len(self.values))[order]
 
     def quantile(self, levels: ArrayLike, method: Any = "linear") -> Floats:
         """NumPy's, by that `method` unless there are weights."""
@@ -50,9 +56,9 @@ class Predictions:
     def histogram(self, bins: int) -> Histogram:
         """Between round edges, since the quantiles may be patients' own predictions."""
         low, high = self.quantile([0.005, 0.995])
-        width = float(f"{(high - low or np.ptp(self.values) or 1) / bins:.1g}")
+        width = float(f"{(high - low or np.ptp(self.described) or 1) / bins:.1g}")
         edges = width * np.arange(np.floor(low / width), np.floor(high / width) + 2)
-        return Histogram(edges, np.round(np.histogram(self.values, edges)[0] / len(self.values)))
+        return Histogram(edges, np.round(np.histogram(self.described, edges)[0] / len(self.values)))
 
     @property
     def sd(self) -> float:

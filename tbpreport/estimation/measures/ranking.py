@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Flags, Floats
 
 MOST_LEVELS, CELLS = 5000, 1024  # more distinct predictions than the first are pooled, by rank
 
@@ -28,6 +28,15 @@ def pooled(predictions: Floats, mass: Floats, cuts: Floats, width: float) -> tup
     cell, low, high = np.cumsum(first) - 1, levels[first], levels[np.roll(first, -1)]
     above = np.bincount(cell, share * (levels - low[cell])) / np.bincount(cell, share)
     return np.minimum(low + above, high)[cell[level]], rank[first]
+
+
+def nearest(predictions: Floats, counted: Flags) -> Floats:
+    """Each prediction, moved to the nearest of a patient who is `counted`.
+
+    The others add only a residual, which corrects the estimate for the patients most like them.
+    """
+    levels = np.unique(predictions[counted])
+    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, predictions)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +78,17 @@ class Joint:
 
     @classmethod
     def of_patients(
-        cls, predictions: ArrayLike, scores: ArrayLike, weights: Floats | None = None
+        cls,
+        predictions: ArrayLike,
+        scores: ArrayLike,
+        weights: Floats | None = None,
+        counted: Flags | bool = True,
     ) -> "Joint":
         """One draw, from each patient's prediction, score and any weight."""
         ranking = Ranking.of(np.asarray(predictions, float))
         weights = np.ones(ranking.count.sum()) if weights is None else weights
-        mass, score = ranking.totals(np.array([[weights], [weights * np.asarray(scores)]]))
+        terms = np.array([[weights * counted], [weights * np.asarray(scores)]])
+        mass, score = ranking.totals(terms)
         return cls.of(ranking.levels, mass, score, share_untied(mass[0] / mass.sum()))
 
     def merged(self, classes: Ranking) -> "Joint":

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.resampling import Floats
+from tbpreport.resampling import Flags, Floats
 
 FOLDS = 5
 
@@ -15,14 +15,22 @@ class Recalibrator:
     so the interval allows for their noise too. `unit` numbers the independent units.
     """
 
-    def __init__(self, predictions: Floats, unit: NDArray[np.intp]) -> None:
-        self._fold = (unit % FOLDS).astype(np.uint8)
-        self._predictions = predictions.astype(np.float32)
+    def __init__(
+        self, predictions: Floats, unit: NDArray[np.intp], counted: Flags | None = None
+    ) -> None:
+        self._fold, self._counted = (unit % FOLDS).astype(np.uint8), counted
+        self._predictions = (predictions * (1 if counted is None else counted)).astype(np.float32)
         h = (predictions - np.median(predictions)) / (np.ptp(predictions) or 1)
         self._h = h.astype(np.float32)
 
     def sums(self, scores: NDArray, weights: NDArray) -> Floats:
         """Of 1, h, h², and the error and h times it, as (kind of sum, draw, fold)."""
+        sums = self._totals(scores, weights)
+        if self._counted is not None:
+            sums[:3] = self._totals(scores, weights * self._counted)[:3]
+        return sums
+
+    def _totals(self, scores: NDArray, weights: NDArray) -> Floats:
         from tbpreport.estimation.measures.totals import add_errors  # which loads the compiler
 
         totals = np.zeros((len(scores), FOLDS, 5))

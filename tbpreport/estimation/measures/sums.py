@@ -10,8 +10,8 @@ from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.agreement import reaching
 from tbpreport.estimation.measures.calibration import Smoother, Strata
 from tbpreport.estimation.measures.planning import TOP_SHARES, Layout
-from tbpreport.estimation.measures.ranking import Joint, Ranking, pooled, share_untied
-from tbpreport.resampling import Floats
+from tbpreport.estimation.measures.ranking import Joint, Ranking, nearest, pooled, share_untied
+from tbpreport.resampling import Flags, Floats
 
 CHUNK_VALUES = 2**17  # draws × patients in a chunk, so that its arrays stay in cache
 CELLS_PER_BANDWIDTH = 16
@@ -30,17 +30,22 @@ def chunks(draws: int, patients: int) -> Iterator[tuple[int, int]]:
         yield start, min(start + size, draws)
 
 
+def _described(weights: NDArray, counted: Flags | None) -> NDArray:
+    return weights if counted is None else weights * counted
+
+
 class Mean:
     """Computes only the mean, as `Scalars` would."""
 
-    def __init__(self, mass: Floats) -> None:
-        self._share = mass / mass.sum()
+    def __init__(self, mass: Floats, counted: Flags | None = None) -> None:
+        self._share, self._counted = mass / _described(mass, counted).sum(), counted
 
     def standard_errors(self, variance: Floats) -> dict[str, Floats]:
         return {"mean": np.sqrt(self._share**2 @ variance)}
 
     def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
-        return np.array([terms.sum(axis=1) for terms in (weights, weights * scores)], float)
+        both = _described(weights, self._counted), weights * scores
+        return np.array([terms.sum(axis=1) for terms in both], float)
 
     def __call__(self, sums: NDArray) -> Draws:
         return {"mean": sums[1] / sums[0]}
@@ -50,12 +55,21 @@ class Scalars:
     """Computes a predictor's single numbers from (draw, patient) scores and bootstrap weights.
 
     `mass` is each patient's sampling weight, which the bootstrap's include. `wanted` names the
-    measures, besides the mean and the Qini coefficient.
+    measures, besides the mean and the Qini coefficient. Everyone's scores are added up, but only
+    the patients who are `counted` have any mass.
     """
 
     def __init__(
-        self, predictions: Floats, mass: Floats, layout: Layout, wanted: Collection[str]
+        self,
+        predictions: Floats,
+        mass: Floats,
+        layout: Layout,
+        wanted: Collection[str],
+        counted: Flags | None = None,
     ) -> None:
+        self._share, self._counted = mass[None] / _described(mass, counted).sum(), counted
+        if counted is not None:
+            predictions, mass = nearest(predictions, counted), mass * counted
         self._untied = share_untied(Ranking.of(predictions).totals(mass / mass.sum()))
         if layout.bandwidth is None:
             classes = np.unique(predictions)
@@ -74,8 +88,7 @@ class Scalars:
         self._level = np.searchsorted(self._ranking.levels, predictions).astype(np.uint32)
         self._wanted = {"mean", "qini", *wanted}
         self._classes = Ranking.of(classes)  # so that predictors that rank alike score alike
-        self._share = mass[None] / mass.sum()
-        self._fixed_mass = self._ranking.totals(self._share)
+        self._fixed_mass = self._ranking.totals(mass[None] / mass.sum())
 
     def standard_errors(self, variance: Floats) -> dict[str, Floats]:
         """Of the main measures, if each patient's score had independent noise of this variance."""
@@ -83,6 +96,12 @@ class Scalars:
 
     def sums(self, scores: NDArray, weights: NDArray) -> NDArray:
         """All that the measures need of these draws, as (kind of sum, draw, level)."""
+        sums = self._totals(scores, weights)
+        if self._counted is not None:
+            sums[0] = self._totals(scores, weights * self._counted)[0]
+        return sums
+
+    def _totals(self, scores: NDArray, weights: NDArray) -> NDArray:
         from tbpreport.estimation.measures.totals import add_scores  # which loads the compiler
 
         totals = np.zeros((len(scores), len(self._ranking.levels), 2))
@@ -130,9 +149,10 @@ class Measurer(Scalars):
         mass: Floats,
         layout: Layout,
         wanted: Collection[str],
+        counted: Flags | None = None,
         steady: bool = False,
     ) -> None:
-        super().__init__(predictions, mass, layout, wanted)
+        super().__init__(predictions, mass, layout, wanted, counted)
         self._steady, levels = steady or not layout.smoothing.resampled, self._ranking.levels
         self._curve: Strata | Smoother = (
             Strata(levels, layout.h)
@@ -177,7 +197,7 @@ class Measurer(Scalars):
         sums = super().sums(scores, weights)
         if not self._steady:
             return sums
-        fixed = super().sums(scores, np.broadcast_to(self._share, scores.shape))
+        fixed = self._totals(scores, np.broadcast_to(self._share, scores.shape))
         return np.concatenate([sums, fixed[1:]])
 
     def _errors(self, noise: Floats) -> dict[str, Floats]:

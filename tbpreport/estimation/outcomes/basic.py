@@ -43,7 +43,9 @@ class Regression:
         cohort, matrix = self.cohort, encode(self.cohort.covariates)[0]
         matrix = np.column_stack([matrix, *self.more]) if len(self.more) else matrix
         arm = cohort.arm if len(cohort.arms) > 2 else cohort.treatment
-        return Problem(matrix, arm, cohort.outcome, cohort.binary, None, self.earlier)
+        training = None if cohort.seen.all() else np.flatnonzero(cohort.seen)
+        y = np.nan_to_num(cohort.outcome)
+        return Problem(matrix, arm, y, cohort.binary, training, self.earlier)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,11 @@ class Outcome:
     def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Outcome":
         """With a value for every patient, as the methods below assume."""
         return self
+
+    @property
+    def weights(self) -> Floats | float:
+        """Of each patient's own outcome in those values."""
+        return 1.0
 
     @property
     def monte_carlo_variance(self) -> Floats | float:

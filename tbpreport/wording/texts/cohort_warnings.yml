@@ -7,6 +7,9 @@ remedies:
     {%- endif %}
   argument: >-
     {% if flags %}--{{ name | replace("_", "-") }}{% else %}{{ name }}=…{% endif %}
+  weight_outcomes: >-
+    To keep the patients who lack only the outcome, weight for it with
+    {{ "--missing-outcome weight" if flags else "missing_outcome='weight'" }}.
   declare_missing: >-
     {% if flags -%} give --missing-codes {{ value | quoted }}
     {%- else -%} leave it empty, or give missing_codes=[{{ value | quoted }}] to read_table
@@ -207,11 +210,24 @@ warnings:
       them. {% include "remedies.merge_rows" %}
     protected: >-
       Rows with a missing value were left out, which may bias the results.
+  outcomes_weighted:
+    text: >-
+      {{ column | column }} is missing for
+      {% for arm, missing, patients in by_arm %}{{ missing | number(0) }} of {{ patients | number(0) }}
+      {{ arm if arm in ("treated", "untreated") else "in " ~ arm | worded("arm") }}{{ "." if loop.last else " and" if loop.revindex == 2 else "," }}
+      {% endfor %}
+      {% include "warnings.outcomes_weighted.assumes" %}
+    protected: >-
+      Some outcomes are missing. {% include "warnings.outcomes_weighted.assumes" %}
+    assumes: >-
+      The others were weighted to stand for them, which assumes that, given arm and covariates, the two
+      have the same prognosis.
   many_dropped:
     topic: rows that were left out
     text: >-
       Over {{ limit | percent }} of the rows were left out for a missing value. If that depends on
-      treatment or prognosis, every estimate is biased. Fill in what you can.
+      treatment or prognosis, every estimate is biased. Fill in what you can, and weight for missing
+      outcomes (missing_outcome: weight).
   other_arms:
     text: >-
       Left out {{ dropped | counted("patient") }} of {{ patients | number(0) }} with

@@ -103,7 +103,8 @@ def _adjusted(
     for time, seen, *added in zip(grid.times, completion.running_risks(), *steps, strict=True):
         risks = risks + np.array([chances[0, rows] for chances in added])
         if time in SHOWN:
-            yield [resampling.mean(scores) for scores in risks + own * (seen[rows] - risks)]
+            scores = risks * resampling.membership + own * (seen[rows] - risks)
+            yield list(map(resampling.mean, scores))
 
 
 def follow_up_cautions(completion: Completion, rows: Any, mass: Floats) -> Iterator[Caution]:
