@@ -1,7 +1,8 @@
 """From draws of the benefit and some predictions to a result."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -9,12 +10,15 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from tbpreport.bart.protocol import Settings
+from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import stored_labels
+from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.errors import require_choice
 from tbpreport.estimation.checks.adequacy import measure_cautions
 from tbpreport.estimation.checks.running import Checks, check
 from tbpreport.estimation.fitting import Fit
+from tbpreport.estimation.further import Further, alongside, check_further, control_cautions
 from tbpreport.estimation.inputs import CHECKS, Asked, Predicted, Prediction, check_points, predict
 from tbpreport.estimation.measures.estimates import blank
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
@@ -52,6 +56,8 @@ def evaluate(
     arm_thresholds: Mapping[Any, float] | None = None,
     ineligible: Mapping[Any, ArrayLike | str] | None = None,
     subgroups: Subgroups = (),
+    benchmark: Sequence[str] | str = (),
+    further: Mapping[str, Mapping[str, Any]] | None = None,
     unit: str | None = None,
     labels: Mapping[str, str] | None = None,
     value_labels: Mapping[str, Mapping[Any, str]] | None = None,
@@ -83,6 +89,7 @@ def evaluate(
         often too narrow.
     population
         "overlap" leaves out the kinds of patient who are (almost) never found in one arm.
+        "treated" and "untreated" describe that arm's patients, and need overlap only for them.
     tolerance
         The calibration error that matters, in the outcome's units. By default a quarter of the
         mean absolute prediction.
@@ -104,6 +111,13 @@ def evaluate(
     subgroups
         Columns of the fitted table, or each patient's values by name. The main measures are also
         taken in each of their levels.
+    benchmark
+        Covariates, or "strongest". For each, `Result.benchmarks` has what an unmeasured confounder
+        as strong could do to the mean benefit and the slope. "a+b" takes two together.
+    further
+        Each further outcome of the fit is shown by these predictions, in `Result.further`. For one
+        that has its own, give ``{name: {"predictions": …}}``, with any "tolerance", "threshold" or
+        "unit". It is then validated too, in `Result.validations`.
     unit, labels, value_labels
         For the report and the plots: the outcome's unit, a text for each column or predictor, and
         texts for a column's values, as in ``{"sex": {0: "Male", 1: "Female"}}``. By default those
@@ -154,6 +168,7 @@ def evaluate(
         arm_thresholds=arm_thresholds,
         ineligible=ineligible,
         subgroups=() if subgroups is None else subgroups,
+        benchmark=benchmark,
         checks=(checks,) if isinstance(checks, str) else tuple(checks),
         min_per_arm=min_per_arm,
         seed=sampler.seed if seed is None else seed,
@@ -161,13 +176,13 @@ def evaluate(
         progress=progress,
     )
     texts = check_texts(unit, labels, value_labels, study)
-    predicted = None
+    predicted, own_options = None, check_further(further, fit)
     with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
         if isinstance(fit, Fit):
             predicted, subject = _imputed_enough(fit, predictions, asked)
         else:
             subject = from_array(fit, predictions, asked)
-        curves = sum(len(target.layouts) for target in subject.targets if target.layouts)
+        curves = sum(len(target.layouts) for target in subject.targets)
         require_room_for_draws(subject.chains * subject.draws, predictors=curves)
         while True:
             measured = measure(subject, asked)
@@ -177,6 +192,8 @@ def evaluate(
                 break
             subject = from_fit(fitted.lengthened(progress), cast(Predicted, predicted), asked)
         checks_made = check(subject, measured, summaries, asked)
+        beside = _alongside(fitted, predictions, asked, checks_made.cautions) if fitted else {}
+        checks_made.cautions += control_cautions(beside)
         rules = rule_results(subject, measured, checks_made, asked)
     pairs = {
         name: _pair(target, subject, measured, summaries, checks_made, asked)
@@ -187,6 +204,12 @@ def evaluate(
         name: over_pairs([pair.verdict[name] for pair in pairs.values()]) for name in first.verdict
     }
     qualifications = [caution for own in verdicts.values() for caution in own.qualifications]
+    shared: dict[str, Any] = {"estimator": estimator, "population": population, "seed": seed}
+    shared |= {"checks": checks, "min_per_arm": min_per_arm, "progress": progress}
+    validations = {
+        name: evaluate(cast(Fit, fit).further[name], **own, **shared, synthetic=synthetic)
+        for name, own in own_options.items()
+    }
     result = Result(
         verdict=verdicts,
         n=subject.resampling.patients,
@@ -207,9 +230,14 @@ def evaluate(
         overlap_by_arm=checks_made.by_arm or None,
         cross_check=None if others else first.cross_check,
         follow_up=checks_made.follow_up,
+        relative=None if others else first.relative,
+        benchmarks=None if others else first.benchmarks,
+        further=beside or None,
+        validations=validations or None,
         settings=provenance.settings(fitted)
         | provenance.choosing(subject)
-        | {"estimator": estimator, "bootstrap_seed": int(asked.seed)},
+        | {"estimator": estimator, "bootstrap_seed": int(asked.seed)}
+        | ({"population": population} if population in ARMS else {}),
         provenance=provenance.describe(subject, predicted) | {"synthetic": bool(synthetic)},
     )
     stored = stored_labels(fitted.frame) if fitted else {}
@@ -239,8 +267,26 @@ def _pair(
         **vars(own),
         warnings=tuple(measure_cautions(own.mean_benefit, own.predictors)),
         cross_check=checks.cross_checks.get(target),
+        benchmarks=checks.benchmarks.get(target),
         subgroups=compare(subject, target, measured, judged, asked) or None,
     )
+
+
+def _predicted(predictions: Mapping[str, Prediction], of: Fit, within: Fit) -> Predicted:
+    """Predictions `of` one fit's outcome, in the imputations of the same or another."""
+    outcome, arms = outcome_of(of.cohort), of.cohort.named_arms
+    return predict(predictions, within.completed_frames(), outcome, of.sign, arms, within.stack)
+
+
+def _alongside(
+    fit: Fit, predictions: Mapping[str, Prediction], asked: Asked, told: Sequence[Caution]
+) -> dict[str, Further]:
+    """The further outcomes, each without the warnings that have been `told` of the main one."""
+    found = {}
+    for name, own in fit.further.items():
+        whole = alongside(own, _predicted(predictions, fit, own), asked)
+        found[name] = replace(whole, warnings=tuple(w for w in whole.warnings if w not in told))
+    return found
 
 
 def _imputed_enough(
@@ -248,8 +294,7 @@ def _imputed_enough(
 ) -> tuple[Predicted, Subject]:
     """Add imputations until the seed's choice of them is negligible, or the budget is spent."""
     while True:
-        outcome, arms = outcome_of(fit.cohort), fit.cohort.named_arms
-        predicted = predict(predictions, fit.completed_frames(), outcome, fit.sign, arms, fit.stack)
+        predicted = _predicted(predictions, fit, fit)
         subject, most = from_fit(fit, predicted, asked), fit.most_imputations
         needed = min(imputations_needed(subject), most) if subject.imputations < most else 0
         if needed <= subject.imputations:

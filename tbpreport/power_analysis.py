@@ -51,7 +51,9 @@ class Design:
         residuals = outcome.residuals(last)  # those of the posterior mean are too small
         shared, own = _split(residuals, cohort.resampling, cohort.treatment)
         tables = fitted.completed_frames()
-        predicted = predict({"prediction": prediction}, tables, outcome, fitted.sign)
+        predicted = predict(
+            {"prediction": prediction}, tables, outcome, fitted.sign, (), fitted.stack
+        )
         return cls(
             covariates=cohort.covariates,
             treated=cohort.treatment,
@@ -201,8 +203,13 @@ def treated_needed(rows: pd.DataFrame, tolerance: float = 0.0) -> float:
     return float(rows.n_treated.mean() * (error / wanted) ** 2)
 
 
-def require_two_arms(named_arms: Sequence[str]) -> None:
-    """Raise if the arms are listed."""
+def require_simulable(named_arms: Sequence[str], missing_outcomes: bool) -> None:
+    """Raise if the arms are listed, or some outcomes are weighted for."""
+    if missing_outcomes:
+        raise InputError(
+            "Power is simulated with an outcome for every patient. Give only the patients who have "
+            "one, which errs on the safe side."
+        )
     if named_arms:
         raise InputError(
             "Power is simulated for treated against untreated. Give the patients of two arms, and "
@@ -265,7 +272,7 @@ def power(
     require_whole("seed", seed, 0)
     if not isinstance(fitted, Fit):
         raise InputError("Give the result of tbpreport.fit.")
-    require_two_arms(fitted.cohort.named_arms)
+    require_simulable(fitted.cohort.named_arms, not fitted.cohort.seen.all())
     if tolerance is not None:
         require_positive("tolerance", tolerance)
     require_possible(outcome_of(fitted.cohort), tolerance=tolerance)

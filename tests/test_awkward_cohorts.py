@@ -15,10 +15,10 @@ from scipy.special import expit, logit
 import tbpreport
 from tbpreport import InputError
 from tbpreport.estimation.checks.aipw import LEAST_PER_ARM
-from tbpreport.results import tables
+from tbpreport.results import cohort_tables, tables
 from tbpreport.results.protection import protect
 from tbpreport.results.small_counts import small_counts
-from tbpreport.validation import cohort_tables, narrative
+from tbpreport.validation import narrative
 
 COVARIATES = {
     "normal": lambda rng, u, a: rng.normal(size=len(u)),

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from tbpreport.cautions import Caution
 from tbpreport.cohort.arms import arm_names, listed_levels, two_levels, within
 from tbpreport.cohort.coding import quantity, stored_labels, typed_table
-from tbpreport.cohort.cohort import Cohort, code_cohort, complete_rows, is_clue, require_roles
+from tbpreport.cohort.cohort import (
+    Cohort,
+    code_cohort,
+    complete_rows,
+    is_clue,
+    require_roles,
+    required_outcome,
+)
 from tbpreport.cohort.design import DesignColumns, design_of
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.limits import require_size
@@ -19,6 +26,7 @@ from tbpreport.cohort.notes import Notes
 from tbpreport.cohort.reading import read
 from tbpreport.cohort.reading.request import Request, fold
 from tbpreport.cohort.sentinels import sentinel_cautions
+from tbpreport.cohort.stacks import Stack
 from tbpreport.cohort.time_checks import read_times
 from tbpreport.errors import InputError, suggest
 
@@ -41,6 +49,7 @@ class Prepared:
     rows_in_other_arms: int
     cohort: Cohort = field(repr=False)
     variable_labels: Mapping[str, str] = field(default_factory=dict, repr=False)  # the file's
+    stack: Stack | None = field(default=None, repr=False)  # the frame, as each imputation has it
 
 
 def prepare(
@@ -63,6 +72,9 @@ def prepare(
     missing_codes: Sequence[object] | Mapping[str, Sequence[object]] = (),
     categorical: Sequence[str] = (),
     drop_incomplete: bool | None = None,
+    missing_outcome: str = "refuse",
+    imputed: str | None = None,
+    rows: pd.Index | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -105,6 +117,11 @@ def prepare(
         Whether to leave out, and not refuse, rows that lack an outcome, a treatment, a time, a
         prediction, a cluster or a weight. By default they are left out only if every such column
         with a gap held one of the `missing_codes`.
+    missing_outcome, imputed
+        As for `fit`. With stacked imputations the frame has one row for each patient, with the
+        gaps that were imputed and the mean of each prediction. `stack` has them all.
+    rows
+        The index of an earlier frame from this file. Just those patients are kept, and all must be.
 
     Returns
     -------
@@ -149,12 +166,16 @@ def prepare(
             )
     notes = Notes(flags=True)
     names = [outcome, treatment, *covariates, *numeric, *design.values(), *subgroups]
-    labels = [name for name in (id, cluster) if name is not None]
+    labels = [name for name in (id, cluster, imputed) if name is not None]
     times = timing.columns if timing else []
     reading = (sheet, encoding, separator, decimal, notes, missing_codes, is_clue)
     table, codes = read(
         path,
-        Request([*dict.fromkeys([*names, *labels, *times])], [*categorical, *labels], *reading),
+        Request(
+            [*dict.fromkeys([*names, *labels, *times])],
+            [*categorical, *(name for name in labels if name != imputed)],
+            *reading,
+        ),
     )
     rows_read, variable_labels = len(table), stored_labels(table)
     table = typed_table(table, names, table.columns, notes)
@@ -168,7 +189,16 @@ def prepare(
         table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
     if timing:
         read_times(table, outcome, timing, notes)
-    required = list(dict.fromkeys([outcome, treatment, *times, *numeric, *design.values()]))
+    stack = None if imputed is None else Stack.of(table, imputed, id)
+    if stack:
+        fixed = [treatment, *times, *design.values()]
+        table = stack.incomplete(fixed, outcome, missing_outcome == "weight")
+        numeric = [name for name in numeric if name not in covariates]
+        table = table.assign(**{name: stack.mean(name) for name in numeric})
+    if rows is not None:
+        table, drop_incomplete = table.loc[rows], False
+    required = [*required_outcome(outcome, timing, missing_outcome, notes), treatment, *times]
+    required = list(dict.fromkeys([*required, *numeric, *design.values()]))
     recoded = {
         name
         for caution in notes.cautions
@@ -179,7 +209,9 @@ def prepare(
         notes.caution("codes_unused")
     if drop_incomplete is None:
         drop_incomplete = all(name in recoded for name in required if table[name].isna().any())
-    kept = complete_rows(table, required, notes, drop=drop_incomplete)
+    kept = complete_rows(
+        table, required, notes, drop=drop_incomplete, outcome=None if timing else outcome
+    )
     cohort = code_cohort(
         kept,
         outcome,
@@ -216,6 +248,7 @@ def prepare(
         rows_read - len(table),
         cohort,
         variable_labels,
+        stack and stack.rebuilt(checked, [*covariates, *subgroups, *numeric]),
     )
 
 

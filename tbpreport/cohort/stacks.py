@@ -11,7 +11,7 @@ import pandas as pd
 from tbpreport.cohort.coding import require_aligned, show
 from tbpreport.cohort.notes import Notes
 from tbpreport.errors import InputError, suggest
-from tbpreport.resampling import Flags, Rows
+from tbpreport.resampling import Flags, Floats, Rows
 
 # R's readers put an x before a name that starts with an underscore.
 _NUMBER = re.compile(r"\.imp|x?_mi_m|x?_mj|x?_?imputation_")
@@ -105,6 +105,21 @@ class Stack:
             if (differs := self._differs(column)).any():
                 table.isetitem(at, table.iloc[:, at].mask(differs))
         return table
+
+    def mean(self, name: str) -> Floats:
+        """Each patient's, over the imputations."""
+        values = self.table[name].to_numpy(float)[self.rows]
+        return values[0] + (values - values[0]).mean(axis=0)
+
+    def rebuilt(self, frame: pd.DataFrame, names: list[str]) -> "Stack":
+        """The `frame` of some patients as imputation 0, and then with each one's named columns."""
+        rows = self.rows[:, self.index.get_indexer(frame.index)]
+        table = frame.iloc[np.tile(np.arange(len(frame)), 1 + len(rows))].copy()
+        for name in (name for name in names if self._differs(self.table[name]).any()):
+            filled = self.table[name].iloc[np.r_[rows[0], rows.ravel()]]
+            table[name] = filled.mask(np.r_[frame[name].isna(), np.zeros(rows.size, bool)]).array
+        table[self.column] = np.repeat(np.arange(1 + len(rows)), len(frame))
+        return Stack.of(table, self.column)
 
     def require_filled(self, covariates: list[str]) -> None:
         for table in self.tables():

@@ -49,6 +49,7 @@ class Asked:
     arm_thresholds: Mapping[Any, float] | None
     ineligible: Mapping[Any, ArrayLike | str] | None
     subgroups: Subgroups
+    benchmark: Sequence[str] | str
     checks: Collection[str]
     min_per_arm: int
     seed: int

@@ -61,6 +61,10 @@ class Measured:
             if place.target is target and place.variable is None
         }
 
+    def mean(self, target: Target) -> Floats:
+        """In everyone. All its predictors share it."""
+        return next(iter(self.of(target).values()))["mean"]
+
 
 @dataclass(frozen=True, eq=False)
 class _Task:

@@ -15,6 +15,7 @@ from tbpreport.cohort.arms import contrast_name
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError
 from tbpreport.estimation import inputs
+from tbpreport.estimation.checks.benchmarks import covariates_named
 from tbpreport.estimation.checks.overlap import overlapping
 from tbpreport.estimation.estimand import Estimand, Population
 from tbpreport.estimation.fitting import Fit
@@ -45,10 +46,12 @@ class Subject:
     population: Population = field(default_factory=Population)
     arms: dict[str, Target] = field(default_factory=dict)  # if they have predictions
     rules: dict[str, RuleTargets] = field(default_factory=dict)  # by model, if the arms are named
+    baseline: Target | None = None  # the untreated mean, unless the `arms` give it
 
     @property
     def targets(self) -> list[Target]:
-        return [*self.pairs.values(), *self.arms.values(), *chain(*self.rules.values())]
+        others = chain(self.arms.values(), *self.rules.values(), filter(None, [self.baseline]))
+        return [*self.pairs.values(), *others]
 
     @property
     def benefit(self) -> Target:
@@ -74,7 +77,9 @@ class Subject:
         return {name: own.estimable(target.informing, fewest) for name, own in splits}
 
 
-def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
+def from_fit(
+    fit: Fit, predicted: Predicted, asked: Asked, measures: tuple[str, ...] = OF_BENEFIT
+) -> Subject:
     """Each pair's benefit and, where they are predicted, the arms' means and the rules."""
     asked.require_possible(outcome_of(fit.cohort))
     predicted.require_arms_for(asked.arm_tolerance)
@@ -83,6 +88,7 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     choosing = Choosing.of(
         fit.frame, fit.cohort, asked.margin, asked.arm_thresholds, asked.ineligible
     )
+    covariates_named(asked.benchmark, fit.cohort, fit.randomized)
     columns = columns_of(asked.subgroups, list(fit.completed_frames()), fit.cohort, fit.stack)
     population = Population()
     if asked.population == "overlap":
@@ -94,14 +100,16 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
     inputs.require_arms(sample.cohort, asked.min_per_arm)
     outcome, resampling, members = sample.observed, sample.cohort.resampling, sample.cohort.members
 
+    def scores_of(terms: dict[int, int], asked: Asked) -> Scores:
+        contrast = [terms.get(arm, 0) for arm in range(len(names))]
+        estimand = Estimand.of_arms(contrast, resampling.counted)
+        return asked.estimator.scores(sample, lambda imputation: estimand)
+
     def target(
         terms: dict[int, int], values: Mapping[str, Floats], measures: tuple[str, ...], asked: Asked
     ) -> Target:
-        estimand = Estimand.of_arms(
-            [terms.get(k, 0) for k in range(len(names))], resampling.counted
-        )
         within = {name: h[:, population.rows] for name, h in values.items()}
-        scores = asked.estimator.scores(sample, lambda imputation: estimand)
+        scores = scores_of(terms, asked)
         return with_curves(scores, within, list(members[[*terms]]), resampling, measures, asked)
 
     pairs, arms = {}, {}
@@ -109,7 +117,7 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
         burden = float(f"{choosing.thresholds[later] - choosing.thresholds[earlier]:.12g}")
         own = replace(asked, threshold=burden) if asked.arm_thresholds else asked
         pairs[contrast_name(names[earlier], names[later])] = replace(
-            target({earlier: -fit.sign, later: fit.sign}, values, OF_BENEFIT, own),
+            target({earlier: -fit.sign, later: fit.sign}, values, measures, own),
             in_subgroups=True,
             arms=named and (named[earlier], named[later]),
         )
@@ -128,9 +136,23 @@ def from_fit(fit: Fit, predicted: Predicted, asked: Asked) -> Subject:
         )
     rules = rule_targets(sample, predicted.arms, choosing, asked) if named else {}
     splits = {name: Split.of(values, sample.rows, resampling) for name, values in columns.items()}
+    benefit, baseline = next(iter(pairs.values())), None
+    if len(pairs) == 1 and not (arms and benefit.scores.cross_fitted):
+        first = dict([next(iter(benefit.predictions.items()))])
+        baseline = Target(scores_of({0: 1}, asked), first, benefit.sides)
     chains, draws, _ = fit.shape
     return Subject(
-        chains, draws, sample.arms, resampling, pairs, splits, sample, population, arms, rules
+        chains,
+        draws,
+        sample.arms,
+        resampling,
+        pairs,
+        splits,
+        sample,
+        population,
+        arms,
+        rules,
+        baseline,
     )
 
 
@@ -142,6 +164,8 @@ def from_array(draws: ArrayLike, predictions: Mapping[str, Prediction], asked: A
         )
     if asked.margin or asked.arm_thresholds or asked.ineligible:
         raise InputError("Draws alone have no arms for a rule to choose among. Give a fit.")
+    if asked.benchmark:
+        raise InputError("Draws alone have no covariates to benchmark. Give a fit.")
     tau = inputs.check_draws(draws)
     chains, length, patients = tau.shape
     table, resampling = pd.DataFrame(index=range(patients)), Resampling(patients)

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
 
@@ -28,6 +28,8 @@ from tbpreport.estimation.measures.estimates import (
     Groups,
     PredictorResult,
     Recalibration,
+    Relative,
+    Tally,
     TypicalError,
     names_in,
 )
@@ -64,6 +66,14 @@ class Summarizer:
 
     def curve(self, h: Floats, draws: Floats) -> Curve:
         return Curve(h=h, **self._statistics(draws), draws=draws)
+
+    def groups(self, draws: Floats, layout: Layout, h: Predictions) -> Groups:
+        [mass], [predicted] = h.if_right.between(layout.group_edges)
+        return Groups(
+            **vars(self.curve(predicted / mass, draws)),
+            count=layout.group_sizes,
+            count_smaller_arm=layout.group_counts.min(axis=0),
+        )
 
     def arm(self, draws: Draws, layout: Layout, h: Predictions) -> ArmPerformance:
         estimates = self.estimates(ArmPerformance, draws)
@@ -125,7 +135,6 @@ class Summarizer:
         """The fields of a `Calibration`, besides its single numbers."""
         curve = draws["calibration"]
         lower, upper = simultaneous_band(curve.reshape(-1, curve.shape[-1]))
-        [mass], [predicted] = h.if_right.between(layout.group_edges)
         return {
             "mean_prediction": h.mean,
             "rms_error": _typical_error(draws, layout, h),
@@ -137,11 +146,7 @@ class Summarizer:
             "count": layout.count,
             "count_smaller_arm": layout.count_smaller_arm,
             "histogram": None if layout.bandwidth is None else h.histogram(_BINS),
-            "groups": Groups(
-                **vars(self.curve(predicted / mass, draws["groups"])),
-                count=layout.group_sizes,
-                count_smaller_arm=layout.group_counts.min(axis=0),
-            ),
+            "groups": self.groups(draws["groups"], layout, h),
         }
 
     def _statistics(self, draws: Floats) -> dict[str, Any]:
@@ -166,6 +171,7 @@ class Compared:
     mean_benefit: Estimate
     predictors: dict[str, PredictorResult]
     differences: dict[str, Difference]
+    relative: Relative | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +190,7 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     summary = Summarizer(subject.sampled, "convergence" in asked.checks)
     given = asked.threshold is not None or bool(asked.arm_thresholds)
     pairs = {
-        pair: _pair(summary, pair, measured.of(pair), given) for pair in subject.pairs.values()
+        pair: _pair(summary, subject, measured, pair, given) for pair in subject.pairs.values()
     }
     arms = {arm: _arm(summary, subject, measured, arm) for arm in subject.arms}
     convergence = tuple(_convergence(summary, measured, pairs))
@@ -192,10 +198,15 @@ def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     return Summaries(pairs, arms, convergence, errors, summary.failures)
 
 
-def _pair(summary: Summarizer, benefit: Target, draws: dict[str, Draws], given: bool) -> Compared:
-    mean = summary.estimate(next(iter(draws.values()))["mean"])
+def _pair(
+    summary: Summarizer, subject: Subject, measured: Measured, benefit: Target, given: bool
+) -> Compared:
+    draws, mean = measured.of(benefit), summary.estimate(measured.mean(benefit))
     predictors = {
-        name: summary.predictor(draws[name], benefit.layouts[name], h, given)
+        name: replace(
+            summary.predictor(draws[name], benefit.layouts[name], h, given),
+            tally=_tally(subject, benefit, name),
+        )
         for name, h in benefit.predictions.items()
     }
     differences = {
@@ -204,7 +215,38 @@ def _pair(summary: Summarizer, benefit: Target, draws: dict[str, Draws], given: 
         )
         for first, second in combinations(predictors, 2)
     }
-    return Compared(mean, predictors, differences)
+    return Compared(mean, predictors, differences, relative(summary, subject, measured, benefit))
+
+
+def relative(
+    summary: Summarizer, subject: Subject, measured: Measured, pair: Target
+) -> Relative | None:
+    """None unless the arms' means were estimated as the benefit was."""
+    if subject.sample is None or not (subject.baseline or pair.scores.cross_fitted):
+        return None
+    if subject.baseline:
+        base = measured.mean(subject.baseline)
+        means = [base, base + subject.sample.fit.sign * measured.mean(pair)]
+    else:
+        means = [measured.mean(subject.arms[arm]) for arm in pair.arms or subject.arms]
+    (untreated, treated), outcome = map(summary.estimate, means), subject.sample.observed
+    positive = outcome.range[0] >= 0 and min(untreated.lower, treated.lower) > 0
+    ratio = means[1] / np.maximum(means[0], np.finfo(np.float32).tiny)
+    shares = np.array([untreated.mean, treated.mean]) / outcome.largest_benefit
+    rarer = np.minimum(shares, 1 - shares) if np.isfinite(outcome.largest_benefit) else 1
+    fewest = np.min(rarer * np.sum(pair.informing, axis=1)).round().clip(0)
+    return Relative(
+        untreated, treated, summary.estimate(ratio) if positive else None, float(fewest)
+    )
+
+
+def _tally(subject: Subject, pair: Target, name: str) -> Tally | None:
+    if subject.sample is None:
+        return None
+    layout, h = pair.layouts[name], pair.predictions[name].values[0]
+    had = [h[side & (subject.sample.cohort.outcome == 1)] for side in pair.sides]
+    events = np.array([np.histogram(own, layout.group_edges)[0] for own in had], float)
+    return Tally(layout.group_counts, None if subject.sample.observed.scale == "units" else events)
 
 
 def _typical_error(draws: Draws, layout: Layout, h: Predictions) -> TypicalError:
@@ -222,7 +264,7 @@ def _arm(summary: Summarizer, subject: Subject, measured: Measured, arm: str) ->
     target, draws = subject.arms[arm], measured.of(subject.arms[arm])
     return ArmResult(
         n=int(target.sides[list(subject.arms).index(arm)].sum()),
-        mean_outcome=summary.estimate(next(iter(draws.values()))["mean"]),
+        mean_outcome=summary.estimate(measured.mean(target)),
         predictors={
             name: summary.arm(draws[name], target.layouts[name], h)
             for name, h in target.predictions.items()

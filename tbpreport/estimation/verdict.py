@@ -35,6 +35,7 @@ WIDEST_FOR_ARMS = 8  # times the default tolerance: 0.8 SD, which is a large eff
 QUALIFYING = (  # the warnings that qualify a verdict, the gravest first, unless they are mild
     "outcome_leak", "censoring", "immortal_time", "late_entry", "events_piled", "prediction_scale",
     "heavy_weight", "status_coding", "repeated_patients", "suspect_values", "risk_reversed",
+    "negative_control",
     "not_randomized", "allocation_differs", "ineligible_not_adjusted", "rule_extrapolated",
     "many_dropped", "confounder_missing", "predictor_not_imputed", "subgroup_not_adjusted",
     "too_few_patients", "heavy_censoring", "model_dependent",

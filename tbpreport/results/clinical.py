@@ -4,19 +4,20 @@ A table has no rows if there is nothing to show.
 """
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from tbpreport.cohort.describe import ARMS
 from tbpreport.estimation.measures.calibration import LEAST_PER_ARM
-from tbpreport.estimation.measures.estimates import Decision, Performance, Subgroup
+from tbpreport.estimation.measures.estimates import Decision, Estimate, Performance, Subgroup
 from tbpreport.estimation.verdict import small_side
 from tbpreport.results.disclosure import IN_BOTH_ARMS
-from tbpreport.results.labels import PLAIN, Labels
+from tbpreport.results.labels import PLAIN, RATIO, Labels
 from tbpreport.results.tables import BLANK, count, estimate, from_rows, shown
 from tbpreport.wording import passage
-from tbpreport.wording.formats import percent
+from tbpreport.wording.formats import percent, printed
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -31,6 +32,11 @@ SAID |= {"miscalibrated": "slope wrong"}
 def groups(result: "Result") -> pd.DataFrame:
     """Predicted against estimated benefit in fifths of the predictions."""
     labels, rows = Labels.of(result), []
+    tallies = [own.tally for own in result.predictors.values() if own.tally]
+    tallied, seen = bool(tallies), ["Patients"]
+    if tallied:
+        what = "patients" if tallies[0].events is None else "events / patients"
+        seen = [f"{arm.capitalize()}: {what}" for arm in ARMS]
     for name, measured in result.predictors.items():
         if (fifths := measured.groups) is None:
             continue
@@ -41,7 +47,7 @@ def groups(result: "Result") -> pd.DataFrame:
                 [
                     "" if at else labels.name(name),
                     f"{at + 1}{'' if fifths.count_smaller_arm[at] >= LEAST_PER_ARM else SPARSE}",
-                    count(fifths.count[at]),
+                    *(_seen(measured.tally, at) if tallied else [count(fifths.count[at])]),
                     BLANK if np.isnan(fifths.h[at]) else labels.beside(fifths.h[at], *ends[1:]),
                     str(labels.ranged(*ends)) if known else BLANK,
                     str(labels.ranged(*(ends - fifths.h[at]))) if known else BLANK,
@@ -49,8 +55,107 @@ def groups(result: "Result") -> pd.DataFrame:
                 ]
             )
     benefits = map(labels.heading, ("Predicted", "Estimated", "Estimated less predicted"))
-    table = from_rows(rows, "Predictor", "Group", "Patients", *benefits, NNT)
+    table = from_rows(rows, "Predictor", "Group", *seen, *benefits, NNT)
     return _without_blank_nnt(table)
+
+
+def _seen(tally: Any, group: int) -> Iterator[str]:
+    for arm, patients in enumerate(tally.patients[:, group]):
+        if tally.events is None:
+            yield count(patients)
+        else:
+            events = tally.events[arm, group]
+            text = f"{count(events)}\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}{count(patients)}"
+            yield printed(text, 0, events=events, patients=patients)
+
+
+def effects(result: "Result") -> pd.DataFrame:
+    """Each outcome with and without treatment, their difference, and their ratio."""
+    labels, rows = Labels.of(result), []
+    sign = 1 if result.settings.get("higher_is") == "better" else -1
+    names = {"": labels.name(result.settings.get("outcome", ""))}
+    for key, pair in (result.contrasts or {}).items():
+        names[key] = " over ".join(map(labels.arm, pair.arms[::-1]))
+    listed = [
+        (names[key], labels, own.relative, own.mean_benefit, sign)
+        for key, own in result.pairs.items()
+    ]
+    for name, other in (result.further or {}).items():
+        role = " (negative control)" * (other.role == "negative_control")
+        listed.append((name + role, Labels.of(result, name), other.relative, other.effect, 1))
+    for name, own, relative, effect, times in listed:
+        if relative:
+            means = shown(relative.untreated, own), shown(relative.treated, own)
+            ratio = shown(relative.ratio, RATIO) if relative.ratio else BLANK
+            rows.append([own.mean_heading(name), *means, own.interval(effect, times), ratio])
+    sides = (
+        ("Pair", "With the second", "With the first")
+        if result.rules
+        else ("Outcome", "If untreated", "If treated")
+    )
+    return from_rows(rows, *sides, "Difference", "Ratio")
+
+
+def further_groups(result: "Result") -> pd.DataFrame:
+    """The main benefit in fifths of its prediction, beside the change in each further outcome."""
+    labels, further = Labels.of(result), result.further or {}
+    headings = {name: Labels.of(result, name).heading(f"Change in {name}") for name in further}
+    rows = []
+    for name, measured in result.predictors.items() if further else ():
+        columns = [(labels, measured.groups)]
+        columns += [(Labels.of(result, key), own.groups[name]) for key, own in further.items()]
+        by_group: dict[float, list[str]] = {}  # an outcome with gaps may have fewer groups
+        for column, (own, fifths) in enumerate(columns):
+            assert fifths
+            same = len(fifths.h) == len(by_group)
+            for h, *ends in zip(
+                list(by_group) if same else fifths.h,
+                fifths.median,
+                fifths.lower,
+                fifths.upper,
+                strict=True,
+            ):
+                if not np.isnan(h):
+                    cell = BLANK if np.isnan(ends[0]) else str(own.ranged(*ends))
+                    by_group.setdefault(h, [BLANK] * len(columns))[column] = cell
+        for at, h in enumerate(sorted(by_group)):
+            rows.append(["" if at else labels.name(name), labels.number(h), *by_group[h]])
+    benefits = map(labels.heading, ("Predicted benefit", "Estimated benefit"))
+    return from_rows(rows, "Predictor", *benefits, *headings.values())
+
+
+def benchmarks(result: "Result") -> pd.DataFrame:
+    """What a confounder as strong as each covariate could do to the mean benefit and the slope."""
+    labels, rows = Labels.of(result), list[list[str]]()
+
+    def widened(own: Labels, value: Estimate, bias: float) -> list[str]:
+        if np.isnan(value.median + bias):
+            return [BLANK if np.isnan(value.median) else "no bound", BLANK]
+        ends = own.ranged(value.median, value.lower - bias, value.upper + bias)
+        return [own.number(bias), str(ends)]
+
+    for name in result.verdict:
+        first = len(rows)
+        for key, pair in result.pairs.items():
+            for own in pair.benchmarks or ():
+                covariates = " and ".join(map(labels.name, own.covariates))
+                rows.append(
+                    [
+                        labels.name(name) * (len(rows) == first),
+                        covariates + (f", for {key}" if key else ""),
+                        percent(own.outcome_strength),
+                        percent(own.treatment_strength),
+                        *widened(labels, pair.mean_benefit, own.bias),
+                        *widened(
+                            PLAIN, pair.predictors[name].calibration_slope, own.slope_bias[name]
+                        ),
+                    ]
+                )
+    strengths = "Strength for outcome", "Strength for treatment"
+    means = map(labels.heading, ("Largest bias", "Mean benefit"))
+    return from_rows(
+        rows, "Predictor", "As strong as", *strengths, *means, "Largest bias in slope", "Slope"
+    )
 
 
 def decision(result: "Result") -> pd.DataFrame:
@@ -155,8 +260,8 @@ def named_levels(
     variables: dict[str, dict[str, Subgroup]] | None, labels: Labels
 ) -> Iterator[tuple[str, Subgroup]]:
     for variable, levels in (variables or {}).items():
-        for level, subgroup in levels.items():
-            yield labels.level(variable, level) + SPARSE * subgroup.sparse, subgroup
+        for level in labels.in_order(variable, levels):
+            yield labels.level(variable, level) + SPARSE * levels[level].sparse, levels[level]
 
 
 def _by_predictor(
@@ -181,8 +286,7 @@ def _performance(labels: Labels, own: Performance) -> list[str]:
 
 
 def _needed(labels: Labels, centre: float, lower: float, upper: float) -> str:
-    needed = labels.needed_to_treat(centre, lower, upper)
-    return f"{needed}{' to harm' * bool(centre < 0)}" if needed else BLANK
+    return labels.needed_to_treat(centre, lower, upper, " to harm") or BLANK
 
 
 def _without_blank_nnt(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """A result at a glance, for a terminal and for Jupyter. The verdict comes first."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
 from tbpreport.results import facts, tables
-from tbpreport.results.labels import Labels
+from tbpreport.results.labels import RATIO, Labels
 from tbpreport.results.sentences import Answer, answers
 from tbpreport.results.several import tables as several
 from tbpreport.wording import passage
@@ -33,15 +34,34 @@ def under_label(result: "Result", name: str, text: str) -> str:
     return f"{Labels.of(result).quoted(name)}: {text}" if len(result.verdict) > 1 else text
 
 
+def beyond(
+    result: "Result", parts: tuple[str, ...] = ("effect", "comparison", "further", "benchmark")
+) -> list[tuple[str, str]]:
+    """What it has besides those answers, each after a few words that lead to it."""
+    known = facts.of_report(result)
+    texts = {
+        passage(f"beyond.{part}.lead", **known): passage(f"beyond.{part}.text", **known)
+        for part in parts
+    }
+    return [(lead, text) for lead, text in texts.items() if text]
+
+
 def qualifications(result: "Result") -> list[str]:
     """The warnings that qualify a verdict, each once."""
     return [caution.worded(Labels.of(result)) for caution in facts.qualifying(result)]
 
 
-def other_warnings(result: "Result") -> list[str]:
-    """The warnings that do not."""
+def other_warnings(result: "Result", wanted: Callable[[str], bool] = bool) -> list[str]:
+    """The warnings that do not, if their code is `wanted`; and then those of further outcomes."""
     labels, qualifying = Labels.of(result), facts.qualifying(result)
-    return [caution.worded(labels) for caution in result.warnings if caution not in qualifying]
+    own = [caution for caution in result.warnings if caution not in qualifying]
+    texts = [caution.worded(labels) for caution in own if wanted(caution.code)]
+    return texts + [
+        passage("of_further", name=name, text=caution.worded(labels))
+        for name, further in (result.further or {}).items()
+        for caution in further.warnings
+        if wanted(caution.code)
+    ]
 
 
 def as_text(result: "Result") -> str:
@@ -50,10 +70,11 @@ def as_text(result: "Result") -> str:
     paragraphs = [f"{heading}: {subject}. {benefit}"]
     for question, own in answered(result).items():
         paragraphs += [f"{question} {answer.line} {answer.numbers}" for answer in own]
+    paragraphs += [f"{lead} {text}" for lead, text in beyond(result)]
     paragraphs += [f"Qualification: {text}" for text in qualifications(result)]
     paragraphs.append(population)
     paragraphs += [
-        f"Cb of {Labels.of(result).name(name)}: {tables.estimate(measures.cb)}."
+        f"Cb of {Labels.of(result).name(name)}: {RATIO.interval(measures.cb)}."
         for name, measures in result.predictors.items()
         if not result.rules
     ]
@@ -70,6 +91,7 @@ def as_html(result: "Result") -> str:
     parts = [_paragraph(f"{heading}.", f"{subject}. {benefit}")]
     for question, own in answered(result).items():
         parts += [_paragraph(f"{question} {answer.line}", answer.numbers) for answer in own]
+    parts += [_paragraph(lead, text) for lead, text in beyond(result)]
     parts += [_paragraph("Qualification.", text) for text in qualifications(result)]
     parts.append(f"<p>{escape(population)}</p>")
     makers = (several.gains, several.pairs) if result.rules else (tables.measures, tables.arms)

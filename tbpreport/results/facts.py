@@ -14,9 +14,10 @@ from tbpreport.estimation.measures.calibration import simultaneous_band
 from tbpreport.estimation.measures.estimates import Curve, Estimate, Subgroup
 from tbpreport.estimation.steps import SIDES, Stretch
 from tbpreport.estimation.verdict import MISCALIBRATED, Verdict, small_side
+from tbpreport.estimation.verdict import qualifying as qualifications
 from tbpreport.results.clinical import named_subgroups, weighs_strategies
 from tbpreport.results.disclosure import UNIT
-from tbpreport.results.labels import PLAIN, Labels
+from tbpreport.results.labels import PLAIN, RATIO, Labels
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -33,6 +34,7 @@ def of_result(result: "Result") -> Facts:
         "result": result,
         "labels": labels,
         "plain": PLAIN,
+        "ratios": RATIO,
         "settings": defaultdict(lambda: None, result.settings),
         "predictors": [labels.quoted(name) for name in result.verdict],
         "warned": {caution.code: caution for caution in result.warnings},
@@ -61,6 +63,18 @@ def of_report(result: "Result") -> Facts:
         "imputed_subgroups": [
             name for name in subgroups_of(result) if imputed and name in imputed.columns
         ],
+        "rivals": list(_rivals(result)),
+        "further": [
+            {"name": name, "labels": Labels.of(result, name), **vars(own)}
+            | {"validation": (result.validations or {}).get(name)}
+            | {"doubted": qualifications(own.warnings)}
+            for name, own in (result.further or {}).items()
+        ],
+        "benchmark": max(
+            result.benchmarks or (),
+            key=lambda own: np.nan_to_num(own.bias, nan=np.inf),
+            default=None,
+        ),
         "comparisons": _subgroup_comparisons(result),
         "corrected": any(
             mixing.measure == convergence.UNCORRECTED for mixing in result.convergence or ()
@@ -206,6 +220,25 @@ def _wrong_arms(verdict: Verdict) -> dict[str, list[str]]:
         if own.calibration in MISCALIBRATED:
             wrong[own.calibration].append(arm)
     return dict(wrong)
+
+
+def _rivals(result: "Result") -> Iterator[Facts]:
+    """Each two predictors: the one that ranks better, by one band over all, and the one nearer."""
+    pairs = list(result.differences.values())
+    if not pairs or any(caution.code == "too_few_patients" for caution in result.warnings):
+        return
+    lower, upper = simultaneous_band(np.transpose([own.qini.draws.ravel() for own in pairs]))
+    for own, low, high in zip(pairs, lower, upper, strict=True):
+        names = own.first, own.second
+        first, second = (np.abs(result.predictors[n].calibration_in_the_large.draws) for n in names)
+        shares = np.mean(first < second), np.mean(second < first)
+        yield {
+            "names": names,
+            "qini": own.qini,
+            "alike": own.qini.lower == own.qini.upper == 0,
+            "ranks": None if low <= 0 <= high else names[:: 1 if low > 0 else -1],
+            "nearer": names[np.argmax(shares)] if max(shares) > 1 - 0.025 / len(pairs) else None,
+        }
 
 
 def _subgroup_comparisons(result: "Result") -> list[Facts]:

@@ -36,6 +36,12 @@ def labelled(
     roles = ("outcome", "treatment", "time", "entry", "cluster", "weights")
     names = [s[role] for role in roles if s.get(role)]
     names += [row["variable"] for row in kept.get("cohort", {}).get("rows", ())]
+    further: list[Any] = [
+        *(result.further or {}).values(),
+        *(validations := result.validations or {}).values(),
+    ]
+    names += [own.settings[role] for own in further for role in roles if own.settings.get(role)]
+    names += [name for own in validations.values() for name in own.verdict]
     known = {fold(name): name for name in (*names, *result.verdict, *subgroups_of(result))}
 
     def matched(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,7 +64,11 @@ def labelled(
         | {name: _by_level(name, own, result, warn) for name, own in values.items()},
         "study": texts["study"] or earlier.get("study", {}),
     }
-    return replace(result, provenance=kept | {"texts": merged})
+    shared = {**texts, "unit": "", "study": {}}
+    validations = {
+        name: labelled(own, shared, stored, lambda text: None) for name, own in validations.items()
+    }
+    return replace(result, provenance=kept | {"texts": merged}, validations=validations or None)
 
 
 def levels_shown(result: Result, column: str) -> list[str]:

@@ -26,15 +26,24 @@ MOST_SUBGROUPS = 48  # rows of a forest plot that fit on a page
 
 
 def panels(
-    result: "Result", names: Sequence[str], draw: Callable[[Axes, str], None], benefits: str = ""
+    result: "Result",
+    names: Sequence[str],
+    draw: Callable[[Axes, str], None],
+    on: style.Given,
+    benefits: str = "",
+    height: float | None = None,
 ) -> Figure:
     """One for each named predictor, or for all. `benefits` names the axes that hold those."""
     names, labels = chosen(result, names), Labels.of(result)
     columns = min(len(names), 2 if len(names) <= 4 else 3)
     rows = -(-len(names) // columns)
-    figure, axes = style.subplots(rows, columns, height=3.2 if len(names) == 1 else None)
-    for ax in axes.flat[len(names) :]:
-        ax.remove()
+    figure, axes = style.subplots(
+        rows,
+        columns,
+        height=height or (3.2 if len(names) == 1 else None),
+        on=on,
+        panels=range(len(names)),
+    )
     for ax, name in zip(axes.flat, names, strict=False):
         draw(ax, name)
         style.set_title(ax, style.literal(textwrap.fill(labels.name(name), 75 // columns)))
@@ -43,19 +52,20 @@ def panels(
             if len(label := labels.heading(text)) > room:
                 label = f"{textwrap.fill(text, room)}\n({labels.short_unit})"
             style.in_units(axis, label, labels.factor)
-    style.legend(figure)
+    style.legend(figure, on=on)
     return figure
 
 
-def calibration(result: "Result", names: Sequence[str], band: bool) -> Figure:
+def calibration(result: "Result", names: Sequence[str], band: bool, on: style.Given) -> Figure:
     def draw(ax: Axes, name: str) -> None:
         draw_measures(ax, result.predictors[name], result.verdict[name].tolerance, band)
         ax.set_ylabel("Estimated benefit")
 
-    return panels(result, names, draw, "xy")
+    few = len(names or result.verdict) <= 2  # and so it fits on the report's first page
+    return panels(result, names, draw, on, "xy", 2.9 if few else None)
 
 
-def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
+def arms(result: "Result", names: Sequence[str], band: bool, on: style.Given) -> Figure:
     judged = {name: result.verdict[name].arms for name in chosen(result, names)}
     rows = {name: verdicts for name, verdicts in judged.items() if verdicts}
     if not (result.arms and rows):
@@ -64,7 +74,9 @@ def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
         )
     labels = Labels.of(result)
     mean = passage("arm_mean", labels=labels)
-    figure, axes = style.subplots(len(rows), len(result.arms), height=min(2.7 * len(rows) + 0.6, 8))
+    figure, axes = style.subplots(
+        len(rows), len(result.arms), height=min(2.7 * len(rows) + 0.6, 8), on=on
+    )
     for row, (name, verdicts) in zip(axes, rows.items(), strict=True):
         for ax, (arm, verdict) in zip(row, verdicts.items(), strict=True):
             draw_measures(ax, result.arms[arm].predictors[name], verdict.tolerance, band)
@@ -72,7 +84,7 @@ def arms(result: "Result", names: Sequence[str], band: bool) -> Figure:
             style.set_title(ax, style.literal(textwrap.fill(title, 40)))
             for axis, kind in ((ax.xaxis, "Predicted"), (ax.yaxis, "Estimated")):
                 style.in_units(axis, f"{kind} {mean} ({labels.mean_unit.strip()})", labels.factor)
-    style.legend(figure)
+    style.legend(figure, on=on)
     return figure
 
 
@@ -89,7 +101,47 @@ def draw_measures(ax: Axes, measures: Calibration, tolerance: float, band: bool)
         curves.draw_patients(ax, curve.h, measures.count, np.ptp(ax.get_xlim()) / 60)
 
 
-def subgroups(result: "Result", names: Sequence[str]) -> Figure:
+def further(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
+    """A panel for the main benefit, and one for each further outcome, with predictors together."""
+    names, labels = chosen(result, names), Labels.of(result)
+    if not result.further:
+        raise InputError("There is no further outcome. Name some when you fit.")
+    count = 1 + len(result.further)
+    columns = 3 if count in (3, 5, 6, 9) else 2
+    rows = -(-count // columns)
+    figure, axes = style.subplots(
+        rows, columns, height=min(2.1 * rows + 0.5, 8), on=on, panels=range(count)
+    )
+    for ax, outcome in zip(axes.flat, [None, *result.further], strict=False):
+        own = Labels.of(result, outcome)
+        for at, name in enumerate(names):
+            groups = (
+                result.further[outcome].groups[name] if outcome else result.predictors[name].groups
+            )
+            assert groups
+            color, label = (
+                style.PALETTE[at % len(style.PALETTE)],
+                f"{labels.name(name)}, 95% interval",
+            )
+            ax.vlines(groups.h, groups.lower, groups.upper, color=color, linewidth=0.9)
+            ax.plot(
+                groups.h,
+                groups.median,
+                "os^D"[at % 4],
+                color=color,
+                ms=3.5,
+                label=style.literal(label),
+            )
+        ax.axhline(0, color=style.REFERENCE, ls=":", lw=1.2)
+        title = outcome or labels.name(result.settings["outcome"])
+        style.set_title(ax, style.literal(textwrap.fill(title, 78 // columns)))
+        style.in_units(ax.xaxis, labels.heading("Predicted benefit"), labels.factor)
+        style.in_units(ax.yaxis, own.heading("Change" if outcome else "Benefit"), own.factor)
+    style.legend(figure, on=on)
+    return figure
+
+
+def subgroups(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     names = chosen(result, names)
     if not result.subgroups:
         raise InputError("There are no subgroups. Name them when you evaluate.")
@@ -97,7 +149,9 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
     texts, shown = zip(*every[:MOST_SUBGROUPS], strict=True)
     rows, sparse = np.arange(len(shown) + 1), [False, *(subgroup.sparse for subgroup in shown)]
     height = min(1.5 + (0.16 + 0.08 * len(names)) * len(rows), 8)
-    figure, (axes,) = style.subplots(1, 4, height=height, sharey=True, gridspec_kw={"wspace": 0.1})
+    figure, (axes,) = style.subplots(
+        1, 4, height=height, sharey=True, gridspec_kw={"wspace": 0.1}, on=on
+    )
     draw_forest(
         axes[0], [e.mean_benefit for e in (result, *shown)], rows, sparse, color=style.BLACK
     )
@@ -119,29 +173,35 @@ def subgroups(result: "Result", names: Sequence[str]) -> Figure:
         style.set_title(ax, title)
         ax.axvline(ax is axes[2], color=style.REFERENCE, ls=":", lw=1.2)
         ax.locator_params(axis="x", nbins=3)
-        ax.tick_params(axis="y", length=0)
+        ax.tick_params(axis="y", length=0, labelleft=ax is axes[0])
+        ax.set_ylim(len(rows) - 0.5, -0.5)
         if ax is not axes[2]:
             style.in_units(ax.xaxis, textwrap.fill(labels.short_unit, 16), labels.factor)
         for end in ends:
             ax.axhline(end, color=style.REFERENCE, lw=0.3)
-    axes[0].set_yticks(rows, ["All patients", *(style.shortened(text, 36) for text in texts)])
-    axes[0].set_ylim(len(rows) - 0.5, -0.5)
+    axes[0].set_yticks(
+        rows,
+        [
+            f"All {result.settings.get('population', 'patients')}",
+            *(style.shortened(text, 36) for text in texts),
+        ],
+    )
     if len(shown) < len(every):
         axes[0].set_ylabel(f"The first {len(shown)} of {len(every)} subgroups")
-    style.legend(figure)
+    style.legend(figure, on=on)
     return figure
 
 
-def overlap(result: "Result") -> Figure:
+def overlap(result: "Result", on: style.Given) -> Figure:
     if (assessed := result.overlap) is None:
         raise InputError("Overlap was not assessed. Evaluate a fit, with the check 'overlap'.")
     labels = Labels.of(result)
     balance = tuple(replace(e, covariate=labels.encoded(e.covariate)) for e in assessed.balance)
     height = max(3.0, 1.3 + 0.15 * min(len(balance), MOST_ROWS))
-    figure, axes = style.subplots(columns=2, height=height)
+    figure, axes = style.subplots(columns=2, height=height, on=on)
     draw_propensity(axes[0, 0], assessed)
     draw_balance(axes[0, 1], replace(assessed, balance=balance))
-    style.legend(figure)
+    style.legend(figure, on=on)
     return figure
 
 

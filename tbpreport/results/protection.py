@@ -28,6 +28,7 @@ from tbpreport.estimation.measures.estimates import (
     Gain,
     Groups,
     Histogram,
+    Relative,
     Subgroup,
     blank,
 )
@@ -39,7 +40,7 @@ from tbpreport.results.disclosure import RULES, UNIT, stored
 from tbpreport.results.labelling import levels_shown
 from tbpreport.results.protected_table import RARE, Row, columns_in, in_order, protected_table
 from tbpreport.results.result import ContrastResult, Result
-from tbpreport.wording import passage
+from tbpreport.results.sentences import population_of
 from tbpreport.wording.formats import decimals
 
 C = TypeVar("C", bound=Curve)
@@ -65,6 +66,11 @@ class _Whole:
     exact: int
     shown: int
     rows: list[Row]
+    arm: int | None = None  # the number in the one arm that is described
+
+    @property
+    def described(self) -> "_Whole":
+        return self if self.arm is None else _Whole(self.arm, _rounded(self.arm), [])
 
 
 def protect(result: Result) -> Result:
@@ -101,17 +107,23 @@ def protect(result: Result) -> Result:
             "small counts protected. Find a larger cohort."
         )
     n, provenance = sum(map(_rounded, sizes)), _provenance(result.provenance)
-    whole = _Whole(result.n, n, provenance.get("cohort", {}).get("rows", []))
-    shown = _walked(replace(_without_rare_risks(result), provenance={}), whole)
-    shown = replace(shown, n=n, provenance=provenance)
+    arm = result.settings.get("population")
+    whole = _Whole(
+        result.n,
+        n,
+        provenance.get("cohort", {}).get("rows", []),
+        sizes[arm == "untreated"] if arm else None,
+    )
+    shown = _walked(replace(_without_rare_risks(result), provenance={}, validations=None), whole)
+    validations = _each(protect, result.validations)
+    shown = replace(shown, n=n, provenance=provenance, validations=validations)
     if texts := provenance.get("texts"):  # a label would name a rare level again
         values = {
             column: {key: labels[key] for key in levels_shown(shown, column) if key in labels}
             for column, labels in texts["value_labels"].items()
         }
         provenance["texts"] = texts | {"value_labels": values}
-    population = passage("population", exclusions=shown.exclusions)
-    return replace(shown, population=population)
+    return replace(shown, population=population_of(shown))
 
 
 def _walked(exact: Any, whole: _Whole) -> Any:
@@ -171,6 +183,7 @@ def without_sparse_points(result: Result) -> Result:
         of_predictors(result),
         arms=_each(of_predictors, result.arms),
         contrasts=_each(of_predictors, result.contrasts),
+        validations=_each(without_sparse_points, result.validations),
         rules=_each(lambda rule: replace(rule, gain=supported(rule.gain)), result.rules),
     )
 
@@ -346,6 +359,7 @@ def _groups(exact: Groups, shown: Groups, whole: _Whole) -> Groups:
 
 
 def _decision(exact: Decision, shown: Decision, whole: _Whole) -> Decision:
+    whole = whole.described
     if 0 < (share := exact.share_treated) < 1:
         sides = RULES.parts(np.round([(1 - share) * whole.exact, share * whole.exact]), whole.shown)
         share = float(np.clip(round(sides[1] / sides.sum(), 2), 0.001, 0.999))
@@ -439,14 +453,14 @@ def _propensities(exact: Arm, shown: Arm, whole: _Whole) -> Arm:
 
 
 def _overlap(exact: Overlap, shown: Overlap, whole: _Whole) -> Overlap:
-    low, high = logit(exact.edges[[0, -1]]).round(1)
+    (low, high), described = logit(exact.edges[[0, -1]]).round(1), whole.described.exact
     varied = [row for row in whole.rows if row["difference"] is not None]
     safe = {row["variable"] for row in varied} | {f"{r['variable']} = {r['level']}" for r in varied}
     return replace(
         shown,
         edges=expit(np.linspace(low, high, len(exact.edges))),
         bounds=expit(logit(exact.bounds).round(1)),
-        share_extreme=RULES.share(round(exact.share_extreme * whole.exact), whole.exact),
+        share_extreme=RULES.share(round(exact.share_extreme * described), described),
         balance=tuple(row for row in shown.balance if row.covariate in safe),
         absent=tuple(absence for absence in shown.absent if absence.expected >= EXPECTED),
     )
@@ -469,12 +483,13 @@ def _provenance(kept: dict[str, Any]) -> dict[str, Any]:
 
 COUNTS = (
     "n", "n_treated", "patients", "count", "count_smaller_arm", "effective_size", "expected",
-    "truncated_weights", *ENDINGS,
+    "truncated_weights", "count_rarer", *ENDINGS,
 )  # fmt: skip
 BY_FIELD: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(COUNTS, _rounded),
     **dict.fromkeys(["warnings", "qualifications"], protected_warnings),
     **dict.fromkeys(["before", "after"], lambda difference: round(difference, 1)),
+    "tally": lambda tally: None,  # its cells would be one more view of the same few events
     "mean_prediction": _coarse,
     "tolerance": _tolerance,
     "effect": lambda effect: float(_two_digits(effect)),
@@ -486,6 +501,7 @@ _BY_CLASS: dict[type, Callable[[Any, Any, _Whole], Any]] = {  # from the exact, 
     Calibration: _calibration,
     Groups: _groups,
     Histogram: lambda exact, shown, whole: replace(shown, count=RULES.parts(exact.count)),
+    Relative: lambda exact, shown, whole: shown if exact.count_rarer >= UNIT else blank(shown),
     Decision: _decision,
     CrossCheck: _cross_check,
     ArmFollowUp: _follow_up,

@@ -19,13 +19,16 @@ from tbpreport.cohort.describe import describe_by_arm
 from tbpreport.estimation.fitting import Fit
 from tbpreport.estimation.inputs import Predicted
 from tbpreport.estimation.measures.planning import MIN_PER_ARM
+from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.rules import Rule
 from tbpreport.estimation.subject import Subject
+from tbpreport.resampling import Floats
 from tbpreport.results.disclosure import UNIT, atypical
 from tbpreport.results.protected_table import columns_in
 from tbpreport.results.storage import to_plain
 
+SKEWED = 1.0
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "arviz-stats")
 _version = cache(metadata.version)
 
@@ -48,6 +51,7 @@ def settings(fit: Fit | None) -> dict[str, Any]:
         "imputations": len(fit.completed),
         "own_imputations": fit.own_imputations,
         "further_imputations": len(fit.nuisances) - len(fit.completed),
+        **({"imputed": fit.stack.column} if fit.stack else {}),
         "folds": FOLDS,
         "propensity_covariate": fit.propensity_covariate,
         "propensity_given": fit.propensity_given,
@@ -133,4 +137,23 @@ def rows_by_arm(cohort: Cohort, columns: Mapping[Any, ArrayLike]) -> list[dict[s
             (table[f"n_{arm}"] < MIN_PER_ARM) | differing.between(1, MIN_PER_ARM - 1)
         )
         table.loc[few, [f"mean_{arm}", f"sd_{arm}", "difference"]] = np.nan
-    return to_plain(table.to_dict("records"))
+    rows: list[Any] = table.to_dict("records")
+    for row in (row for row in rows if row["varies"]):
+        row |= _quartiles(shown[row["variable"]].to_numpy(float), cohort, arms)
+    return to_plain(rows)
+
+
+def _quartiles(values: Floats, cohort: Cohort, arms: list[str]) -> dict[str, Floats]:
+    """Of a variable that is too skewed for its mean, if no arm's would be its few extremes."""
+    known, weights = cohort.members & ~np.isnan(values), cohort.resampling.weights
+    scaled = values[known.any(axis=0)] / np.nanmax(np.abs(values))
+    skew = np.mean(((scaled - scaled.mean()) / scaled.std()) ** 3)
+    if not abs(skew) > SKEWED or known.sum(axis=1).min() < 4 * MIN_PER_ARM:
+        return {}
+    each = (
+        Predictions(values[None, own], None if weights is None else weights[own]) for own in known
+    )
+    return {
+        f"quartiles_{arm}": own.quantile([0.25, 0.5, 0.75], "inverted_cdf")
+        for arm, own in zip(arms, each, strict=True)
+    }

@@ -14,14 +14,17 @@ from tbpreport.cautions import Caution
 from tbpreport.cohort.describe import ARMS
 from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.checks.aipw import CrossCheck
+from tbpreport.estimation.checks.benchmarks import Benchmark
 from tbpreport.estimation.checks.overlap import Overlap
 from tbpreport.estimation.estimand import Trait
+from tbpreport.estimation.further import Further
 from tbpreport.estimation.measures.convergence import Mixing
 from tbpreport.estimation.measures.estimates import (
     ArmResult,
     Difference,
     Estimate,
     PredictorResult,
+    Relative,
     Subgroup,
 )
 from tbpreport.estimation.monte_carlo import MonteCarloError
@@ -29,10 +32,11 @@ from tbpreport.estimation.outcomes.survival.follow_up import FollowUp
 from tbpreport.estimation.rule_results import RuleResult
 from tbpreport.estimation.verdict import Verdict
 from tbpreport.files import OPTIONAL
-from tbpreport.results import display, plots, storage
+from tbpreport.results import catalogue, display, plots, storage
 from tbpreport.results.figures import style
 from tbpreport.results.figures.cb import draw_cb
 from tbpreport.results.figures.checks import draw_cross_check, plot_incidence
+from tbpreport.results.figures.style import Given
 from tbpreport.results.figures.targeting import draw_net_benefit, draw_toc
 from tbpreport.results.folder import DRAWS, SUMMARY, existing
 from tbpreport.results.labels import Labels
@@ -54,6 +58,8 @@ class ContrastResult:
     differences: dict[str, Difference]
     cross_check: CrossCheck | None
     subgroups: dict[str, dict[str, Subgroup]] | None = field(default=None, metadata=OPTIONAL)
+    relative: Relative | None = field(default=None, metadata=OPTIONAL)
+    benchmarks: tuple[Benchmark, ...] | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +91,11 @@ class Result:
     contrasts: dict[str, ContrastResult] | None = field(default=None, metadata=OPTIONAL)
     rules: dict[str, RuleResult] | None = field(default=None, metadata=OPTIONAL)
     overlap_by_arm: dict[str, Overlap] | None = field(default=None, metadata=OPTIONAL)
+    relative: Relative | None = field(default=None, metadata=OPTIONAL)
+    benchmarks: tuple[Benchmark, ...] | None = field(default=None, metadata=OPTIONAL)
+    # Further outcomes, by name: each by these predictions, and by any of its own.
+    further: dict[str, Further] | None = field(default=None, metadata=OPTIONAL)
+    validations: "dict[str, Result] | None" = field(default=None, metadata=OPTIONAL)
 
     @property
     def pairs(self) -> "dict[str, ContrastResult | Result]":
@@ -126,70 +137,87 @@ class Result:
             estimates[model, "gain_calibration_slope"] = rule.gain.calibration_slope
         for key, pair in self.pairs.items():
             estimates["", f"mean_benefit {key}".strip()] = pair.mean_benefit
+            if pair.relative and pair.relative.ratio:
+                estimates["", f"ratio {key}".strip()] = pair.relative.ratio
             for name, measures in [*pair.predictors.items(), *pair.differences.items()]:
                 estimates |= {(name, f"{k} {key}".strip()): v for k, v in _estimates(measures)}
         for arm, own in (self.arms or {}).items():
             estimates["", f"mean_outcome_{arm}"] = own.mean_outcome
             for name, performance in own.predictors.items():
                 estimates |= {(name, f"{k}_{arm}"): v for k, v in _estimates(performance)}
+        estimates |= {
+            ("", f"effect {key}"): own.effect for key, own in (self.further or {}).items()
+        }
         index = pd.MultiIndex.from_tuples(estimates, names=["predictor", "measure"])
         values = [[getattr(row, column) for column in _STATISTICS] for row in estimates.values()]
         return pd.DataFrame(values, index, _STATISTICS)
 
-    def plot_calibration(self, *names: str, band: bool = True) -> Figure:
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the report's tables, such as "groups", as numbers in the report's units."""
+        return catalogue.numeric_table(self, name)
+
+    # Each plot makes a figure of its own, or draws on `ax`: one Matplotlib axes for each panel.
+
+    def plot_calibration(self, *names: str, band: bool = True, ax: Given = None) -> Figure:
         """The calibration curve of the named predictors, or of all, with fifths and tolerance."""
         if self.rules and not self.predictors:
-            return several.pairs(self, names)
-        return plots.calibration(self, names, band)
+            return several.pairs(self, names, ax)
+        return plots.calibration(self, names, band, ax)
 
-    def plot_rule(self, *names: str) -> Figure:
+    def plot_rule(self, *names: str, ax: Given = None) -> Figure:
         """Each rule's gains beside those that it predicts, and the calibration of its gain."""
-        return several.rule(self, names)
+        return several.rule(self, names, ax)
 
-    def plot_pairs(self, *names: str) -> Figure:
+    def plot_pairs(self, *names: str, ax: Given = None) -> Figure:
         """The calibration curve of every pair of named arms."""
-        return several.pairs(self, names)
+        return several.pairs(self, names, ax)
 
-    def plot_arms(self, *names: str, band: bool = True) -> Figure:
+    def plot_arms(self, *names: str, band: bool = True, ax: Given = None) -> Figure:
         """The calibration curve of each arm's predictions, for the named predictors or for all."""
-        return several.arms(self, names) if self.rules else plots.arms(self, names, band)
+        return several.arms(self, names, ax) if self.rules else plots.arms(self, names, band, ax)
 
-    def plot_cb(self, *names: str) -> Figure:
+    def plot_cb(self, *names: str, ax: Given = None) -> Figure:
         """The posterior distribution of Cb for the named predictors, or for all."""
-        return plots.panels(self, names, lambda ax, name: draw_cb(ax, self.predictors[name].cb))
+        return plots.panels(self, names, lambda on, n: draw_cb(on, self.predictors[n].cb), ax)
 
-    def plot_toc(self, *names: str) -> Figure:
+    def plot_toc(self, *names: str, ax: Given = None) -> Figure:
         """The gain from treating those with the highest predictions, against their share."""
-        return plots.panels(self, names, lambda ax, n: draw_toc(ax, self.predictors[n].toc), "y")
+        return plots.panels(
+            self, names, lambda on, n: draw_toc(on, self.predictors[n].toc), ax, "y"
+        )
 
-    def plot_net_benefit(self, *names: str) -> Figure:
+    def plot_net_benefit(self, *names: str, ax: Given = None) -> Figure:
         """The net benefit of treating by prediction, beside treating all and none."""
 
-        def draw(ax: Axes, name: str) -> None:
+        def draw(on: Axes, name: str) -> None:
             curve, decision = self.predictors[name].net_benefit, self.predictors[name].decision
-            draw_net_benefit(ax, curve, self.mean_benefit)
+            draw_net_benefit(on, curve, self.mean_benefit)
             if decision and curve.h[0] <= decision.threshold <= curve.h[-1]:
-                ax.axvline(decision.threshold, color=style.VERMILION, lw=0.8, label="Threshold")
+                on.axvline(decision.threshold, color=style.VERMILION, lw=0.8, label="Threshold")
 
-        return plots.panels(self, names, draw, "xy")
+        return plots.panels(self, names, draw, ax, "xy")
 
-    def plot_subgroups(self, *names: str) -> Figure:
+    def plot_further(self, *names: str, ax: Given = None) -> Figure:
+        """The benefit, and the change in each further outcome, in fifths of the predictions."""
+        return plots.further(self, names, ax)
+
+    def plot_subgroups(self, *names: str, ax: Given = None) -> Figure:
         """A forest plot of the mean benefit, calibration and discrimination in each subgroup."""
-        return plots.subgroups(self, names)
+        return plots.subgroups(self, names, ax)
 
-    def plot_overlap(self) -> Figure:
+    def plot_overlap(self, *, ax: Given = None) -> Figure:
         """The propensity score by arm, and covariate balance before and after weighting."""
-        return several.overlap(self) if self.overlap_by_arm else plots.overlap(self)
+        return several.overlap(self, ax) if self.overlap_by_arm else plots.overlap(self, ax)
 
-    def plot_incidence(self) -> Figure:
+    def plot_incidence(self, *, ax: Given = None) -> Figure:
         """Crude and adjusted cumulative incidence by arm, with the numbers at risk."""
         if self.follow_up is None:
             raise InputError("There is no follow-up to show. Fit an outcome with a time.")
         labels = Labels.of(self)
         unit = labels.time_unit or labels.name(self.settings["time"])
-        return plot_incidence(self.follow_up, f"Follow-up ({unit})", labels.arm)
+        return plot_incidence(self.follow_up, f"Follow-up ({unit})", labels.arm, ax)
 
-    def plot_cross_check(self, *names: str) -> Figure:
+    def plot_cross_check(self, *names: str, ax: Given = None) -> Figure:
         """BART's estimate beside AIPW's, in groups of predicted benefit."""
         plots.chosen(self, names)
         if (check := self.cross_check) is None:
@@ -197,7 +225,9 @@ class Result:
                 "There is no cross-check. Evaluate a fit that has 10 or more patients in each "
                 "arm, with the check 'cross_check'."
             )
-        return plots.panels(self, names, lambda ax, n: draw_cross_check(ax, check.groups[n]), "y")
+        return plots.panels(
+            self, names, lambda on, n: draw_cross_check(on, check.groups[n]), ax, "y"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The summaries as plain values, exactly as in results.json."""

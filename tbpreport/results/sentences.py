@@ -38,6 +38,11 @@ def answers(result: "Result", name: str) -> list[Answer]:
     ]
 
 
+def population_of(result: "Result") -> str:
+    """Whom it describes, without labels."""
+    return passage("population", exclusions=result.exclusions, settings=result.settings)
+
+
 def with_words(result: "Result") -> "Result":
     """With the sentences that it stores. They are in ASCII's minus, for any console."""
 
@@ -56,7 +61,7 @@ def with_words(result: "Result") -> "Result":
             for name, own in verdicts.items()
         }
 
-    result = replace(result, population=passage("population", exclusions=result.exclusions))
+    result = replace(result, population=population_of(result))
     if not result.contrasts:
         return replace(result, verdict=of_pair(result.verdict, result))
     contrasts = {

@@ -66,6 +66,11 @@ def small_counts(result: Result) -> list[str]:
         ]
     places |= {
         "curve": [[*own.count, *own.count_smaller_arm] for own in curves],
+        "groups": [
+            np.ravel([own.tally.events, own.tally.patients - own.tally.events])
+            for own in benefits
+            if own.tally and own.tally.events is not None
+        ],
         "histogram": [own.histogram.count for own in curves if own.histogram],
         "decision": [own.decision.count_smaller_arm for own in benefits if own.decision],
         "subgroups": [
@@ -78,8 +83,10 @@ def small_counts(result: Result) -> list[str]:
             for own in subgroups
         ],
     }
-    return [
+    found = [
         passage(f"small_counts.{place}")
         for place, counts in places.items()
         if np.isin(np.hstack([0, *counts]).round(), range(1, 5)).any()
     ]
+    further = (place for own in (result.validations or {}).values() for place in small_counts(own))
+    return list(dict.fromkeys([*found, *further]))

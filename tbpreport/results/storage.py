@@ -2,6 +2,7 @@
 
 The JSON mirrors the result's dataclasses, less their draws. In the netCDF a measure is one
 variable, with a dimension for the predictor and, for a curve, one for the point (NaN-padded).
+A curve's x values are in the coordinate of its name and "_h".
 """
 
 import dataclasses
@@ -59,21 +60,21 @@ def write(result: Any, folder: Path) -> list[Path]:
     variables: dict[str, Any] = {}
     chains, draws_per_chain = result.mean_benefit.draws.shape
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws_per_chain)}
-    stacks: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
-    for path, draws in _all_draws(result, ()):
-        name, dimension, label = _variable(path, draws.ndim == 3)
-        stacks[name, dimension][label] = draws
+    stacks: dict[tuple[str, str | None], dict[str, Any]] = defaultdict(dict)
+    for path, measure in _with_draws(result, ()):
+        name, dimension, label = _variable(path, measure.draws.ndim == 3)
+        stacks[name, dimension][label] = measure
     for (name, dimension), labelled in stacks.items():
         stack = list(labelled.values())
-        dims = ["chain", "draw", *([f"{name}_point"] if stack[0].ndim == 3 else [])]
         if dimension is None:
-            variables[name] = (dims, stack[0])
+            variables[name] = (["chain", "draw"], stack[0].draws)
             continue
-        padded = np.full((len(stack), *np.max([one.shape for one in stack], axis=0)), np.nan)
-        for slot, one in zip(padded, stack, strict=True):
-            slot[..., : one.shape[-1]] = one
-        variables[name] = ([*dims[:2], dimension, *dims[2:]], np.moveaxis(padded, 0, 2))
+        dims = [dimension, *([f"{name}_point"] if stack[0].draws.ndim == 3 else [])]
+        padded = np.moveaxis(_padded([own.draws for own in stack]), 0, 2)
+        variables[name] = (["chain", "draw", *dims], padded)
         coords[dimension] = np.array(list(labelled), object)
+        if dims[1:]:
+            coords[f"{name}_h"] = (dims, _padded([own.h for own in stack]))
     dataset = xarray.Dataset(variables, coords, {"format": FORMAT})
     posterior = io.BytesIO()  # HDF5 crashes the process if a disk fills under it
     dataset.to_netcdf(posterior, group="posterior", engine="h5netcdf")  # type: ignore[call-overload]
@@ -117,24 +118,32 @@ def _added_on_loading(value: Any, name: str) -> bool:
     return name == "confirmed" and "rms" not in (value.levels or {})
 
 
-def _all_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
+def _padded(arrays: list[np.ndarray]) -> np.ndarray:
+    padded = np.full((len(arrays), *np.max([own.shape for own in arrays], axis=0)), np.nan)
+    for slot, own in zip(padded, arrays, strict=True):
+        slot[..., : own.shape[-1]] = own
+    return padded
+
+
+def _with_draws(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     if dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
             if _holds_draws(value, field.name):
-                yield path, getattr(value, field.name)
+                yield path, value
             else:
-                yield from _all_draws(getattr(value, field.name), (*path, field.name))
+                yield from _with_draws(getattr(value, field.name), (*path, field.name))
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield from _all_draws(item, (*path, key))
+            yield from _with_draws(item, (*path, key))
 
 
 def _variable(path: tuple[str, ...], curve: bool) -> tuple[str, str | None, str]:
     """The netCDF variable for a path of fields, and the dimension and label that pick it out."""
     if path[0] == "subgroups":
         return "subgroups", "subgroup_measure", json.dumps(path[1:], ensure_ascii=False)
-    if path[0] in ("contrasts", "rules"):
-        name = f"{path[0]}_{path[-1]}" if curve else path[0]
+    if path[0] in ("contrasts", "rules", "further", "validations"):
+        kind = "groups" if path[0] == "further" else path[-1]
+        name = f"{path[0]}_{kind}" if curve else path[0]
         return name, f"{name}_measure", json.dumps(path[1:], ensure_ascii=False)
     if path[0] == "arms":
         _, arm, *rest = path

@@ -1,4 +1,4 @@
-"""A result as tables of formatted text. A table has no rows if there is nothing to show.
+"""A result as tables of text that keeps its numbers. One with nothing to show has no rows.
 
 Digits follow the width of each interval, so they suit an outcome on any scale. With `labels`, as
 from `Labels.of(result)`, columns go by their labels and benefits have their unit.
@@ -25,10 +25,10 @@ from tbpreport.estimation.measures.estimates import (
 )
 from tbpreport.estimation.monte_carlo import SOURCES
 from tbpreport.results.disclosure import UNIT
-from tbpreport.results.labels import PLAIN, Labels
+from tbpreport.results.labels import PLAIN, RATIO, Labels
 from tbpreport.wording import keys_in, passage
 from tbpreport.wording.formats import decimals as decimals
-from tbpreport.wording.formats import number, rounded_up, significant
+from tbpreport.wording.formats import number, percentage, printed, rounded_up, significant
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -83,7 +83,7 @@ def steps(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
         for at, (step, level) in enumerate((verdict.levels or {}).items())
     ]
     return from_rows(
-        rows, "Predictor", "Step", "Calibration", labels.heading("Largest error allowed")
+        rows, "Predictor", "Step", "Calibration", labels.heading("Largest error not ruled out")
     )
 
 
@@ -100,6 +100,7 @@ def measures(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
 def arms(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     """The measures of the predictions for each arm, with the arms side by side."""
     rows, mean = [], f"({labels.mean_unit.strip()})" if labels.unit else ""
+    whom = f"{result.settings.get('population', '')} patients".strip()
     for name, verdict in result.verdict.items():
         columns = []
         for arm, judged in (verdict.arms or {}).items():
@@ -110,7 +111,7 @@ def arms(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
                 {
                     "Patients in the arm": count(own.n),
                     f"Mean prediction {mean}".strip(): predicted,
-                    f"Estimated for all patients {mean}".strip(): shown(estimated, labels),
+                    f"Estimated for all {whom} {mean}".strip(): shown(estimated, labels),
                     **dict(_measures(measured, labels)),
                     "Verdict": OF_ARM.get(judged.calibration, judged.calibration),
                 }
@@ -139,9 +140,14 @@ def overlap(result: "Result") -> pd.DataFrame:
     for name in ("untreated", "treated") if result.overlap else ():
         arm = getattr(result.overlap, name)
         low, _, median, _, high = (
-            BLANK if np.isnan(score) else f"{significant(100 * score)}%" for score in arm.quantiles
+            BLANK if np.isnan(score) else percentage(score) for score in arm.quantiles
         )
-        central = BLANK if BLANK in (low, high) else f"{low} to {high}"
+        lower, upper = 100 * arm.quantiles[[0, -1]]
+        central = (
+            BLANK
+            if BLANK in (low, high)
+            else printed(f"{low} to {high}", decimals(lower, 3), lower=lower, upper=upper)
+        )
         rows.append(
             [name.capitalize(), count(arm.patients), count(arm.effective_size), median, central]
         )
@@ -154,7 +160,7 @@ def absences(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
     rows = [
         [
             _trait(absence, labels),
-            f"{absence.patients:,}",
+            count(absence.patients),
             labels.arm(absence.arm) if result.rules else absence.arm,
             number(absence.expected, digits),
         ]
@@ -196,7 +202,7 @@ def sensitivity(result: "Result", labels: Labels = PLAIN) -> pd.DataFrame:
         tipping = [BLANK] * 3
         if np.isfinite(tipping_point.bias):
             share = tipping_point.robustness_value
-            strength = f"{significant(100 * share, 2)}%" if np.isfinite(share) else BLANK
+            strength = percentage(share, 2) if np.isfinite(share) else BLANK
             tipping = [labels.number(tipping_point.bias), words(tipping_point.verdict), strength]
         agree = labels.number(tipping_point.bias_to_agree)
         rows.append([labels.name(name), words(verdict.calibration), *tipping, agree])
@@ -266,15 +272,17 @@ def _measures(measured: Calibration | Difference, labels: Labels) -> Iterator[tu
     for key in keys_in("measures"):
         if isinstance(value := getattr(measured, key, None), TypicalError):
             bound = labels.factor * value.upper
-            cell = (
-                f"{labels.number(value.estimate)} (at most {rounded_up(bound)})"
-                if bound >= 0
-                else BLANK
-            )
+            cell, typical = BLANK, labels.factor * value.estimate
+            if bound >= 0:
+                text = f"{labels.number(value.estimate)} (at most {rounded_up(bound)})"
+                cell = printed(text, decimals(bound, 2), typical, upper=bound)
             yield labels.heading(passage(f"measures.{key}")), cell
         elif value is not None:
             own = PLAIN if key in sums.MEASURES and sums.MEASURES[key].unitless else labels
-            yield own.heading(passage(f"measures.{key}")), own.interval(value)
+            yield (
+                own.heading(passage(f"measures.{key}")),
+                (RATIO if key == "cb" else own).interval(value),
+            )
 
 
 def comparison(group: Comparison, labels: Labels) -> list[str]:

@@ -1,9 +1,11 @@
 """From checked options to a result. Everything that can be refused is, before sampling starts."""
 
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,10 +15,12 @@ from tbpreport.cohort.arms import arm_names
 from tbpreport.cohort.event_times import COMPETING
 from tbpreport.cohort.limits import require_room_for_draws
 from tbpreport.cohort.preparing import Prepared, prepare
-from tbpreport.errors import InputError
+from tbpreport.errors import InputError, TbpreportError
+from tbpreport.estimation.checks.benchmarks import covariates_named
 from tbpreport.estimation.checks.overlap import overlapping
-from tbpreport.estimation.fitting import Fit, fit
+from tbpreport.estimation.fitting import Fit, archive, fit, load_fit
 from tbpreport.estimation.fitting.fitted import IMPUTATIONS
+from tbpreport.estimation.fitting.plan import OF_FURTHER, require_own_imputations
 from tbpreport.estimation.inputs import (
     predict,
     require_arms,
@@ -29,24 +33,45 @@ from tbpreport.estimation.rules import MARGIN_NEEDS
 from tbpreport.estimation.strategies import Choosing
 from tbpreport.estimation.subgroups import columns_of
 from tbpreport.evaluation import evaluate
-from tbpreport.power_analysis import check_plan, power, require_two_arms
+from tbpreport.power_analysis import check_plan, power, require_simulable
 from tbpreport.report.pipeline import say
 from tbpreport.results.disclosure import UNIT, Disclosure
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.protection import protect, protected_warnings
 from tbpreport.results.result import Result
 from tbpreport.validation import predictors, provenance
-from tbpreport.validation.options import EVALUATE, FIT, LABEL, POWER, PREPARE, Options
+from tbpreport.validation.configuration import further_options
+from tbpreport.validation.folder import require_writable
+from tbpreport.validation.options import EVALUATE, FIT, LABEL, POWER, PREPARE, Options, flag_name
 from tbpreport.wording.formats import examples
+
+
+class _Other(NamedTuple):
+    """A further outcome, as it was read."""
+
+    role: str
+    options: Options
+    cohort: Prepared
+    predictions: dict[str, Any]
 
 
 def analyse(options: Options) -> Result:
     """Read the cohort, fit BART and evaluate the predictors, with progress on standard error."""
+    if options.save_fit:
+        archive.require_possible(options.save_fit, options.engine, options.overwrite)
+        require_writable(options.save_fit, [archive.FILE])
     cohort, predictions = _read(options)
+    further = dict(_read_further(cohort, options))
     record = provenance.record(cohort, options)
-    fitted = _fit(cohort, options)
-    say(f"Fitting {'' if fitted.propensity_given else 'the propensity score and '}the folds ...")
-    result = _evaluate(fitted, predictions, options)
+    fitted = _fit(cohort, options, further)
+    if not options.from_fit:
+        say(
+            f"Fitting {'' if fitted.propensity_given else 'the propensity score and '}the folds ..."
+        )
+    try:
+        result = _evaluate(fitted, predictions, options, further)
+    finally:  # last, since evaluating may have lengthened the chains
+        _save(fitted, options)
     record["cohort"] = provenance.with_risks(result.provenance["cohort"], cohort, options)
     texts = check_texts(**options.keywords(LABEL))
     result = replace(result, provenance=result.provenance | record)
@@ -54,10 +79,29 @@ def analyse(options: Options) -> Result:
     return protect(result) if options.protect_small_counts else result
 
 
-def _evaluate(fitted: Fit, predictions: dict[str, Any], options: Options) -> Result:
+def _save(fitted: Fit, options: Options) -> None:
+    """A failure must not cost the result."""
+    if options.save_fit is None or isinstance(sys.exception(), KeyboardInterrupt):
+        return
+    try:
+        fitted.save(options.save_fit, overwrite=options.overwrite)
+        say(f"Saved the fit as {options.save_fit / archive.FILE}. {archive.NOTICE}")
+    except TbpreportError as error:
+        say(f"Warning: {error}")
+
+
+def _evaluate(
+    fitted: Fit, predictions: dict[str, Any], options: Options, further: Mapping[str, _Other]
+) -> Result:
     """What was asked or else, so that the fit is not lost, the nearest that can be had."""
     asked = options.keywords(EVALUATE)
     asked |= {"min_per_arm": _min_per_arm(options)}
+    asked["further"] = {
+        name: {"predictions": own.predictions}
+        | {key: getattr(own.options, key) for key in ("tolerance", "threshold", "unit")}
+        for name, own in further.items()
+        if own.predictions
+    }
     cautions = list(fitted.cohort.cautions)
 
     def attempt(**changes: Any) -> Result:
@@ -80,14 +124,14 @@ def _evaluate(fitted: Fit, predictions: dict[str, Any], options: Options) -> Res
 def simulate_verdicts(options: Options, factors: Sequence[float], replicates: int) -> pd.DataFrame:
     """`tbpreport.power` for each predictor, in the whole cohort and by the default estimator."""
     check_plan(factors, replicates)
-    require_two_arms(options.named_arms)
+    require_simulable(options.named_arms, options.missing_outcome == "weight")
     if (options.population, options.estimator, options.bandwidth) != ("all", "robust", None):
         raise InputError(
             "The check uses all patients and the default estimator. Remove population, estimator "
             "and bandwidth from the options, and narrow the cohort file instead if need be."
         )
     cohort, predictions = _read(options)
-    fitted = _fit(cohort, options)
+    fitted = _fit(cohort, replace(options, from_fit=None), {})
     asked = options.keywords(POWER)
     tables = {
         name: power(fitted, h, factors=factors, replicates=replicates, progress=True, **asked)
@@ -99,13 +143,25 @@ def simulate_verdicts(options: Options, factors: Sequence[float], replicates: in
     return table
 
 
-def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
+def _read_further(main: Prepared, options: Options) -> Iterator[tuple[str, _Other]]:
+    """Each must be known for all of the `main` outcome's patients."""
+    for name, (role, own) in further_options(options).items():
+        try:
+            yield name, _Other(role, own, *_read(own, main.frame.index))
+        except InputError as error:
+            raise InputError(f"In the further outcome {name!r}: {error}") from None
+
+
+def _read(options: Options, rows: pd.Index | None = None) -> tuple[Prepared, dict[str, Any]]:
     """The cohort with its warnings, and the predictions, checked."""
     arms = arm_names(options.named_arms)
-    require_engine(options.engine, options.timing, len(arms), options.effect_trees)
+    require_engine(
+        options.engine, options.timing, len(arms), options.effect_trees, options.missing_outcome
+    )
+    require_own_imputations(options.imputed, options.missing, options.imputations)
     require_suits_arms(arms, options.threshold, options.population)
     reading = options.keywords(PREPARE)
-    reading |= {"timing": options.timing, "arms": arms}
+    reading |= {"timing": options.timing, "arms": arms, "rows": rows}
     reading["subgroups"] = [*options.subgroup, *options.ineligible.values()]
     chances = [own for own in _chances(options).values() if isinstance(own, str)]
     cohort = prepare(options.file, numeric=[*predictors.columns(options), *chances], **reading)
@@ -116,9 +172,14 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
             "one for each arm. To leave its patients out, list the other arms with --arms."
         )
     predictions = predictors.predictions(cohort, options)
-    outcome = outcome_of(cohort.cohort)
+    if not predictions:  # as a further outcome may have none
+        return cohort, {}
+    outcome, tables = (
+        outcome_of(cohort.cohort),
+        cohort.stack.tables() if cohort.stack else [cohort.frame],
+    )
     sign = 1 if options.higher_is == "better" else -1
-    predicted = predict(predictions, [cohort.frame], outcome, sign, arms)
+    predicted = predict(predictions, tables, outcome, sign, arms, cohort.stack)
     choices = (options.margin, options.arm_thresholds, options.ineligible)
     Choosing.of(cohort.frame, cohort.cohort, *choices)
     if options.margin and len(arms) > 2 and "*" in options.propensity and chances:
@@ -128,6 +189,7 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     amounts = ("tolerance", "arm_tolerance", "threshold")
     require_possible(outcome, **{name: getattr(options, name) for name in amounts})
     columns_of(options.subgroup, [cohort.frame], cohort.cohort)
+    covariates_named(options.benchmark, cohort.cohort, options.randomized)
     require_arms(cohort.cohort, _min_per_arm(options))
     imputed = options.missing == "impute" and cohort.frame.isna().any(axis=None)
     chains = options.chains * ((options.imputations or IMPUTATIONS) if imputed else 1)
@@ -140,7 +202,7 @@ def _read(options: Options) -> tuple[Prepared, dict[str, Any]]:
     return replace(cohort, cautions=cautions), predictions
 
 
-def _fit(cohort: Prepared, options: Options) -> Fit:
+def _fit(cohort: Prepared, options: Options, further: Mapping[str, _Other]) -> Fit:
     """The fit, with the warnings about the file."""
     members, cautions = cohort.cohort.members, cohort.cautions
     with warnings.catch_warnings():
@@ -154,10 +216,60 @@ def _fit(cohort: Prepared, options: Options) -> Fit:
         say(f"Read {rules.worded(arms.sum())} patients, {where}.")
         for caution in protected_warnings(cautions) if rules.protect else cautions:
             say(f"Warning: {caution.message}")
-        chances, fitting = _chances(options), options.keywords(FIT)
-        fitting |= {"arms": options.named_arms, "propensity": chances.get("*", chances or None)}
-        fitted = fit(cohort.frame, **fitting, competing=options.time and COMPETING, progress=True)
-    return _with_cautions(fitted, cautions)
+        arguments = _arguments(cohort, options)
+        others = {}
+        for name, own in further.items():
+            whole = _arguments(own.cohort, own.options) | {"role": own.role}
+            others[name] = {key: whole[key] for key in (*OF_FURTHER, "frame") if key in whole}
+        if options.from_fit:
+            fitted = _saved(options.from_fit, arguments, others)
+        else:
+            fitted = fit(**arguments, further=others, progress=True)
+            fitted = replace(fitted, record=_record(arguments, others))
+    told = {
+        name: _with_cautions(own, further[name].cohort.cautions)
+        for name, own in fitted.further.items()
+    }
+    return replace(_with_cautions(fitted, cautions), further=told)
+
+
+def _arguments(cohort: Prepared, options: Options) -> dict[str, Any]:
+    """Those of `fit`."""
+    chances = _chances(options)
+    return options.keywords(FIT) | {
+        "frame": cohort.stack.table if cohort.stack else cohort.frame,
+        "arms": options.named_arms,
+        "propensity": chances.get("*", chances or None),
+        "competing": options.time and COMPETING,
+    }
+
+
+def _record(arguments: dict[str, Any], further: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """What decides a fit, besides its table."""
+
+    def plain(own: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in own.items() if key not in ("frame", "threads")}
+
+    return plain(arguments) | {"further": {name: plain(own) for name, own in further.items()}}
+
+
+def _saved(folder: Path, arguments: dict[str, Any], further: dict[str, dict[str, Any]]) -> Fit:
+    """The saved fit, if it is the one that these arguments would give, with today's table."""
+    fitted, wanted = load_fit(folder), _record(arguments, further)
+    if not fitted.record:
+        raise InputError(f"The fit in {folder} was made in Python. Open it with load_fit.")
+    kept = {name: own for name, own in fitted.record["further"].items() if name in further}
+    for key, value in (fitted.record | {"further": kept}).items():
+        if wanted.get(key, value) != value:
+            was = "other further outcomes" if key == "further" else f"{flag_name(key)} {value}"
+            was = f"no {flag_name(key)}" if value in (None, [], False) else was
+            raise InputError(
+                f"The fit in {folder} was made with {was}. Give the same, or fit again."
+            )
+    others = {name: fitted.further[name].with_table(own["frame"]) for name, own in further.items()}
+    fitted = replace(fitted, further={}).with_table(arguments["frame"])
+    settings = replace(fitted.settings, threads=arguments["threads"])
+    return replace(fitted, further=others, settings=settings)
 
 
 def _chances(options: Options) -> dict[str, float | str]:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_origin
@@ -13,6 +13,9 @@ from tbpreport.validation.options import FLAGS, TYPES, Flag, NotAPair, Options, 
 FORMAT = 1
 _RIVALS = ("risk_treated", "hazard_ratio")
 _OF_TWO_ARMS = ("prediction", "risk_untreated", "treated", "untreated")
+_OF_CODING = ("event", "censored")
+_OF_PREDICTORS = ("prediction", "risk_untreated", *_RIVALS, "tolerance", "threshold", "unit")
+_OF_MAIN = ("further", "predicted", "models", "arm_tolerance", "benchmark", "subgroup")
 
 
 def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
@@ -23,16 +26,63 @@ def resolve(flags: Mapping[str, Any], config: Path | None = None) -> Options:
         key: _from_flag(key, value) for key, value in flags.items() if value not in (None, [], ())
     }
     stored = read_config(config) if config else {}
-    if set(_RIVALS) & set(given):
-        stored = {key: value for key, value in stored.items() if key not in _RIVALS}
+    for rivals in (_RIVALS, ("save_fit", "from_fit")):
+        if set(rivals) & set(given):
+            stored = {key: value for key, value in stored.items() if key not in rivals}
     places = {key: f"In {config}, {key}" for key in stored} | {key: flag_name(key) for key in given}
-    options = _checked(stored | given, places)
+    options = Options(**_checked(stored | given, places, FLAGS))
     _require_predictor(options)
     if options.timing is None and options.censored:
         raise InputError("--censored is for a time to an event. Name its column with --time.")
+    further_options(options)
+    _require_fit_apart(options)
     spelling = {fold(name): name for name in [options.cluster or "", *options.covariates]}
     subgroup = dict.fromkeys(spelling.get(fold(name), name) for name in options.subgroup)
     return replace(options, subgroup=list(subgroup))
+
+
+def further_options(options: Options) -> dict[str, tuple[str, Options]]:
+    """Each further outcome's role, and the options by which it would be analysed alone."""
+    from tbpreport.estimation.fitting.plan import OF_FURTHER, further_arguments
+
+    found, needed = {}, {key: getattr(options, key) for key, flag in FLAGS.items() if flag.needed}
+    usual = Options(**needed)
+    for name, texts in options.further.items():
+        try:
+            keys = (*OF_FURTHER, *_OF_CODING, *_OF_PREDICTORS)
+            main = vars(options) | {"arms": options.named_arms}
+            given = {
+                key: _from_file(key, text, Path()) if key in FLAGS else text
+                for key, text in texts.items()
+            }
+            known = [key for key in keys if key in given and key in FLAGS]
+            given |= _checked(given, {key: key for key in known}, known)
+            changes = further_arguments(main, given, keys)
+            reset = [*_OF_PREDICTORS, *_OF_CODING * ("outcome" in given), *_OF_MAIN]
+            reset += [key for key, value in changes.items() if value is None]
+            role = changes.pop("role")
+            changes = {key: value for key, value in changes.items() if value is not None}
+            own = replace(options, **{key: getattr(usual, key) for key in reset} | changes)
+            if given.keys() & set(_OF_PREDICTORS) - {"unit"}:
+                if role == "negative_control":
+                    raise InputError("A negative control has no predictions of its own.")
+                _require_predictor(own)
+            if own.timing is None and own.censored:
+                raise InputError("censored is for a time to an event. Name its column as time.")
+            found[name] = role, own
+        except InputError as error:
+            raise InputError(f"In the further outcome {name!r}: {error}") from None
+    return found
+
+
+def _require_fit_apart(options: Options) -> None:
+    if options.save_fit and options.from_fit:
+        raise InputError("Give --save-fit to make a fit, or --from-fit to use one, and not both.")
+    if options.save_fit and options.save_fit.resolve().is_relative_to(options.out.resolve()):
+        raise InputError(
+            "A fit holds patient-level data, and the results may be shared. Give --save-fit a "
+            "folder outside --out."
+        )
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -110,12 +160,15 @@ def _from_file(key: str, value: Any, folder: Path) -> Any:
     return value
 
 
-def _checked(values: Mapping[str, Any], places: Mapping[str, str]) -> Options:
-    """The options, or an error with a line for each problem. `places` says where each was given."""
+def _checked(
+    values: Mapping[str, Any], places: Mapping[str, str], keys: Iterable[str]
+) -> dict[str, Any]:
+    """The values, or an error with a line for each problem. `places` says where each was given."""
     from pydantic import ValidationError
 
     checked, problems = {}, []
-    for key, flag in FLAGS.items():
+    for key in keys:
+        flag = FLAGS[key]
         try:
             if key in values:
                 checked[key] = _converted(key, values[key])
@@ -129,7 +182,7 @@ def _checked(values: Mapping[str, Any], places: Mapping[str, str]) -> Options:
                 problems.append(flag.needed)
     if problems:
         raise InputError("\n".join(problems))
-    return Options(**checked)
+    return checked
 
 
 def _converted(key: str, value: Any) -> Any:

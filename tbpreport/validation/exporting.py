@@ -2,6 +2,8 @@
 
 import csv
 import io
+import math
+from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +12,7 @@ from matplotlib.figure import Figure
 
 from tbpreport.files import csv_cell, write_bytes, write_text
 from tbpreport.report.cells import as_svg
+from tbpreport.results.catalogue import as_numbers
 
 # Typst makes the PDF of the SVG ten times as fast as Matplotlib draws one.
 _PAGE = b"""#set document(date: none)
@@ -27,11 +30,13 @@ def save_figure(figure: Figure, name: str, caption: str) -> None:
     _add_caption("figures", name, caption)
 
 
-def save_table(frame: pd.DataFrame, name: str, caption: str) -> None:
-    """As tables/NAME.csv, with the mark by which Excel knows UTF-8."""
-    if "Predictor" in frame:  # the page names each only once
-        names = frame["Predictor"]
-        frame = frame.assign(Predictor=names.mask(names == "").ffill().fillna(""))
+def save_table(frame: pd.DataFrame, name: str, caption: str, exact: bool = True) -> None:
+    """Its numbers as tables/NAME.csv, with the mark by which Excel knows UTF-8."""
+    frame = as_numbers(frame, exact).map(
+        lambda cell: (
+            Decimal(f"{cell:z.10g}") if isinstance(cell, float) and math.isfinite(cell) else cell
+        )
+    )
     text = io.StringIO()
     rows = [frame.columns, *frame.itertuples(index=False)]
     csv.writer(text).writerows(map(csv_cell, row) for row in rows)

@@ -17,6 +17,7 @@ from tbpreport.validation import checklist
 from tbpreport.wording import keys_in, passage
 
 TEMPLATE = Path(__file__).with_name("template")
+FOR_THE_ANALYST = ("cb_outside_range", "mean_benefit_not_positive", "weights_truncated")
 
 
 def sentences(result: Result) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def sentences(result: Result) -> dict[str, Any]:
     known = facts.of_report(result) | {"small_counts": small_counts(result)}
     texts: dict[str, Any] = {key: attempt("passages", key, known) for key in keys_in("passages")}
     methods = ("design", "estimator", "rules" if result.rules else "measures")
-    texts["methods"] = [attempt("methods", key, known) for key in methods]
+    texts["methods"] = [attempt("methods", key, known) for key in (*methods, "further")]
     section, of = ("by_model", of_model) if result.rules else ("by_predictor", facts.of_predictor)
     predictors = {name: of(result, name) for name in result.verdict}
     for key in keys_in(section):
@@ -43,19 +44,39 @@ def sentences(result: Result) -> dict[str, Any]:
         "trial": bool(result.settings.get("randomized")),
         "answers": display.answered(result),
         "qualifications": display.qualifications(result),
-        "warnings": display.other_warnings(result),
+        "warnings": display.other_warnings(result, lambda code: code not in FOR_THE_ANALYST),
+        "notes": display.other_warnings(result, FOR_THE_ANALYST.__contains__),
+        "summary": dict(display.beyond(result, ("comparison", "further"))),
+        "further_outcomes": [
+            attempt("further", "whole", known | {"item": own}) for own in known["further"]
+        ],
+        "benchmarks": [
+            attempt("benchmark", "whole", known | {"item": own}) for own in result.benchmarks or ()
+        ],
+        "findings": [
+            [attempt("finding", part, own) for part in ("line", "numbers")]
+            for own in predictors.values()
+            if not result.rules
+        ],
+        "described": result.settings.get("population"),
+        "validations": {
+            name: (display.answered(own), display.qualifications(own))
+            for name, own in (result.validations or {}).items()
+        },
         "study": checklist.study(result),
-        "guidelines": checklist.GUIDELINES,
-        "references": checklist.cited([checklist.GUIDELINES, *texts["methods"]]),
+        "guidelines": checklist.guidelines(result),
+        "references": checklist.cited([checklist.guidelines(result), *texts["methods"]]),
         "missing": [caution.message for caution in failures],
     }
 
 
-def document(result: Result, exhibits: Collection[str], missing: Sequence[str] = ()) -> str:
+def document(
+    result: Result, exhibits: Collection[str], missing: Sequence[str] = (), notes: bool = True
+) -> str:
     """The report as Quarto's Markdown, in which whatever is filled in stays text.
 
     `exhibits` are the labels of the figures and tables that the notebook made, and `missing` tells
-    of those that it could not.
+    of those that it could not. The `notes` for the analyst do not belong in a manuscript.
     """
     texts = sentences(result)
     jinja = jinja2.Environment(
@@ -68,12 +89,19 @@ def document(result: Result, exhibits: Collection[str], missing: Sequence[str] =
         trim_blocks=True,
     )
     jinja.filters["in_yaml"] = lambda text: _Markup(json.dumps(escape(text), ensure_ascii=False))
+    jinja.filters["ours"] = _Markup
 
     def embed(label: str) -> _Markup:
         return _Markup(f"{{{{< embed results/evaluation.ipynb#{label} >}}}}" * (label in exhibits))
 
     template = jinja.from_string((TEMPLATE / "index.qmd").read_text(encoding="utf-8"))
-    return template.render(texts, missing=[*missing, *texts["missing"]], embed=embed)
+    return template.render(
+        texts,
+        missing=[*missing, *texts["missing"]],
+        embed=embed,
+        exhibits=exhibits,
+        with_notes=notes,
+    )
 
 
 class _Markup(str):

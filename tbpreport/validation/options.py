@@ -8,6 +8,7 @@ it and its record in the provenance all follow from that field.
 
 import csv
 import enum
+import io
 from collections.abc import Callable
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from functools import partial
@@ -124,6 +125,19 @@ def _chances(given: Any) -> Any:
 def _pairs_by_column(texts: list[str]) -> dict[str, dict[str, str]]:
     """From texts such as "sex=0:Male,1:Female"."""
     return {column: _pairs(_names([text]), ":") for column, text in _pairs(texts).items()}
+
+
+def _with_lists_joined(given: Any) -> Any:
+    """A mapping of mappings, with each list in it written as a flag would have it."""
+    if isinstance(given, list):
+        csv.writer(text := io.StringIO()).writerow(given)
+        return text.getvalue().strip()
+    if isinstance(given, dict):
+        return {
+            key.replace("-", "_") if isinstance(own, str) else key: _with_lists_joined(own)
+            for key, own in given.items()
+        }
+    return given
 
 
 def _codes_by_column(given: Any) -> Any:
@@ -330,6 +344,18 @@ class Options:
         ),
     ] = 4
 
+    # Further outcomes
+    further: Annotated[
+        dict[str, dict[str, str]],
+        Flag(
+            "Another outcome or horizon, a harm or a negative control. Repeatable.",
+            "NAME=KEY:VALUE",
+            parse=_pairs_by_column,
+            parse_stored=_with_lists_joined,
+            form="NAME=KEY:VALUE,KEY:VALUE",
+        ),
+    ] = field(default_factory=dict)
+
     # Reading the cohort
     treated: Annotated[str | None, Flag("The value that means treated.", "VALUE", to=PREPARE)] = (
         None
@@ -385,8 +411,12 @@ class Options:
         Literal["robust", "paper"], Flag("Default: {default}.", "robust|paper", to=EVALUATE)
     ] = "robust"
     population: Annotated[
-        Literal["all", "overlap"],
-        Flag("Whom the measures describe. Default: {default}.", "all|overlap", to=EVALUATE),
+        Literal["all", "overlap", "treated", "untreated"],
+        Flag(
+            "Whom the measures describe: all (default), overlap, treated or untreated.",
+            "WHOM",
+            to=EVALUATE,
+        ),
     ] = "all"
     tolerance: Annotated[
         float | None,
@@ -426,6 +456,15 @@ class Options:
             parse=_names,
         ),
     ] = field(default_factory=list)
+    benchmark: Annotated[
+        list[str],
+        Flag(
+            "Bound an unmeasured confounder as strong as a covariate, or the strongest.",
+            "A,B|strongest",
+            to=EVALUATE,
+            parse=_names,
+        ),
+    ] = field(default_factory=list)
 
     # The model
     missing: Annotated[
@@ -435,6 +474,14 @@ class Options:
     imputations: Annotated[
         int | None, Flag("Default: 5, and more if the seed would matter.", "N", to=FIT)
     ] = None
+    imputed: Annotated[
+        str | None,
+        Flag("Numbers your own stacked imputations, as .imp does.", "COLUMN", to=PREPARE | FIT),
+    ] = None
+    missing_outcome: Annotated[
+        Literal["refuse", "weight"],
+        Flag("Default: {default}.", "refuse|weight", to=PREPARE | FIT),
+    ] = "refuse"
     engine: Annotated[str, Flag("Default: {default}.", "gibbs|pymc-bart", to=FIT)] = "gibbs"
     trees: Annotated[int, Flag("Default: {default}.", "N", to=FIT)] = 200
     effect_trees: Annotated[
@@ -451,6 +498,13 @@ class Options:
     threads: Annotated[
         int | None,
         Flag("Chains at once. Default: one a core.", "N", to=FIT, least=1, recorded=False),
+    ] = None
+    save_fit: Annotated[
+        Path | None, Flag("Also save the fit. It holds patient-level data.", "DIR", recorded=False)
+    ] = None
+    from_fit: Annotated[
+        Path | None,
+        Flag("Use a saved fit of this cohort, and sample nothing.", "DIR", recorded=False),
     ] = None
 
     # The user's own words
@@ -496,7 +550,7 @@ class Options:
     protect_small_counts: Annotated[
         bool, Flag("Withhold counts under 10, and round the others, in every output.")
     ] = False
-    overwrite: Annotated[bool, Flag("Replace an earlier result.", recorded=False)] = False
+    overwrite: Annotated[bool, Flag("Replace an earlier result or fit.", recorded=False)] = False
     report: Annotated[
         bool, Flag("Write the report, its figures and its tables. Default: yes.", recorded=False)
     ] = True

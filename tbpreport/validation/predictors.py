@@ -56,8 +56,8 @@ def _by_arm(options: Options) -> dict[str, dict[str, str]]:
 
 
 def predictions(cohort: Prepared, options: Options) -> dict[str, Any]:
-    """As `evaluate` takes them."""
-    frame = cohort.frame
+    """As `evaluate` takes them: with a value for each row, if imputations are stacked."""
+    frame = cohort.stack.table if cohort.stack else cohort.frame
     given: dict[str, Any] = {name: frame[name].to_numpy(float) for name in options.prediction}
     if options.risk_untreated is not None:
         if outcome_of(cohort.cohort).scale != "risk":
@@ -98,10 +98,10 @@ def direction_cautions(
     """Signs that a predictor points the other way from what the options say."""
     weights = None if options.weights is None else cohort.frame[options.weights]
     by_arm = _by_arm(options)
-    for name, [benefit] in () if options.named_arms else predicted.benefit.items():
+    for name, [benefit, *_] in () if options.named_arms else predicted.benefit.items():
         reversed_risks = []
         if name in by_arm:
-            [untreated] = predicted.arms[ARMS[0]][name]
+            untreated = predicted.arms[ARMS[0]][name][0]
             reversed_risks = list(
                 reversal_cautions(by_arm[name][ARMS[0]], untreated, cohort.cohort)
             )

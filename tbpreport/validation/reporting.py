@@ -66,6 +66,7 @@ def write_report(
         _publish(
             {name: rendered / f"index{Path(name).suffix}" for name in REPORTS}, folder, summary
         )
+        _fill(project, notebook, result, notes=False)
         return _attach(project, folder)
 
 
@@ -110,9 +111,11 @@ def _execute(project: Path) -> nbformat.NotebookNode:
         return execution.result()
 
 
-def _fill(project: Path, notebook: nbformat.NotebookNode, result: Result) -> None:
+def _fill(
+    project: Path, notebook: nbformat.NotebookNode, result: Result, notes: bool = True
+) -> None:
     (project / "results").mkdir(exist_ok=True)
     nbformat.write(notebook, project / "results" / f"{RUN}.ipynb")
     missing = list(exhibits.published(notebook).values())
-    prose = narrative.document(result, exhibits.exhibits(notebook), missing)
+    prose = narrative.document(result, exhibits.exhibits(notebook), missing, notes)
     (project / ARTICLE).write_text(prose, encoding="utf-8")

@@ -3,24 +3,43 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
 
 class Printed(str):
-    """A number as it is printed, which can also be had apart from its sign."""
+    """Text that keeps the numbers which it shows, and the decimals to which it shows them.
 
+    `numbers` are by name, with "" for the main one. A single number can be had apart from its sign.
+    """
+
+    numbers: dict[str, float]
+    digits: int
     size: str
     negative: bool
+
+
+def printed(text: str, digits: int, main: float | None = None, **others: float) -> Printed:
+    """The `text`, with its numbers."""
+    shown = Printed(text)
+    shown.numbers, shown.digits = ({} if main is None else {"": main}) | others, digits
+    return shown
 
 
 def number(value: float, digits: int = 3) -> Printed:
     """`value` to `digits` decimals, with thousands separators and a true minus sign."""
     size = "undefined" if np.isnan(value) else f"{abs(value):,.{digits}f}"
     negative = bool(round(float(value), digits) < 0)
-    printed = Printed(f"−{size}" if negative else size)
-    printed.size, printed.negative = size, negative
-    return printed
+    shown = printed(f"−{size}" if negative else size, digits, value)
+    shown.size, shown.negative = size, negative
+    return shown
+
+
+def percentage(share: float, figures: int = 3) -> Printed:
+    """With at least so many significant digits."""
+    shown = significant(100 * share, figures)
+    return printed(f"{shown}%", shown.digits, 100 * share)
 
 
 def significant(value: float, figures: int = 3) -> Printed:
@@ -44,16 +63,18 @@ def unpadded(value: float, figures: int = 3) -> str:
 def rounded_up(value: float) -> str:
     """A bound to two digits, without ruling out more than it does."""
     step = 10.0 ** (np.floor(np.log10(value or 1)) - 1)
-    return unpadded(np.ceil(value / step) * step, 2)
+    bound = np.ceil(value / step) * step
+    return printed(unpadded(bound, 2), decimals(bound, 2), bound)
 
 
 def percent(share: float) -> str:
     """A share as a whole percentage, which is 0% or 100% only when that is exact."""
     if np.isnan(share):
         return "undefined"
-    if 0 < share <= 0.005:
-        return "under 1%"
-    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    text = (
+        "under 1%" if 0 < share <= 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    )
+    return printed(text, 0, 100 * share)
 
 
 @dataclass(frozen=True)
@@ -64,9 +85,9 @@ class Interval:
     '2.0 (1.3 to 2.9)'
     """
 
-    centre: str
-    lower: str = ""
-    upper: str = ""
+    centre: Printed
+    lower: Printed | Literal[""] = ""
+    upper: Printed | Literal[""] = ""
 
     @classmethod
     def of(cls, centre: float, lower: float, upper: float, least: int = 0) -> "Interval":
@@ -87,7 +108,11 @@ class Interval:
         return self.lower and f"{self.lower} to {self.upper}"
 
     def __str__(self) -> str:
-        return f"{self.centre} ({self.ends})" if self.ends else self.centre
+        if not (self.lower and self.upper):
+            return self.centre
+        centre, lower, upper = (own.numbers[""] for own in (self.centre, self.lower, self.upper))
+        text = f"{self.centre} ({self.ends})"
+        return printed(text, self.centre.digits, centre, lower=lower, upper=upper)
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,10 +10,10 @@ import tbpreport
 from tbpreport.cautions import Caution
 from tbpreport.cohort.coding import stored_labels
 from tbpreport.estimation.estimand import Trait
-from tbpreport.results import sentences
+from tbpreport.results import cohort_tables, sentences
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.labels import POINTS, Labels, _unit_in
-from tbpreport.validation import checklist, cohort_tables, narrative
+from tbpreport.validation import checklist, narrative
 from tbpreport.wording import passage
 
 NAMES = {"y": "Weight lost (kg)", "a": "Diet", "x": "Age, years"}

@@ -10,9 +10,9 @@ import pytest
 import yaml
 from matplotlib.text import Text
 
-from tbpreport.results import clinical, display, tables
+from tbpreport.results import clinical, cohort_tables, display, tables
 from tbpreport.results.labels import Labels
-from tbpreport.validation import cohort_tables, narrative
+from tbpreport.validation import narrative
 from tbpreport.validation.analysis import analyse
 from tbpreport.validation.configuration import resolve
 from tbpreport.validation.example import EXAMPLES, example_table

@@ -9,8 +9,8 @@ import pytest
 import tbpreport
 from tbpreport.cohort.event_times import Timing
 from tbpreport.cohort.preparing import prepare
-from tbpreport.results import display
-from tbpreport.validation import cohort_tables, narrative
+from tbpreport.results import cohort_tables, display
+from tbpreport.validation import narrative
 
 FIELD = Path(__file__).with_name("field")
 SURVIVAL = "--treatment rx --outcome status --time time --horizon 5 --covariates age,sev"

@@ -15,9 +15,9 @@ from pypdf import PdfReader
 import tbpreport
 from tbpreport.errors import TbpreportError
 from tbpreport.report.quarto import find_quarto, unusable
-from tbpreport.results import tables
+from tbpreport.results import cohort_tables, tables
 from tbpreport.results.sentences import answers
-from tbpreport.validation import cohort_tables, narrative
+from tbpreport.validation import narrative
 from tbpreport.validation.narrative import TEMPLATE
 
 SAMPLE = Path(__file__).with_name("samples") / "result-1"

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import tbpreport
+from tbpreport.results.cohort_tables import folded
 from tbpreport.results.folder import OUTPUTS, require_ours
-from tbpreport.validation.cohort_tables import folded
 from tbpreport.validation.example import example_table
 
 PREDICTED = "--predicted A=r0 --predicted B=r1 --predicted $C*=r2"

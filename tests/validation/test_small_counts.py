@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import tbpreport
-from tbpreport.results import tables
+from tbpreport.results import cohort_tables, tables
 from tbpreport.results.protection import protect
 from tbpreport.results.small_counts import small_counts
-from tbpreport.validation import cohort_tables, narrative
+from tbpreport.validation import narrative
 
 FLAGS = "--prediction h --prediction band --covariates rare,site,dose --drop-incomplete"
 COUNTS = re.compile(r"n|n_\w+|count\w*|patients|(un)?treated|effective_size|rows_\w+|missing")

@@ -64,7 +64,10 @@ def responses_of(cohort: Cohort) -> list[Response]:
             Response(own.astype(float), everyone, True, times.exit) for own in endings if own.any()
         ]
     else:
-        responses += [*_parts(1.0 * cohort.seen, everyone), *_parts(cohort.outcome, cohort.seen)]
+        responses += [
+            *_parts(cohort.seen.astype(float), everyone),
+            *_parts(cohort.outcome, cohort.seen),
+        ]
     return [*responses, *_parts(cohort.resampling.mass, everyone)]
 
 

@@ -182,7 +182,10 @@ def overlapping(cohort: Cohort, propensity: Floats, eligible: Flags | None = Non
         if np.array_equal(keep, rest):
             break
         rest = keep.copy()
-    low, high = np.max(limits or [[0.0]], axis=0)[0], np.min(limits or [[1.0]], axis=0)[-1]
+    low, high = (
+        max((own[0] for own in limits), default=0),
+        min((own[1] for own in limits), default=1),
+    )
     if low > 0:
         ends = [float(f"{low:.2g}"), float(f"{high:.3g}")] if len(members) == 2 else None
         exclusions.append(Trait(None, "outside", ends))

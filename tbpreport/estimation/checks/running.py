@@ -13,6 +13,7 @@ from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.describe import ARMS
 from tbpreport.cohort.sentinels import sentinel_cautions
 from tbpreport.estimation.checks import adequacy, aipw
+from tbpreport.estimation.checks.benchmarks import Benchmark, benchmarks
 from tbpreport.estimation.checks.gaps import gap_cautions, prediction_cautions
 from tbpreport.estimation.checks.overlap import Overlap, assess_overlap, overlap_cautions
 from tbpreport.estimation.checks.randomization import randomization_cautions
@@ -45,6 +46,7 @@ class Checks:
     by_arm: dict[str, Overlap] = field(default_factory=dict)  # each named arm against the rest
     bias_scales: dict[Target, float] = field(default_factory=dict)  # S in the robustness value
     cross_checks: dict[Target, aipw.CrossCheck] = field(default_factory=dict)  # by pair
+    benchmarks: dict[Target, tuple[Benchmark, ...]] = field(default_factory=dict)
     follow_up: FollowUp | None = None
     cautions: list[Caution] = field(default_factory=list)
 
@@ -91,8 +93,7 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
         for name, h in target.predictions.items():
             cautions += sentinel_cautions(name, h.values[0], decisive=True)
     with warning_on_failure("scale", cautions):
-        mean = next(iter(measured.of(benefit).values()))["mean"]
-        cautions += _scale_cautions(benefit, sample, mean)
+        cautions += _scale_cautions(benefit, sample, measured.mean(benefit))
         if all(caution.code != "risk_reversed" for caution in cautions):
             cautions += _reversal_cautions(subject, cohort)
     if subject.splits or asked.ineligible:
@@ -114,6 +115,11 @@ def _of_fit(subject: Subject, sample: Sample, measured: Measured, asked: Asked) 
     if "cross_check" in asked.checks:
         with warning_on_failure("cross_check", cautions):
             checks.cross_checks = dict(_cross_checks(subject, sample, measured, asked.seed))
+    if asked.benchmark:
+        with warning_on_failure("benchmark", cautions, "benchmark_failed"):
+            pairs = list(subject.pairs.values())
+            found = benchmarks(sample, pairs, asked.benchmark, asked.seed, asked.progress)
+            checks.benchmarks = found
     for pair, own in checks.cross_checks.items():
         cautions += [caution.about(*pair.arms) for caution in aipw.cross_check_cautions(own)]
     return checks
@@ -172,8 +178,7 @@ def _cross_checks(
                 compare(draws[name]["groups"][chains, :, k], group == k, h)
                 for k in np.unique(group)
             )
-        mean = next(iter(draws.values()))["mean"][chains]
-        yield pair, aipw.CrossCheck(compare(mean), groups, truncated)
+        yield pair, aipw.CrossCheck(compare(measured.mean(pair)[chains]), groups, truncated)
 
 
 def _eligibility_cautions(sample: Sample, covariates: pd.DataFrame) -> Iterator[Caution]:

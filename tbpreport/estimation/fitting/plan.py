@@ -175,7 +175,7 @@ def require_own_imputations(imputed: str | None, missing: str, imputations: int 
 
 
 def further_plans(main: Plan, further: Any) -> dict[str, Plan]:
-    """The command line also gives each a "frame", in which its outcome is coded."""
+    """The command line gives each whole, with a "frame" in which its outcome is coded."""
     if not isinstance(further, Mapping | None):
         raise InputError("Give further outcomes by name, as in {'Bleeding': {'outcome': 'bled'}}.")
     plans = {}
@@ -183,7 +183,8 @@ def further_plans(main: Plan, further: Any) -> dict[str, Plan]:
         try:
             if not isinstance(name, str) or not name.strip() or not isinstance(given, Mapping):
                 raise InputError("Give a name, and the arguments of `fit` that differ for it.")
-            changes = further_arguments(main.arguments, given, (*OF_FURTHER, "frame"))
+            coded = "frame" in given
+            changes = given if coded else further_arguments(main.arguments, given, OF_FURTHER)
             plans[name] = Plan.of({**main.arguments, **changes})
         except InputError as error:
             raise InputError(f"In the further outcome {name!r}: {error}") from None
@@ -195,7 +196,7 @@ def further_arguments(
 ) -> dict[str, Any]:
     """What differs from the `main` outcome's. Another column takes over no more than its clock."""
     for key in (key for key in given if key not in keys):
-        raise InputError(f"{key!r} is not known. {suggest(key, (k for k in keys if k != 'frame'))}")
+        raise InputError(f"{key!r} is not known. {suggest(key, keys)}")
     role = given.get("role", ROLES[0])
     require_choice("role", role, ROLES)
     if main["arms"] is not None and len(main["arms"]):

@@ -14,6 +14,22 @@ _ESTIMATED = (
 )  # fmt: skip
 
 
+class Brief:
+    """Its repr gives each estimate's interval, and of a curve only its size."""
+
+    def __repr__(self) -> str:
+        if isinstance(self, Curve):
+            return f"<{type(self).__name__} at {len(self.h)} points>"
+        parts = {name: own for name, own in vars(self).items() if own is not None}
+        shown = [
+            f"{name} {own.median:.3g} ({own.lower:.3g} to {own.upper:.3g})"
+            for name, own in parts.items()
+            if isinstance(own, Estimate)
+        ]
+        rest = [name for name, own in parts.items() if not isinstance(own, Estimate)]
+        return f"<{type(self).__name__}: {', '.join(shown)}; also {', '.join(rest)}>"
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A scalar measure: its 95% equal-tailed interval, R-hat and bulk effective sample size."""
@@ -27,8 +43,8 @@ class Estimate:
     draws: Floats = field(repr=False)  # (chain, draw)
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Brief):
     """A measure at each of the points `h`, with pointwise 95% intervals. NaN where undefined."""
 
     h: Floats
@@ -56,7 +72,7 @@ class Gain(Estimate):
     doubtful: bool  # it is partly extrapolated, or rests on too few patients
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BandedCurve(Curve):
     """A curve that also has a simultaneous band, which holds 95% of its draws whole."""
 
@@ -64,12 +80,30 @@ class BandedCurve(Curve):
     band_upper: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Groups(Curve):
     """The estimand in fifths of the predictions. `h` is each one's mean prediction."""
 
     count: Floats
     count_smaller_arm: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What was seen in each of those groups, as (arm, group), in the first imputation."""
+
+    patients: Floats  # whose outcome is not missing
+    events: Floats | None  # None for a continuous outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Relative:
+    """The risk or mean outcome had everyone been in either arm, and the later over the earlier."""
+
+    untreated: Estimate
+    treated: Estimate
+    ratio: Estimate | None  # None unless both are clearly positive, as no outcome is negative
+    count_rarer: float  # about how many of an arm have the rarer outcome, at the fewest
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +149,8 @@ class Recalibration:
     improvement: Estimate
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration(Brief):
     """How one predictor agrees with any estimand."""
 
     mean_prediction: float
@@ -132,7 +166,7 @@ class Calibration:
     rms_error: TypicalError | None = field(default=None, metadata=OPTIONAL)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ArmPerformance(Calibration):
     """The measures of the predictions for one arm. Its counts are of that arm's patients."""
 
@@ -150,7 +184,7 @@ class ArmResult:
     predictors: dict[str, ArmPerformance]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PredictorResult(Calibration):
     """The measures of one predictor of benefit."""
 
@@ -163,6 +197,7 @@ class PredictorResult(Calibration):
     gap: Estimate | None = field(default=None, metadata=OPTIONAL)
     decision: Decision | None = field(default=None, metadata=OPTIONAL)
     recalibration: Recalibration | None = field(default=None, metadata=OPTIONAL)
+    tally: Tally | None = field(default=None, metadata=OPTIONAL)  # None if it is withheld
 
     @property
     def share_outside(self) -> float:

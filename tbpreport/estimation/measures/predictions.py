@@ -22,8 +22,9 @@ class Predictions:
     @cached_property
     def described(self) -> Floats:
         """The values of the patients who have any weight."""
-        everyone = self.weights is None or self.weights.all()
-        return self.values if everyone else self.values[:, np.flatnonzero(self.weights)]  # type: ignore[arg-type]
+        if self.weights is None or self.weights.all():
+            return self.values
+        return self.values[:, self.weights > 0]
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats | None]:

@@ -104,13 +104,26 @@ def draw_cross_check(
 
 
 def plot_incidence(
-    follow_up: FollowUp, time_label: str, arm_label: Callable[[str], str] = str.capitalize
+    follow_up: FollowUp,
+    time_label: str,
+    arm_label: Callable[[str], str] = str.capitalize,
+    on: style.Given = None,
 ) -> Figure:
-    """Crude and adjusted curves side by side. Points that are withheld are bridged."""
+    """Crude and adjusted curves side by side. Points that are withheld are bridged.
+
+    The numbers at risk stand below, unless it is drawn `on` two axes of the user's.
+    """
     arms = follow_up.by_arm
     names, ratios = [style.shortened(arm_label(name), 24) for name in arms], [12, len(arms)]
     figure, axes = style.subplots(
-        2, 2, height=3.4 + 0.15 * len(arms), height_ratios=ratios, sharex=True, sharey="row"
+        2,
+        2,
+        height=3.4 + 0.15 * len(arms),
+        height_ratios=ratios,
+        sharex=True,
+        sharey="row",
+        on=on,
+        panels=None if on is None else range(2),
     )
     times = follow_up.times
     round_ticks = min((4, 5), key=lambda step: len(f"{times[step]:.6g}".strip("0.")))
@@ -122,7 +135,7 @@ def plot_incidence(
             ax.plot(times[known], curve[known], line, color=color, label=name)
         band = (times[known], arm.lower[known], arm.upper[known])
         axes[0, 1].fill_between(*band, color=color, alpha=0.36 / len(arms), lw=0)
-        for at in ticks:
+        for at in ticks if on is None else ():
             count = "–" if np.isnan(arm.at_risk[at]) else f"{arm.at_risk[at]:,.0f}"
             place = {"ha": "center", "va": "center", "fontsize": style.FONT_SIZE - 2}
             axes[1, 0].text(times[at], row, count, **place)
@@ -133,11 +146,14 @@ def plot_incidence(
         ax.tick_params(labelbottom=True)
     axes[0, 0].set(ylabel="Cumulative incidence", ylim=(0, None))
     axes[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.4g}%"))
-    entries, room = axes[0, 0].get_legend_handles_labels(), axes.flat[3 * (len(arms) > 2)]
+    entries = axes[0, 0].get_legend_handles_labels()
+    room = axes.flat[3 * (len(arms) > 2 and on is None)]
     columns = 1 + (len(arms) > 2)
     room.legend(
         *entries, fontsize=style.FONT_SIZE - 1, frameon=False, loc="upper left", ncols=columns
     )
+    if on is not None:
+        return figure
     axes[1, 0].set_yticks(range(len(arms)), names)
     axes[1, 0].set_ylim(len(arms) - 0.5, -0.5)
     axes[1, 0].tick_params(length=0, labelbottom=False)

@@ -1,5 +1,6 @@
 """The one style of every figure: Okabe and Ito's colour-blind-safe palette, sized for a page."""
 
+import io
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from tbpreport.cautions import Caution
+from tbpreport.errors import InputError
 from tbpreport.files import printable
+from tbpreport.wording.formats import counted
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#767676", "#111111"
@@ -25,6 +28,15 @@ COLORS = {"paper": PLUG_IN, "robust": ONE_STEP}
 
 WIDTH = 6.5  # inches: the text width of the PDF, so that type prints at its nominal size
 FONT_SIZE = 9
+Given = Axes | Sequence[Axes] | NDArray[Any] | None  # by the user, to draw on
+
+
+class Shown(Figure):
+    """A figure that a notebook shows as it is, without pyplot."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue(), {"width": round(96 * self.get_figwidth())}
 
 
 def subplots(
@@ -33,12 +45,27 @@ def subplots(
     *,
     width: float = WIDTH,
     height: float | None = None,
+    on: Given = None,
+    panels: Sequence[int] | None = None,
     **options: Any,
 ) -> tuple[Figure, NDArray[Any]]:
-    """A styled figure and its (row, column) array of axes. `options` go to `Figure.subplots`."""
+    """A styled figure and its (row, column) array of axes. `options` go to `Figure.subplots`.
+
+    Only the `panels` are kept, counted along the rows. `on` has the user's own axes for those.
+    """
+    kept = list(range(rows * columns) if panels is None else panels)
+    if on is not None:
+        given, grid = np.ravel(np.array(on, object)), np.full(rows * columns, None)
+        if len(given) != len(kept) or not all(isinstance(ax, Axes) for ax in given):
+            raise InputError(
+                f"This plot has {counted(len(kept), 'panel')}. Give as many Matplotlib axes as ax, "
+                "or leave it out."
+            )
+        grid[kept] = given
+        return given[0].figure, grid.reshape(rows, columns)
     if height is None:
         height = rows * min(3.2, 0.72 * width / columns + 0.5) + 0.4
-    figure = Figure(figsize=(width, height), dpi=200, layout="constrained", facecolor="white")
+    figure = Shown(figsize=(width, height), dpi=200, layout="constrained", facecolor="white")
     FigureCanvasAgg(figure)
     axes = np.asarray(figure.subplots(rows, columns, squeeze=False, **options))
     for ax in axes.flat:
@@ -50,6 +77,8 @@ def subplots(
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set_fontsize(FONT_SIZE)
             axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+    for ax in np.delete(axes, kept):
+        ax.remove()
     return figure, axes
 
 
@@ -101,13 +130,17 @@ def in_units(axis: Axis, label: str, factor: float = 1) -> None:
         axis.set_major_formatter(lambda tick, _: f"{factor * tick:z.8g}".replace("-", "−"))
 
 
-def legend(figure: Figure, columns: int | None = None) -> None:
-    """One legend under the figure, with each label of its panels once."""
+def legend(figure: Figure, columns: int | None = None, on: Given = None) -> None:
+    """One legend under the figure, or in the first of the user's axes, with each label once."""
     entries: dict[str, Any] = {}
-    for ax in figure.axes:
+    axes = figure.axes if on is None else list(np.ravel(np.array(on, object)))
+    for ax in axes:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if not entries:
+        return
+    if on is not None:
+        axes[0].legend(entries.values(), entries.keys(), fontsize=FONT_SIZE - 2, frameon=False)
         return
     shown = figure.legend(
         entries.values(),

@@ -27,10 +27,10 @@ Models = Mapping[str, tuple[Calibration, Any]]  # by name, with the verdict
 COLORS = (style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)  # not the tolerance's
 
 
-def rule(result: "Result", names: Sequence[str]) -> Figure:
+def rule(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     names, labels, rules = _models(result, names), Labels.of(result), result.rules or {}
     height = max(2.5, 1.3 + (0.1 + 0.06 * len(names)) * (len(result.arms or ()) + 1))
-    figure, [[left, right]] = style.subplots(1, 2, height=height, width_ratios=[4, 5])
+    figure, [[left, right]] = style.subplots(1, 2, height=height, width_ratios=[4, 5], on=on)
     for at, name in enumerate(names):
         over, gains = zip(*compared(result, rules[name], labels), strict=True)
         y = np.arange(len(over)) + 0.6 * ((at + 0.5) / len(names) - 0.5)
@@ -50,17 +50,18 @@ def rule(result: "Result", names: Sequence[str]) -> Figure:
     style.set_title(right, f"Gain over {over[0].lower()}")
     for axis, kind in ((right.xaxis, "Predicted"), (right.yaxis, "Estimated")):
         style.in_units(axis, labels.heading(kind), labels.factor)
-    style.legend(figure)
+    style.legend(figure, on=on)
     return figure
 
 
-def pairs(result: "Result", names: Sequence[str]) -> Figure:
+def pairs(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     """A triangle: each row's arm over each column's."""
     names, labels, listed = _models(result, names), Labels.of(result), list(result.arms or ())
     size = len(listed) - 1
-    figure, axes = style.subplots(size, size, height=min(2.2 + 0.9 * size, 6.6))
-    for ax in axes[np.triu_indices(size, 1)]:
-        ax.remove()
+    triangle = np.flatnonzero(np.tri(size)).tolist()
+    figure, axes = style.subplots(
+        size, size, height=min(2.2 + 0.9 * size, 6.6), on=on, panels=triangle
+    )
     for pair in (result.contrasts or {}).values():
         column, row = map(listed.index, pair.arms)
         ax, (earlier, later) = axes[row - 1, column], map(labels.arm, pair.arms)
@@ -73,12 +74,14 @@ def pairs(result: "Result", names: Sequence[str]) -> Figure:
             ax.set_xlabel(across * (row == size), size=style.FONT_SIZE - 3)
             ax.set_ylabel(down * (column == 0), size=style.FONT_SIZE - 3)
             _title(ax, "", models, 1)
-    return _framed(figure, labels.heading("Predicted benefit"), labels.heading("Estimated benefit"))
+    return _framed(
+        figure, labels.heading("Predicted benefit"), labels.heading("Estimated benefit"), on
+    )
 
 
-def arms(result: "Result", names: Sequence[str]) -> Figure:
+def arms(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     names, labels, own = _models(result, names), Labels.of(result), result.arms or {}
-    figure, axes = _grid(len(own))
+    figure, axes = _grid(len(own), on)
     for ax, (arm, measured) in zip(axes, own.items(), strict=True):
         models = {
             name: (measured.predictors[name], (result.verdict[name].arms or {})[arm])
@@ -87,17 +90,17 @@ def arms(result: "Result", names: Sequence[str]) -> Figure:
         _draw(ax, models, labels)
         _title(ax, labels.arm(arm), models, 22)
     mean = f"{passage('arm_mean', labels=labels)} ({labels.mean_unit.strip()})"
-    return _framed(figure, f"Predicted {mean}", f"Estimated {mean}")
+    return _framed(figure, f"Predicted {mean}", f"Estimated {mean}", on)
 
 
-def overlap(result: "Result") -> Figure:
+def overlap(result: "Result", on: style.Given) -> Figure:
     labels, own = Labels.of(result), result.overlap_by_arm or {}
-    figure, axes = _grid(len(own))
+    figure, axes = _grid(len(own), on)
     for ax, (arm, assessed) in zip(axes, own.items(), strict=True):
         draw_propensity(ax, assessed, title=labels.arm(arm), names=("Had another", "Had this arm"))
         ax.set(xlabel="", ylabel="")
         ax.tick_params(axis="x", labelsize=style.FONT_SIZE - 2)
-    return _framed(figure, "Propensity for the arm (log-odds scale)", "Share of patients (%)")
+    return _framed(figure, "Propensity for the arm (log-odds scale)", "Share of patients (%)", on)
 
 
 def _models(result: "Result", names: Sequence[str]) -> Sequence[str]:
@@ -106,12 +109,12 @@ def _models(result: "Result", names: Sequence[str]) -> Sequence[str]:
     return named(result, names)
 
 
-def _grid(panels: int) -> tuple[Figure, list[Axes]]:
+def _grid(panels: int, on: style.Given) -> tuple[Figure, list[Axes]]:
     columns = panels if panels < 4 else 3 if panels in (5, 6, 9) else 4
     rows = -(-panels // columns)
-    figure, axes = style.subplots(rows, columns, height=0.9 + 1.55 * rows)
-    for ax in axes.flat[panels:]:
-        ax.remove()
+    figure, axes = style.subplots(
+        rows, columns, height=0.9 + 1.55 * rows, on=on, panels=range(panels)
+    )
     return figure, list(axes.flat[:panels])
 
 
@@ -143,9 +146,13 @@ def _title(ax: Axes, text: str, models: Models, most: int) -> None:
     )
 
 
-def _framed(figure: Figure, x: str, y: str) -> Figure:
+def _framed(figure: Figure, x: str, y: str, on: style.Given) -> Figure:
     """With the axes' labels once. The legend's title stands where that of x would."""
+    style.legend(figure, on=on)
+    if on is not None:
+        for ax in np.ravel(np.array(on, object)):
+            ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
+        return figure
     figure.supylabel(style.literal(y), fontsize=style.FONT_SIZE)
-    style.legend(figure)
     figure.legends[0].set_title(style.literal(x), FontProperties(size=style.FONT_SIZE))
     return figure

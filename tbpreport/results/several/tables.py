@@ -10,9 +10,9 @@ from tbpreport.estimation.measures.estimates import Gain
 from tbpreport.estimation.rule_results import RuleResult
 from tbpreport.estimation.verdict import ArmVerdict, Verdict
 from tbpreport.results.clinical import SAID, named_levels
-from tbpreport.results.labels import PLAIN, Labels
+from tbpreport.results.labels import PLAIN, RATIO, Labels
 from tbpreport.results.tables import BLANK, OF_ARM, comparison, count, from_rows, shown
-from tbpreport.wording.formats import number, percent, rounded_up, significant
+from tbpreport.wording.formats import number, percent, percentage, rounded_up
 
 if TYPE_CHECKING:
     from tbpreport.results.result import Result
@@ -90,7 +90,7 @@ def pairs(result: "Result", labels: Labels) -> pd.DataFrame:
                 labels.beside(own.mean_prediction, mean.lower, mean.upper),
                 shown(mean, labels),
                 shown(own.calibration_slope),
-                shown(own.cb) if mean.lower > 0 else BLANK,
+                shown(own.cb, RATIO) if mean.lower > 0 else BLANK,
                 _said(verdict),
             ]
 
@@ -188,7 +188,7 @@ def bounds(result: "Result", labels: Labels) -> pd.DataFrame:
                 shown(gap, labels) if gap else BLANK,
                 _RANKS.get(verdict.discrimination, "cannot tell"),
                 labels.number(tipping.bias) if changes else BLANK,
-                f"{significant(100 * tipping.robustness_value, 2)}%" if changes else BLANK,
+                percentage(tipping.robustness_value, 2) if changes else BLANK,
             ]
 
     headings = ("Typical error, at most", "Gap in benefit", "Ranks", "Bias", "Robustness value")

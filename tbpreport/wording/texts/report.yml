@@ -8,21 +8,49 @@ passages:
     {% include "opening.benefit" %}
   population: >-
     {% include "opening.population" %}
+  effect: >-
+    {% set own = result.relative %}
+    {% set mean = result.mean_benefit %}
+    {% if not result.rules %}
+    {% if own and own.untreated.median is not unknown %}
+    {% include "opening.population" %}
+    With “{{ labels.happening(settings.treatment, codes.get("treated", "1")) }}”, their
+    {% if labels.risk %}{{ "chance" if settings.higher_is == "better" else "risk" }} of {% include "opening.event" %}
+    {% elif labels.scale == "time" %}mean time lost to {% include "opening.event" %}
+    {% else %}mean {{ labels.quoted(settings.outcome) }}{% endif %}
+    {% if settings.time %}within {% include "horizon" %}{% endif %}
+    is an estimated {{ labels.parts(own.treated).centre }}{{ labels.mean_unit }}, against
+    {{ labels.parts(own.untreated).centre }}{{ labels.mean_unit }} without. That is a benefit of
+    {% else %}{% include "opening.benefit" %} {% include "opening.population" %} The mean benefit is{% endif %}
+    {{ mean | worded("estimate") }}{% if own | worded("relative") %}, or a {{ own | worded("relative") | replace("ratio", "ratio of") }}{% endif %}.
+    {% endif %}
   confounding: >-
     {% if settings.randomized %}The treatment was randomized.
-    {% else %}All assume that the covariates remove all confounding, which the data cannot confirm.{% endif %}
+    {% else %}Treatment was not randomized. The estimates assume that the covariates remove all confounding, which the data cannot confirm.
+    {% if benchmark and not result.rules %}{{ benchmark | worded("benchmark.brief") }}
+    {% else %}{% include "passages.tipping" %}{% endif %}
+    {% endif %}
+    {% if settings.competing %}Treatment could also make the event rarer by causing competing events.{% endif %}
+    {% if settings.missing_outcome %}
+    Patients whose outcome is missing are assumed to fare like similar patients in their arm.
+    {% endif %}
+    {% if qualified %}The checks also found the following.
+    {% elif settings.randomized %}No {{ "other" if any_wrong_arm else "" }} check puts the results in doubt.{% endif %}
+  tipping: >-
     {% if settings.randomized or result.rules %}
     {% elif only and only.calibration in ("overstates", "understates") %}
     A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
     {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
-    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the
-    {{ "answer on the benefit" if any_wrong_arm else "first answer" }} in doubt.
+    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the answer on the benefit in doubt.
     {% elif only and only.calibration == "inconclusive" and only.confirmed == "rms" %}
     A bias of over {{ labels.amount(only.tolerance - only.levels.rms.largest_error) }} could put the
-    {{ "answer on the benefit" if any_wrong_arm else "first answer" }} in doubt.
+    answer on the benefit in doubt.
     {% endif %}
-    {% if qualified %}The checks found the following.
-    {% else %}No {{ "other" if any_wrong_arm else "" }} check puts them in doubt.{% endif %}
+  missing_outcomes: >-
+    {% if settings.missing_outcome %}
+    Among patients with the same arm and covariates, those whose outcome is missing fared like the others,
+    and each could have had it recorded. The data cannot confirm the first. The table of the cohort counts them.
+    {% endif %}
   coding: >-
     {% if not (codes or result.rules) %}This result holds no description of its cohort.
     {% else %}
@@ -38,9 +66,10 @@ passages:
     In other arms, {{ file.rows_in_other_arms | worded("count") }} were left out.
     {% endif %}
     {% endif %}
+  protection: >-
+    {% if protected %}{% include "small_counts.note" %}{% endif %}
   disclosure: >-
-    {% if protected %}{% include "small_counts.note" %}
-    {% elif small_counts %}
+    {% if small_counts %}
     There are counts from 1 to 4 in {{ small_counts | listing }}. Before sharing these outputs, check your
     data custodian's rules: the option --protect-small-counts withholds them.
     {% endif %}
@@ -169,10 +198,8 @@ by_predictor:
     {% include "answers.calibration.of_arms" %}
     {% endif %}
   cb: >-
-    Cb is {{ plain.interval(measures.cb) }}.
-    {% if measures.cb.share_outside %}
-    Of its draws, {{ measures.cb.share_outside | percent }} lie outside [0, 1) and are kept.
-    {% endif %}
+    Cb is {{ ratios.interval(measures.cb) }}.
+    {% if not mean.lower > 0 %}It says little here, since the mean benefit is not shown to be above 0.{% endif %}
   decision: >-
     {% if decision and decision.benefit_of_treated.median is not unknown and decision.share_treated != 1 %}
     At a threshold of {{ labels.threshold(decision.threshold) }}, those who are treated gain
@@ -245,13 +272,22 @@ methods:
     {% if file.get("rows_in_other_arms") %}
     We left out {{ file.rows_in_other_arms | worded("count") }} patients in other arms.
     {% endif %}
+    {% if settings.population %}
+    The models were fitted to the whole cohort. Every measure describes the {{ settings.population }} patients,
+    toward whom the others were weighted by their odds of being so.
+    {% endif %}
     {% if result.exclusions != () %}
     The models were fitted to the whole cohort, and the measures were restricted to the overlapping
     population: {{ false | worded("opening.whom") }}.
     {% endif %}
     {% if settings.engine %}{% include "methods.model" %}
     {% else %}Posterior draws of each patient's benefit came from another model.{% endif %}
-    {% if settings.missing == "impute" %}
+    {% if settings.imputed %}
+    Missing covariates were assumed to be missing at random, and had been imputed
+    {{ settings.imputations + settings.further_imputations }} times. Predictions and models were computed in each data set,
+    {% if settings.further_imputations %}with chains for the first {{ settings.imputations }},{% endif %}
+    and the intervals follow Rubin's rules.
+    {% elif settings.missing == "impute" %}
     Missing covariates were assumed to be missing at random. They were imputed
     {{ settings.imputations ~ " times" if settings.imputations > 1 else "once" }} by chained equations (van
     Buuren and Groothuis-Oudshoorn, 2011)
@@ -264,6 +300,12 @@ methods:
     {% elif settings.missing == "learn" %}
     Missing covariates were not imputed: each split learned which side they go to (Twala et al., 2008).
     {% endif %}
+    {% if settings.missing_outcome %}
+    Missing outcomes were assumed to be missing at random, given arm and covariates. The outcome model
+    was fitted to the patients who had one, and their residuals were weighted by the inverse of their chance
+    of that, from a probit BART model.
+    {% endif %}
+    Nothing was resampled or reweighted for class imbalance.
   model: >-
     Following Xia et al., we regressed
     {% if settings.time %}
@@ -308,9 +350,7 @@ methods:
     {% if settings.randomized %}{{ "known from the design" if settings.propensity_stated else "equal to the arms’ shares" }}
     {%- elif settings.propensity_given %}that we supplied
     {%- elif result.rules and not result.overlap %}from a probit BART model of each arm against the rest, scaled to add up to 1
-    {%- else %}from a second, probit BART model{% endif %}
-    {%- if result.overlap or not result.rules %}
-    (weights truncated: {{ (result.overlap.truncated_weights if result.overlap else 0) | worded("count") }}){% endif %}.
+    {%- else %}from a second, probit BART model{% endif %}, and extreme weights truncated.
     {% if settings.time %}
     It used augmented inverse probability of censoring weighting (Rubin and van der Laan, 2007), with a
     probit BART model of censoring.
@@ -390,6 +430,19 @@ methods:
     Each pair was compared with cross-fitted augmented inverse probability weighting (Chernozhukov et al., 2018).
     {% endif %}
     {% include "methods.closing" %}
+  further: >-
+    {% if further %}
+    {{ further | map(attribute="name") | map("worded", "in_quotes") | listing }} {{ "each got" if further[1:] else "got" }}
+    its own outcome models, by the same methods, and the effect on it was estimated in the same groups of predicted benefit.
+    {% if further | selectattr("role", "eq", "negative_control") | list %}
+    A negative control (Lipsitch et al., 2010) was judged by one 95% band over its mean effect, those groups
+    and its trend with the predictions.
+    {% endif %}
+    {% endif %}
+    {% if result.pairs.values() | selectattr("benchmarks") | list %}
+    We bounded the bias from an unmeasured confounder as strong as a measured one (Chernozhukov et al., 2022), by
+    refitting the regressions of the weighting estimator without it{{ ", on the first imputation" if settings.imputations > 1 else "" }}.
+    {% endif %}
   closing: >-
     {% if "sensitivity_failed" not in warned and not settings.randomized %}
     We found the smallest constant bias (Robins, 1999) that would change the calibration verdict, and its
@@ -410,6 +463,7 @@ small_counts:
   overlap: the checks of overlap
   follow_up: the follow-up and its curves
   curve: the counts along the curve in results.json
+  groups: the events in fifths of the predictions
   histogram: the histogram of predictions
   choices: the table of the rule’s choices
   decision: the patients on one side of the threshold

@@ -39,7 +39,9 @@ trait: >-
   {% else %}{{ item.relation }} {{ item.value }}{% endif %}
   {% endif %}
 population: >-
+  {% set arm = settings.get("population") if settings is defined else none %}
   {% if exclusions is none %}the patients in whom the arms overlap
+  {% elif arm %}the {{ arm }} patients{{ " with complete rows" if complete is defined and complete else "" }}
   {% else %}
   {{ "the patients with complete rows" if complete is defined and complete else "all patients" }}
   {% if exclusions %}except those with {{ exclusions | map("worded", "trait") | join(", or with ") }}{% endif %}
@@ -71,16 +73,18 @@ opening:
     {% if predictors | length > 3 %}{{ predictors | length }} predictors
     {% else %}{{ predictors | listing }}{% endif %}
     in a {{ "synthetic" if synthetic else "" }} {{ "trial" if settings.randomized else "cohort" }} of {{ result.n | worded("count") }} patients
+  event: >-
+    “{{ (labels.event if settings.competing else labels.happening)(settings.outcome, codes.get("event", "1")) }}”
   benefit: >-
     {% if not settings.outcome %}A positive benefit means that treatment helps.
     {% else %}
     {% set better = settings.higher_is == "better" %}
-    {% set event = "“" ~ labels.event(settings.outcome, codes.get("event", "1")) ~ "”" %}
+    {% set event = none | worded("opening.event") %}
     {% if result.rules %}A gain is how much one choice of {{ labels.quoted(settings.treatment) }}, in place of another,
     {% elif settings.arms %}
     Benefit is how much treatment with {{ codes.treated | worded("arm") }}, in place of {{ codes.untreated | worded("arm") }},
     {% else %}
-    Benefit is how much treatment (“{{ labels.event(settings.treatment, codes.get("treated", "1")) }}”)
+    Benefit is how much treatment (“{{ labels.happening(settings.treatment, codes.get("treated", "1")) }}”)
     {% endif %}
     {% if labels.scale == "time" and not settings.competing %}
     {{ "lowers" if better else "raises" }} the mean time free of {{ event }}
@@ -101,9 +105,16 @@ opening:
     {% else %}{% set exclusions = result.exclusions %}{% set complete = item %}{% include "population" %}{% endif %}
   population: >-
     {% set lost = file and "rows_dropped" in warned %}
-    The results describe {{ lost | worded("opening.whom") }}: {{ result.n | worded("count") }} in all
+    The results describe {{ lost | worded("opening.whom") }}:
+    {% if settings.population %}
+    {% set sizes = [result.n_treated, result.n - result.n_treated][::1 if settings.population == "treated" else -1] %}
+    {{ sizes[0] | worded("count") }} in all, compared with similar patients among
+    {{ sizes[1] | worded("count") }} who were {{ "not" if settings.population == "treated" else "" }} treated.
+    {% else %}
+    {{ result.n | worded("count") }} in all
     {%- if result.rules %}, in {{ result.arms | length }} arms
     {%- elif result.n_treated is not none %}, {{ result.n_treated | worded("count") }} of them treated{% endif %}.
+    {% endif %}
     {% if lost %}
     Of the file's {{ file.rows_read | worded("count") }} rows, {{ file.rows_dropped | worded("count") }}
     lacked a required value.
@@ -118,6 +129,11 @@ size: >-
 step: >-
   {{ {"mean": "on average", "slope": "in their spread", "rms": "in their typical error", "curve": "at each level of prediction",
   "mean_and_slope": "on average and in their spread"}[item] }}
+size_to_show: >-
+  {% set size, what = item %}
+  {% if size.patients > 30 * result.n %}
+  The {{ what }} at stake, {{ labels.amount(size.effect) }}, is too small for a cohort even 30 times as large to show.
+  {% else %}{{ size | worded("size") | opening }} could show a {{ what }} of {{ labels.amount(size.effect) }}.{% endif %}
 size_to_confirm: >-
   If the predictions are
   {% if sizes[item].effect %}off by at most {{ labels.amount(sizes[item].effect) }}{% else %}right{% endif %},
@@ -126,15 +142,17 @@ size_to_confirm: >-
 answers:
   calibration:
     question: Are the predictions right?
+    fault: >-
+      {% if "slope" in steps.miscalibrated and slope.upper < 0 %}the higher the prediction, the less patients gain
+      {% elif "slope" in steps.miscalibrated and slope.median <= 0 %}patients with higher predictions are not seen to gain more
+      {% elif "slope" in steps.miscalibrated %}the predictions vary too {{ "much" if slope.median < 1 else "little" }} between patients
+      {% elif stretches %}the predictor {{ stretches | worded("stretches") }}
+      {% else %}the predictions are off by more than the tolerance{% endif %}
     of_benefit: >-
       {% if verdict.calibration == "calibrated" %}yes, for the central 95% of predictions.
       {% elif verdict.calibration == "overstates" %}no: they overstate the benefit.
       {% elif verdict.calibration == "understates" %}no: they understate the benefit.
-      {% elif "slope" in steps.miscalibrated and slope.upper < 0 %}no: the more they predict, the less patients gain.
-      {% elif "slope" in steps.miscalibrated %}
-      no: they vary too {{ "much" if slope.median < 1 else "little" }} between patients.
-      {% elif verdict.calibration == "miscalibrated" %}
-      no{% if stretches %}: the predictor {{ stretches | worded("stretches") }}{% endif %}.
+      {% elif verdict.calibration == "miscalibrated" %}no: {{ none | worded("answers.calibration.fault") }}.
       {% elif verdict.confirmed == "rms" %}
       yes in their typical error; this cohort cannot tell at each level of prediction.
       {% elif steps.calibrated %}
@@ -218,10 +236,7 @@ answers:
       {{ gap.upper | worded("answers.discrimination.more") }})
       {%- elif gap.lower %} (95% interval {{ gap.ends }}){% endif %}.
       {% if not measures.gap %}A tie counts as 0.{% endif %}
-      {% if sizes.discrimination is defined %}
-      {{ sizes.discrimination | worded("size") | opening }} could show a gap of
-      {{ labels.amount(sizes.discrimination.effect) }}.
-      {% endif %}
+      {% if sizes.discrimination is defined %}{{ (sizes.discrimination, "gap") | worded("size_to_show") }}{% endif %}
       {% endif %}
 
   decision:
@@ -265,10 +280,7 @@ answers:
       {%- if decision.evpi %}, and perfect information on that would be worth {{ labels.amount(decision.evpi) }}
       per patient{% endif %}.
       {% endif %}
-      {% if sizes.decision is defined %}
-      {{ sizes.decision | worded("size") | opening }} could show a gain of
-      {{ labels.amount(sizes.decision.effect) }}.
-      {% endif %}
+      {% if sizes.decision is defined %}{{ (sizes.decision, "gain") | worded("size_to_show") }}{% endif %}
       {% if not decision.given %}
       No threshold was given, so this is
       {{ "about the mean prediction" if decision.threshold else "the lowest that makes sense" }}; at yours
@@ -290,7 +302,8 @@ verdict:
     {% elif verdict.calibration == "miscalibrated" %}
     {{ name }} is miscalibrated:
     {% if "slope" in steps.miscalibrated -%}
-    its predictions vary too {{ "much" if slope.median < 1 else "little" }}{{ ";" if stretches else "." }}
+    {% if slope.median <= 0 %}the benefit does not rise with its predictions
+    {%- else %}its predictions vary too {{ "much" if slope.median < 1 else "little" }}{% endif %}{{ ";" if stretches else "." }}
     {% endif %}
     {% if stretches %}it {{ stretches | worded("stretches") }}.{% endif %}
     The estimated error exceeds {{ margin }}.

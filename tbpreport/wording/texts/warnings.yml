@@ -17,10 +17,10 @@ warnings:
       {{ "overlap" if arms is defined else "Overlap" }} is poor.
       {% for absence in absences %}
       {{ "Hardly any" if absence.relation == "ineligible" else "None" }} of the {{ absence.patients | number(0) }} patients with {{ absence | worded("trait") }}
-      ({{ absence.share | formatted(".0%") }} of the cohort) {{ "had it" if arms is defined else "is " ~ absence.arm }}.
+      ({{ absence.share | formatted(".0%") }} of the {{ described | default("cohort") }}) {{ "had it" if arms is defined else "is " ~ absence.arm }}.
       {% endfor %}
       {% if share_extreme %}
-      {{ share_extreme | formatted(".0%") }} of patients have
+      {{ share_extreme | formatted(".0%") }} of {{ described | default("") }} patients have
       {{ "hardly any chance of getting it" if arms is defined else "an extreme propensity score" }}.
       {% endif %}
       {% if arms is defined %}{% include "warnings.poor_overlap.affects" %}
@@ -28,7 +28,9 @@ warnings:
       {% if restricted %}
       Narrow the cohort's eligibility.
       {% else %}
-      Restrict the analysis to the overlapping population (population: overlap).
+      Restrict the analysis to the overlapping population (population: overlap)
+      {%- if described is not defined and arms is not defined and absences and absences | map(attribute="arm") | unique | list == ["treated"] %},
+      or to the treated (population: treated){% endif %}.
       {% endif %}
     protected: >-
       {% if arms is defined %}
@@ -110,6 +112,13 @@ warnings:
       uncensored to the horizon of {{ horizon }}, so their late risk is largely extrapolated. Choose a
       shorter horizon{% if shorter %}, such as {{ shorter | formatted(".5g") }}{% endif %}, with
       predictions for that horizon.
+
+  negative_control:
+    topic: a negative control that treatment seems to affect
+    text: >-
+      Treatment seems to affect “{{ name }}”, overall or at some level of prediction, though it cannot. So
+      the arms differ in a way that the covariates miss, and that may bias every estimate. Chance alone
+      does this one time in twenty. Look for the missing confounder.
 
   # Trials
 
@@ -217,8 +226,8 @@ warnings:
   mean_benefit_not_positive:
     text: >-
       The mean benefit is zero or less in {{ share | formatted(".1%") }} of draws. Cb assumes that it
-      is positive, so rely on the calibration curve instead. If harm is implausible, check whether a
-      higher outcome is better or worse.
+      is positive, so rely on the calibration curve instead.
+      {% if share > 0.975 %}If harm is implausible, check whether a higher outcome is better or worse.{% endif %}
   cb_outside_range:
     text: >-
       {{ share | formatted(".2%") }} of draws of Cb for {{ column | column }} lie outside [0, 1). In
@@ -333,6 +342,9 @@ warnings:
   sensitivity_failed:
     text: >-
       {% include "warnings.check_failed.text" %}
+  benchmark_failed:
+    text: >-
+      {% include "warnings.check_failed.text" %}
   missing_font:
     text: >-
       No installed font has some characters of the labels, such as {{ characters | join(", ") }}, so
@@ -341,6 +353,7 @@ warnings:
 
 parts:  # of the work, which may fail without stopping the rest
   analysis: The analysis as it was asked for
+  benchmark: The benchmark of confounding
   censoring: The check for censoring
   convergence: The check of convergence
   cross_check: The AIPW cross-check

@@ -1,6 +1,7 @@
 """Tables of a result's provenance: the cohort by arm, and how the result was made."""
 
 from collections.abc import Collection, Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
 from tbpreport.results.labels import Labels
 from tbpreport.results.protected_table import columns_in
 from tbpreport.results.result import Result
-from tbpreport.results.tables import BLANK, count, words
+from tbpreport.results.tables import BLANK, count, from_rows, words
 from tbpreport.wording import passage
-from tbpreport.wording.formats import decimals, number, significant
+from tbpreport.wording.formats import Interval, decimals, number, printed, significant
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
 MOST_COLUMNS = 7  # beside those that name a row
@@ -38,20 +39,28 @@ def by_choice(result: Result) -> pd.DataFrame:
 
 def by_arm(result: Result, cohort: dict[str, Any] | None = None) -> pd.DataFrame:
     """Means or counts in each arm, with the standardized difference. The outcome comes last."""
+    whole = cohort is None
     if (cohort := cohort or result.provenance.get("cohort")) is None:
         return pd.DataFrame()
     labels, arms = Labels.of(result), columns_in(cohort)
     rows = [
         [*_described(row, result, labels, arms), *_comparison(row, cohort)]
-        for row in cohort["rows"]
+        for row in _in_order(cohort["rows"], labels)
     ]
+    if "missing_outcome" in result.settings and whole:
+        lacking = [
+            _lacking(cohort[arm], cohort["rows"][-1][f"n_{arm}"], result.protected) for arm in arms
+        ]
+        rows.append(["Outcome missing", *lacking, BLANK, ""])
     heads = [f"{labels.arm(arm)} (n={cohort[key]:,})" for key, arm in arms.items()]
     if "arms" in cohort:
         heads = [labels.arm(arm) for arm in arms.values()]
-        rows.insert(0, ["Patients", *(f"{cohort[key]:,}" for key in arms), "", "0"])
-    table = pd.DataFrame(rows, columns=["Variable", *heads, _DIFFERENCE, "Missing"])
+        rows.insert(0, ["Patients", *(count(cohort[key]) for key in arms), "", count(0)])
+    table = from_rows(rows, "Variable", *heads, _DIFFERENCE, "Missing")
     return (
-        table.drop(columns="Missing") if table["Missing"].isin(["0", IN_BOTH_ARMS]).all() else table
+        table.drop(columns="Missing")
+        if table["Missing"].isin(["0", "", IN_BOTH_ARMS]).all()
+        else table
     )
 
 
@@ -72,7 +81,7 @@ def follow_up(result: Result) -> pd.DataFrame:
             "Censored earlier": count(arm.censored),
             "Followed without an event": count(arm.event_free),
             "Crude risk (%)": BLANK if withheld else crude,
-            "Adjusted risk (%)": BLANK if withheld else f"{adjusted} ({lower} to {upper})",
+            "Adjusted risk (%)": BLANK if withheld else str(Interval(adjusted, lower, upper)),
             **({"Crude competing risk (%)": other} if competing else {}),
             f"Median follow-up ({unit})": (
                 BLANK if np.isnan(arm.median) else significant(arm.median, 3)
@@ -82,7 +91,7 @@ def follow_up(result: Result) -> pd.DataFrame:
     competing = result.settings["competing"]
     arms = result.follow_up.by_arm
     columns = {Labels.of(result).arm(arm): column(own) for arm, own in arms.items()}
-    return pd.DataFrame(columns).reset_index(names=f"By {_horizon(result)}")
+    return pd.DataFrame(columns, dtype=object).reset_index(names=f"By {_horizon(result)}")
 
 
 def abridged(table: pd.DataFrame, most: int = MOST_ROWS) -> pd.DataFrame:
@@ -157,11 +166,16 @@ def _described(
     by_arm += [column for own in options.get("models", {}).values() for column in own.values()]
     by_arm += [options.get("risk_untreated"), options.get("risk_treated")]
     if level is not None:
-        name = (labels.level if row["kind"] == "level" else labels.event)(variable, level)
+        said = labels.level if row["kind"] == "level" else labels.event
+        name = (labels.happening if outcome and not settings.get("competing") else said)(
+            variable, level
+        )
     elif variable in by_arm:
         name, factor = f"{name} ({labels.mean_unit.strip()})", labels.factor
     elif outcome or variable in result.predictors:
         name, factor = name if labels.has_unit(name) else labels.heading(name), labels.factor
+    if all(row.get(f"quartiles_{arm}") for arm in arms):
+        name += ", median (quartiles)"
     if outcome:
         name = f"Outcome: {name}" + (f", seen by {_horizon(result)}" if "time" in settings else "")
     return [name, *(_summary(row, arm, arms, factor, result.protected) for arm in arms)]
@@ -176,12 +190,43 @@ def _summary(
     if protected and row["kind"] != "continuous" and mean == 1:
         return f"all but {count(None)}"
     if row["kind"] != "continuous":
-        return f"{row[f'count_{arm}']:,.0f} ({mean:.1%})"
+        return _counted(row[f"count_{arm}"], mean)
+    if quartiles := row.get(f"quartiles_{arm}"):
+        lower, median, upper = factor * np.array(quartiles)
+        whole = all(value % 1 == 0 for either in arms for value in row[f"quartiles_{either}"])
+        digits = 0 if whole else decimals(max(abs(upper), abs(lower)), 3)
+        text = str(Interval.to_digits(median, lower, upper, digits))
+        return printed(text, digits, median=median, lower=lower, upper=upper)
     spread = max(row[f"sd_{either}"] or 0 for either in arms)
     digits = decimals(factor * (spread if spread > 1e-9 * abs(mean) else mean), 3)
     if protected:
         digits = min(digits, moment_decimals(factor * sd, row[f"n_{arm}"]))
-    return f"{number(factor * mean, digits)} ({number(factor * sd, digits)})"
+    year = 1900 < mean < 2100 and spread < 30
+    digits = min(digits, 1) if year else digits
+    text = f"{number(factor * mean, digits)} ({number(factor * sd, digits)})"
+    return printed(
+        text.replace(",", "") if year else text, digits, mean=factor * mean, sd=factor * sd
+    )
+
+
+def _counted(patients: float, share: float) -> str:
+    return printed(f"{patients:,.0f} ({share:.1%})", 1, count=patients, percent=100 * share)
+
+
+def _lacking(patients: int, known: int | None, protected: bool) -> str:
+    if known is None or (protected and known >= patients):
+        return BLANK if known is None else count(None)
+    return _counted(patients - known, 1 - known / patients)
+
+
+def _in_order(rows: list[dict[str, Any]], labels: Labels) -> Iterator[dict[str, Any]]:
+    for variable, own in groupby(rows, lambda row: row["variable"]):
+        listed = list(own)
+        by_level = {row["level"]: row for row in listed}
+        levels = listed[0]["kind"] == "level" and len(by_level) == len(listed)
+        yield from (
+            (by_level[key] for key in labels.in_order(variable, by_level)) if levels else listed
+        )
 
 
 def _comparison(row: dict[str, Any], cohort: dict[str, Any]) -> list[str]:

@@ -1,0 +1,146 @@
+# The report's first page, and what a result has beyond its three answers.
+
+of_further: >-
+  For “{{ name }}”: {{ text }}
+relative: >-
+  {% if item and item.ratio and item.ratio.median is not unknown -%}
+  {{ "risk ratio" if labels.risk else "ratio" }} {{ ratios.interval(item.ratio) }}
+  {%- endif %}
+
+# One predictor: what to do with it, and why.
+
+finding:
+  line: >-
+    {% set own = labels.quoted(name) %}
+    {% set margin = labels.amount(verdict.tolerance) %}
+    {% if "too_few_patients" in warned %}There are too few patients to judge {{ own }}.
+    {% elif "negative_control" in warned %}Do not judge {{ own }} by this cohort, which failed a check for confounding.
+    {% elif rejected %}
+    {{ own }} {{ verdict.calibration ~ " the benefit" if "states" in verdict.calibration else "gives the wrong benefit to some patients" }}:
+    do not quote its figures to such patients as they stand.
+    {% elif wrong_arms %}The {% include "arm_means" %} that {{ own }} predicts are wrong here: do not quote them as they stand.
+    {% elif wrong_subgroups %}{{ own }} gives the wrong benefit in some subgroups.
+    {% elif verdict.confirmed == "curve" %}{{ own }} predicts the benefit to within {{ margin }}.
+    {% elif verdict.confirmed == "rms" %}{{ own }} typically predicts the benefit to within {{ margin }}.
+    {% elif verdict.confirmed %}{{ own }} is right on average, to within {{ margin }}, but is not confirmed for each level of prediction.
+    {% else %}{{ own }} is neither confirmed nor refuted: the estimates are too imprecise.{% endif %}
+  numbers: >-
+    It predicts a mean benefit of {{ labels.beside(measures.mean_prediction, mean.lower, mean.upper) }} {{ labels.unit }}
+    {%- if not predictors[1:] or rejected %}, against an estimated {{ labels.parts(mean).centre }}{% endif %}.
+    {% if "too_few_patients" not in warned and "negative_control" not in warned %}
+    {% if verdict.calibration == "miscalibrated" %}
+    {{ none | worded("answers.calibration.fault") | opening }}.
+    {% endif %}
+    {% if wrong_arms %}{{ none | worded("wrong_arms") | opening }}.{% endif %}
+    {% if wrong_subgroups and not rejected %}
+    It is wrong in {{ (wrong_subgroups[:3] | map("worded", "in_quotes") | list + (["others"] if wrong_subgroups[3:] else [])) | listing }}.
+    {% endif %}
+    {% include "finding.use" %}
+    {% endif %}
+  use: >-
+    {% set ranks = verdict.discrimination %}
+    {% set where = decision and "those with a predicted benefit of at least " ~ labels.threshold(decision.threshold) %}
+    {% set open = decision and decision.given and verdict.decision == "inconclusive" %}
+    {% if all_alike %}It does not tell patients apart.
+    {% elif ranks == "better_than_chance" %}It does pick out who gains most.
+    {% elif ranks == "worse_than_chance" %}It ranks patients the wrong way round.
+    {% elif ranks == "none" %}It does not usefully pick out who gains most.
+    {% elif open %}It is not shown to pick out who gains most, nor to beat treating all or none.
+    {% else %}It is not shown to pick out who gains most.{% endif %}
+    {% if verdict.decision == "better" %}Treating only {{ where }} beats both treating all and treating none.
+    {% elif verdict.decision == "worse" %}
+    Treating only {{ where }} is worse than treating {{ "all" if decision.over_all.upper < 0 else "none" }}.
+    {% elif decision and decision.given and verdict.decision != "inconclusive" %}
+    At a threshold of {{ labels.threshold(decision.threshold) }} it would treat {{ "everyone" if verdict.decision == "treats_all" else "nobody" }}.
+    {% elif open and ranks != "inconclusive" %}Treating only {{ where }} is not shown to beat treating all or none.{% endif %}
+
+# A further outcome is `item`, with its own labels.
+
+further:
+  change: >-
+    {% set own = item.labels %}
+    {% set shown = own.parts(item.effect) %}
+    {{ "+" if item.effect.median > 0 else "" }}{{ shown.centre }} {{ own.unit }}{% if shown.ends %} ({{ shown.ends }}){% endif %}
+  brief: >-
+    {{ item.name }}{{ " (a negative control, which should show none)" if item.role == "negative_control" else "" }},
+    {% if item.affected is none %}too few events to tell{% else %}{% include "further.change" %}{% endif %}
+    {%- if item.doubted and item.affected is not none %}, in doubt for
+    {{ item.doubted | map(attribute="code") | unique | map("worded", "article.topic") | listing }}{% endif %}
+    {%- for verdict in (item.validation.verdict.values() if item.validation else ()) if verdict.calibration not in ("calibrated", "inconclusive") %}
+    {%- if loop.first %}, where a predictor is refuted{% endif %}{% endfor %}
+  whole: >-
+    “{{ item.name }}”{{ {"harm": " is a harm. It", "negative_control": " is a negative control: treatment cannot affect it. It", "outcome": ""}[item.role] }}
+    {{ "seems to change" if item.role == "negative_control" else "changes" }} with treatment by {% include "further.change" %}.
+    {% if item.affected is none %}There are too few patients or events for that interval to be trusted.
+    {% elif item.role == "negative_control" and item.affected %}
+    It shows an effect, overall or at some level of prediction, so the arms differ in a way that the covariates miss.
+    {% elif item.role == "negative_control" %}
+    It shows no effect, overall or at any level of prediction. That speaks only against confounders that it
+    shares with the main outcome, and only against a bias beyond that interval.
+    {% else %}
+    {% for name, gap in item.gaps.items() if gap.lower * gap.upper > 0 %}
+    Of two patients, the one whom {{ labels.quoted(name) }} ranks higher has a change that is
+    {{ item.labels.parts(gap, 1 if gap.median > 0 else -1) }} {{ item.labels.unit }} {{ "higher" if gap.median > 0 else "lower" }}.
+    {% else %}That is not shown to depend on the predicted benefit.{% endfor %}
+    {% endif %}
+
+benchmark:
+  name: >-
+    {{ item.covariates | map("worded", "benchmark.covariate") | listing }}
+    {%- if item.strongest %}, the strongest measured one,{% endif %}
+  covariate: >-
+    {{ labels.quoted(item) }}
+  brief: >-
+    An unmeasured confounder as strong as {% include "benchmark.name" %}
+    {% if item.bias is unknown %}could explain any result.
+    {% elif item.bias == 0 %}would do nothing, but that covariate is not seen to confound.
+    {% else %}could shift the mean benefit by up to {{ labels.amount(item.bias) }}
+    {%- set mean = result.mean_benefit %}
+    {%- if mean.median | abs <= item.bias %}, which is more than its estimate
+    {%- elif mean.lower * mean.upper > 0 and [mean.lower | abs, mean.upper | abs] | min <= item.bias %}, so that there might be none
+    {%- endif %}.{% endif %}
+  whole: >-
+    {% include "benchmark.brief" %}
+    Leaving that covariate out {{ "raises" if item.shift > 0 else "lowers" }} the estimate by {{ labels.amount(item.shift | abs) }}.
+    {% for name, verdict in result.verdict.items() if item.bias > 0 and verdict.sensitivity.bias is not unknown and verdict.calibration != "inconclusive" %}
+    A bias of {{ labels.amount(item.bias) }} in every patient {{ "would" if verdict.sensitivity.bias | abs <= item.bias else "would not" }}
+    be enough to change the calibration verdict on {{ labels.quoted(name) }}.
+    {% endfor %}
+
+beyond:
+  effect:
+    lead: The effect of treatment.
+    text: >-
+      {% set own = result.relative %}
+      {% if own and own.untreated.median is not unknown and not result.rules %}
+      The {{ "" if labels.risk else "mean" }} {% include "arm_mean" %} is {{ labels.parts(own.treated).centre }}{{ labels.mean_unit }}
+      with it and {{ labels.parts(own.untreated).centre }}{{ labels.mean_unit }} without
+      {%- if own.ratio %}: {{ own | worded("relative") }}{% endif %}.
+      {% endif %}
+  comparison:
+    lead: Which is better?
+    text: >-
+      {% set firm = rivals | selectattr("ranks") | list %}
+      {% if rivals and not result.rules and "negative_control" not in warned %}
+      {% for own in firm[:3] %}
+      {{ labels.quoted(own.ranks[0]) }} picks out who gains most better than {{ labels.quoted(own.ranks[1]) }}.
+      {% else %}
+      {% if rivals | rejectattr("alike") | list %}{{ "None" if rivals[1:] else "Neither" }} is shown to be better at picking out who gains most.
+      {% else %}They rank patients alike.{% endif %}
+      {% endfor %}
+      {% if firm[3:] %}Other pairs differ too.{% endif %}
+      {% for own in (rivals | selectattr("nearer") | list)[:3] %}
+      On average {{ labels.quoted(own.nearer) }} is nearer to the estimated benefit
+      {%- if rivals[1:] %} than {{ labels.quoted(own.names[own.names[0] == own.nearer]) }}{% endif %}.
+      {% else %}{{ "Nor is any" if rivals[1:] and not firm else "Nor is either" if not firm and not rivals[0].alike else "None is" if rivals[1:] else "Neither is" }}
+      shown to be nearer to the benefit on average.
+      {% endfor %}
+      {% endif %}
+  further:
+    lead: Other outcomes.
+    text: >-
+      {% if further %}The change with treatment: {{ further | map("worded", "further.brief") | join("; ") }}.{% endif %}
+  benchmark:
+    lead: Confounding.
+    text: >-
+      {% if benchmark %}{{ benchmark | worded("benchmark.brief") }}{% endif %}
