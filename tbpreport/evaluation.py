@@ -282,10 +282,11 @@ def _alongside(
     fit: Fit, predictions: Mapping[str, Prediction], asked: Asked, told: Sequence[Caution]
 ) -> dict[str, Further]:
     """The further outcomes, each without the warnings that have been `told` of the main one."""
-    found = {}
+    found, usual = {}, {caution.code for caution in told} & {"few_patients"}
     for name, own in fit.further.items():
         whole = alongside(own, _predicted(predictions, fit, own), asked)
-        found[name] = replace(whole, warnings=tuple(w for w in whole.warnings if w not in told))
+        new = (w for w in whole.warnings if w not in told and w.code not in usual)
+        found[name] = replace(whole, warnings=tuple(new))
     return found
 
 

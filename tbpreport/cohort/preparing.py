@@ -177,8 +177,16 @@ def prepare(
             *reading,
         ),
     )
-    rows_read, variable_labels = len(table), stored_labels(table)
+    variable_labels, stack = stored_labels(table), None
     table = typed_table(table, names, table.columns, notes)
+    if imputed is not None:
+        numeric = [name for name in numeric if name not in covariates]
+        for name in numeric:
+            table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
+        stack, fixed = Stack.of(table, imputed, id), [treatment, *times, *design.values()]
+        table = stack.incomplete(fixed, outcome, missing_outcome == "weight")
+        table = table.assign(**{name: stack.mean(name) for name in numeric})
+    rows_read = len(table)
     if arms:
         levels = listed_levels(table[treatment], arm_names(arms), codes.get(treatment, {}))
         table = table[within(table[treatment], levels, notes)]
@@ -189,12 +197,7 @@ def prepare(
         table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
     if timing:
         read_times(table, outcome, timing, notes)
-    stack = None if imputed is None else Stack.of(table, imputed, id)
-    if stack:
-        fixed = [treatment, *times, *design.values()]
-        table = stack.incomplete(fixed, outcome, missing_outcome == "weight")
-        numeric = [name for name in numeric if name not in covariates]
-        table = table.assign(**{name: stack.mean(name) for name in numeric})
+    in_other_arms = rows_read - len(table)
     if rows is not None:
         table, drop_incomplete = table.loc[rows], False
     required = [*required_outcome(outcome, timing, missing_outcome, notes), treatment, *times]
@@ -245,7 +248,7 @@ def prepare(
         len(table) - len(kept),
         cohort.labels,
         tuple(dict.fromkeys(notes.cautions)),
-        rows_read - len(table),
+        in_other_arms,
         cohort,
         variable_labels,
         stack and stack.rebuilt(checked, [*covariates, *subgroups, *numeric]),

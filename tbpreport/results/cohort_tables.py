@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,19 @@ from tbpreport.results import facts
 from tbpreport.results.disclosure import IN_BOTH_ARMS, moment_decimals
 from tbpreport.results.labels import Labels
 from tbpreport.results.protected_table import columns_in
-from tbpreport.results.result import Result
 from tbpreport.results.tables import BLANK, count, from_rows, words
 from tbpreport.wording import passage
 from tbpreport.wording.formats import Interval, decimals, number, printed, significant
+
+if TYPE_CHECKING:
+    from tbpreport.results.result import Result
 
 MOST_ROWS = 150  # of a table in the report; results.json has them all
 MOST_COLUMNS = 7  # beside those that name a row
 _DIFFERENCE = "Std. difference"
 
 
-def by_choice(result: Result) -> pd.DataFrame:
+def by_choice(result: "Result") -> pd.DataFrame:
     """The same by the arm that each model's rule gives, without the differences."""
     parts = [
         by_arm(result, own).drop(columns=_DIFFERENCE).assign(Predictor=Labels.of(result).name(name))
@@ -37,7 +39,7 @@ def by_choice(result: Result) -> pd.DataFrame:
     return pd.concat([names.mask(names.duplicated(), ""), table], axis=1)
 
 
-def by_arm(result: Result, cohort: dict[str, Any] | None = None) -> pd.DataFrame:
+def by_arm(result: "Result", cohort: dict[str, Any] | None = None) -> pd.DataFrame:
     """Means or counts in each arm, with the standardized difference. The outcome comes last."""
     whole = cohort is None
     if (cohort := cohort or result.provenance.get("cohort")) is None:
@@ -64,7 +66,7 @@ def by_arm(result: Result, cohort: dict[str, Any] | None = None) -> pd.DataFrame
     )
 
 
-def follow_up(result: Result) -> pd.DataFrame:
+def follow_up(result: "Result") -> pd.DataFrame:
     """How each arm's follow-up ended, and its risk by the horizon."""
     if result.follow_up is None:
         return pd.DataFrame()
@@ -114,16 +116,16 @@ def folded(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([*table.to_numpy()[:, :half].tolist(), *rows], columns=table.columns[:half])
 
 
-def record(result: Result) -> pd.DataFrame:
+def record(result: "Result") -> pd.DataFrame:
     """The input, the settings and the software."""
     return pd.DataFrame(_record(result), columns=["Item", "Value"])
 
 
-def _horizon(result: Result) -> str:
+def _horizon(result: "Result") -> str:
     return passage("horizon", **facts.of_result(result))
 
 
-def _record(result: Result) -> Iterator[tuple[str, str]]:
+def _record(result: "Result") -> Iterator[tuple[str, str]]:
     """What the methods leave out. results.json has the columns' names, and every option."""
     kept, settings, labels = result.provenance, result.settings, Labels.of(result)
 
@@ -154,7 +156,7 @@ def _record(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _described(
-    row: dict[str, Any], result: Result, labels: Labels, arms: Collection[str]
+    row: dict[str, Any], result: "Result", labels: Labels, arms: Collection[str]
 ) -> list[str]:
     """The row's name, with the unit of a prediction or an outcome, and each arm's summary."""
     variable, settings, factor = row["variable"], result.settings, 1

@@ -70,11 +70,6 @@ def of_report(result: "Result") -> Facts:
             | {"doubted": qualifications(own.warnings)}
             for name, own in (result.further or {}).items()
         ],
-        "benchmark": max(
-            result.benchmarks or (),
-            key=lambda own: np.nan_to_num(own.bias, nan=np.inf),
-            default=None,
-        ),
         "comparisons": _subgroup_comparisons(result),
         "corrected": any(
             mixing.measure == convergence.UNCORRECTED for mixing in result.convergence or ()

@@ -141,6 +141,25 @@ def further(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     return figure
 
 
+def validations(result: "Result") -> Figure:
+    """The calibration of the further outcomes' own predictions."""
+    each = [
+        (key, own, name) for key, own in (result.validations or {}).items() for name in own.verdict
+    ]
+    columns = min(len(each), 2)
+    rows = -(-len(each) // columns)
+    figure, axes = style.subplots(
+        rows, columns, height=min(2.5 * rows + 0.5, 8), panels=range(len(each))
+    )
+    for ax, (key, own, name) in zip(axes.flat, each, strict=False):
+        calibration(own, [name], False, ax)
+        ax.get_legend().remove()
+        title = textwrap.fill(f"{key}: {Labels.of(own).name(name)}", 75 // columns)
+        style.set_title(ax, style.literal(title))
+    style.legend(figure)
+    return figure
+
+
 def subgroups(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
     names = chosen(result, names)
     if not result.subgroups:

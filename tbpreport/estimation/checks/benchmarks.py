@@ -21,6 +21,7 @@ from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.checks import aipw
 from tbpreport.estimation.measures.predictions import Predictions
+from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.scores import Sample
 from tbpreport.estimation.target import Target
 from tbpreport.progress import track
@@ -115,6 +116,7 @@ def _compared(
         spread, earlier = np.average(in_pair, 1, resampling.weights)
         outcome, treatment = np.clip(before / variance - 1, 0, 1), max(spread / earlier - 1, 0)
         factor = variance * outcome * (treatment / (1 - treatment) if treatment < 1 else np.nan)
+        factor = factor if factor * spread < outcome_of(cohort).largest_benefit ** 2 else np.nan
         shift, gained = resampling.mean(shifts)[0], (before - variance) * (spread - earlier)
         tilts = {name: _slope_weights(h) for name, h in pair.predictions.items()}
         yield Benchmark(

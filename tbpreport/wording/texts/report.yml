@@ -27,7 +27,7 @@ passages:
   confounding: >-
     {% if settings.randomized %}The treatment was randomized.
     {% else %}Treatment was not randomized. The estimates assume that the covariates remove all confounding, which the data cannot confirm.
-    {% if benchmark and not result.rules %}{{ benchmark | worded("benchmark.brief") }}
+    {% if result.benchmarks and not result.rules %}{% include "beyond.benchmark.text" %}
     {% else %}{% include "passages.tipping" %}{% endif %}
     {% endif %}
     {% if settings.competing %}Treatment could also make the event rarer by causing competing events.{% endif %}
@@ -55,7 +55,7 @@ passages:
     {% if not (codes or result.rules) %}This result holds no description of its cohort.
     {% else %}
     {% if file %}
-    The file has {{ file.rows_read | worded("count") }} rows; rows dropped as incomplete:
+    The file has {{ file.rows_read | worded("count") }} rows{{ " for each imputation" if settings.imputed else "" }}; rows dropped as incomplete:
     {{ file.rows_dropped | worded("count") }}.
     {% endif %}
     {% if not result.rules %}

@@ -91,7 +91,7 @@ benchmark:
   covariate: >-
     {{ labels.quoted(item) }}
   brief: >-
-    An unmeasured confounder as strong as {% include "benchmark.name" %}
+    as strong as {% include "benchmark.name" %}
     {% if item.bias is unknown %}could explain any result.
     {% elif item.bias == 0 %}would do nothing, but that covariate is not seen to confound.
     {% else %}could shift the mean benefit by up to {{ labels.amount(item.bias) }}
@@ -100,7 +100,7 @@ benchmark:
     {%- elif mean.lower * mean.upper > 0 and [mean.lower | abs, mean.upper | abs] | min <= item.bias %}, so that there might be none
     {%- endif %}.{% endif %}
   whole: >-
-    {% include "benchmark.brief" %}
+    An unmeasured confounder {% include "benchmark.brief" %}
     Leaving that covariate out {{ "raises" if item.shift > 0 else "lowers" }} the estimate by {{ labels.amount(item.shift | abs) }}.
     {% for name, verdict in result.verdict.items() if item.bias > 0 and verdict.sensitivity.bias is not unknown and verdict.calibration != "inconclusive" %}
     A bias of {{ labels.amount(item.bias) }} in every patient {{ "would" if verdict.sensitivity.bias | abs <= item.bias else "would not" }}
@@ -143,4 +143,6 @@ beyond:
   benchmark:
     lead: Confounding.
     text: >-
-      {% if benchmark %}{{ benchmark | worded("benchmark.brief") }}{% endif %}
+      {% for own in (result.benchmarks or ())[:2] %}
+      {{ "An unmeasured confounder" if loop.first else "One" }} {{ own | worded("benchmark.brief") }}
+      {% endfor %}
