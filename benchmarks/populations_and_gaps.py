@@ -5,6 +5,7 @@
 
 These are synthetic, with 2,000 patients of whom a fifth are treated. Those at high
 risk are treated more often and gain more. In `restricted`, which is continuous, a third never are.
+In `steep`, which is binary, half never are, and others have a chance of up to 93 in 100.
 `-missing` loses about a third of the outcomes, by arm and prognosis. The truths come from two
 million further patients.
 
@@ -44,6 +45,7 @@ def patients(kind: str, n: int, rng: np.random.Generator) -> pd.DataFrame:
     link = (lambda mean: mean) if kind in CONTINUOUS else expit
     e = expit(-1.6 + 0.5 * x1 + 0.4 * np.tanh(x2) + 0.3 * x3)
     e = 1.2 * e.clip(0, 0.75) * (x5 > -0.45) if kind == "restricted" else e
+    e = expit(-1 + 1.8 * x1 + 0.6 * x3).clip(0, 0.93) * (x5 > 0) if kind == "steep" else e
     untreated, treated = link(base), link(base - effect)
     h = link(0.5 * x1) - link(0.5 * x1 - 1 - 0.3 * x1 - 0.4 * x3 - 0.2 * x4)
     table = pd.DataFrame(dict(zip(COVARIATES, x, strict=True)))

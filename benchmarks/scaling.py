@@ -18,7 +18,7 @@ import pandas as pd
 from tasks import timed
 
 import tbpreport
-from tbpreport.estimation.checks.aipw import aipw_scores
+from tbpreport.estimation.checks.aipw import cross_fitted
 from tbpreport.study.copd import published, synthesize_patients
 from tbpreport.study.copd.variables import X, Z
 
@@ -52,7 +52,7 @@ def run(patients: int) -> str:
 
     watched = replace(fitted, posterior=SimpleNamespace(arms=arms))
     _, measures = timed(tbpreport.evaluate, watched, {"h": h}, checks=["convergence", "overlap"])
-    _, cross_check = timed(aipw_scores, fitted.cohort, h.to_numpy()[None], 1, 1)
+    _, cross_check = timed(cross_fitted, fitted.cohort, h.to_numpy()[None], 1, 1)
     steps = [sampling, *models, sum(predicting), measures - sum(predicting), cross_check]
     seconds = " | ".join(f"{each:.1f}" for each in [*steps, sum(steps)])
     unit = 1 if sys.platform == "darwin" else 1024

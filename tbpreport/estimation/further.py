@@ -25,14 +25,14 @@ _OWN = {"predictions", "tolerance", "threshold", "unit"}
 
 @dataclass(frozen=True, eq=False)
 class Further:
-    """An effect is the outcome with treatment less that without, be it good or bad."""
+    """A change is the outcome with treatment less that without, be it good or bad."""
 
     role: str  # "outcome", "harm" or "negative_control"
     settings: dict[str, Any]  # those that say what the outcome is
-    effect: Estimate
+    change: Estimate
     relative: Relative | None
     groups: dict[str, Groups]  # by predictor of the main benefit
-    gaps: dict[str, Estimate]  # the effect in the higher ranked of two patients, less the other's
+    gaps: dict[str, Estimate]  # the change in the higher ranked of two patients, less the other's
     affected: bool | None  # by one 95% band over all of those; None if too few patients could tell
     warnings: tuple[Caution, ...]
 
@@ -71,10 +71,9 @@ def alongside(fit: Fit, predicted: Predicted, asked: Asked) -> Further:
     tested = [own.draws[..., None] for own in (effect, *gaps.values())]
     tested += [own.draws[..., own.count_smaller_arm >= LEAST_PER_ARM] for own in groups.values()]
     lower, upper = simultaneous_band(np.concatenate(tested, 2).reshape(effect.draws.size, -1))
-    settings = {"outcome": str(fit.cohort.outcome_name), **sample.observed.settings()}
     return Further(
         fit.role,
-        settings | {"event": fit.cohort.labels.get("event")},
+        {"outcome": str(fit.cohort.outcome_name), **sample.observed.settings()},
         effect,
         relative(summary, subject, measured, pair),
         groups,

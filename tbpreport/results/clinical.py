@@ -82,7 +82,7 @@ def effects(result: "Result") -> pd.DataFrame:
     ]
     for name, other in (result.further or {}).items():
         role = " (negative control)" * (other.role == "negative_control")
-        listed.append((name + role, Labels.of(result, name), other.relative, other.effect, 1))
+        listed.append((name + role, Labels.of(result, name), other.relative, other.change, 1))
     for name, own, relative, effect, times in listed:
         if relative:
             means = shown(relative.untreated, own), shown(relative.treated, own)

@@ -34,11 +34,9 @@ def under_label(result: "Result", name: str, text: str) -> str:
     return f"{Labels.of(result).quoted(name)}: {text}" if len(result.verdict) > 1 else text
 
 
-def beyond(
-    result: "Result", parts: tuple[str, ...] = ("effect", "comparison", "further", "benchmark")
-) -> list[tuple[str, str]]:
+def beyond(result: "Result") -> list[tuple[str, str]]:
     """What it has besides those answers, each after a few words that lead to it."""
-    known = facts.of_report(result)
+    known, parts = facts.of_report(result), ("effect", "comparison", "further", "benchmark")
     texts = {
         passage(f"beyond.{part}.lead", **known): passage(f"beyond.{part}.text", **known)
         for part in parts

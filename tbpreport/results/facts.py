@@ -63,6 +63,8 @@ def of_report(result: "Result") -> Facts:
         "imputed_subgroups": [
             name for name in subgroups_of(result) if imputed and name in imputed.columns
         ],
+        "all_open": not result.rules and all(_is_open(result, name) for name in result.verdict),
+        "topics": list(dict.fromkeys(caution.code for caution in qualifying(result))),
         "rivals": list(_rivals(result)),
         "further": [
             {"name": name, "labels": Labels.of(result, name), **vars(own)}
@@ -215,6 +217,15 @@ def _wrong_arms(verdict: Verdict) -> dict[str, list[str]]:
         if own.calibration in MISCALIBRATED:
             wrong[own.calibration].append(arm)
     return dict(wrong)
+
+
+def _is_open(result: "Result", name: str) -> bool:
+    """Whether nothing at all is shown of this predictor."""
+    own = result.verdict[name]
+    subgroups = (subgroup.predictors[name].verdict for _, subgroup in named_subgroups(result))
+    answers = {own.calibration, own.discrimination, own.decision or "inconclusive"}
+    wrong = _wrong_arms(own) or any(label in MISCALIBRATED for label in subgroups)
+    return answers == {"inconclusive"} and not (own.confirmed or wrong)
 
 
 def _rivals(result: "Result") -> Iterator[Facts]:

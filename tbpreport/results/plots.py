@@ -57,7 +57,13 @@ def panels(
 
 
 def calibration(result: "Result", names: Sequence[str], band: bool, on: style.Given) -> Figure:
+    each = [result.predictors[name] for name in chosen(result, names)]
+    drawn = [curve for own in each for curve in (own.calibration, own.groups) if curve]
+    ends = np.hstack([[curve.lower, curve.upper] for curve in drawn])  # the panels share a scale
+    ends = np.fmin.reduce(ends, None), np.fmax.reduce(ends, None)
+
     def draw(ax: Axes, name: str) -> None:
+        ax.update_datalim([(result.predictors[name].mean_prediction, end) for end in ends])
         draw_measures(ax, result.predictors[name], result.verdict[name].tolerance, band)
         ax.set_ylabel("Estimated benefit")
 

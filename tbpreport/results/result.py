@@ -146,7 +146,7 @@ class Result:
             for name, performance in own.predictors.items():
                 estimates |= {(name, f"{k}_{arm}"): v for k, v in _estimates(performance)}
         estimates |= {
-            ("", f"effect {key}"): own.effect for key, own in (self.further or {}).items()
+            ("", f"change {key}"): own.change for key, own in (self.further or {}).items()
         }
         index = pd.MultiIndex.from_tuples(estimates, names=["predictor", "measure"])
         values = [[getattr(row, column) for column in _STATISTICS] for row in estimates.values()]

@@ -46,7 +46,11 @@ def sentences(result: Result) -> dict[str, Any]:
         "qualifications": display.qualifications(result),
         "warnings": display.other_warnings(result, lambda code: code not in FOR_THE_ANALYST),
         "notes": display.other_warnings(result, FOR_THE_ANALYST.__contains__),
-        "summary": dict(display.beyond(result, ("comparison", "further"))),
+        "other_outcomes": [
+            attempt("further", "brief", known | {"item": own})
+            for own in known["further"]
+            if own["role"] != "negative_control"
+        ],
         "further_outcomes": [
             attempt("further", "whole", known | {"item": own}) for own in known["further"]
         ],
@@ -56,7 +60,7 @@ def sentences(result: Result) -> dict[str, Any]:
         "findings": [
             [attempt("finding", part, own) for part in ("line", "numbers")]
             for own in predictors.values()
-            if not result.rules
+            if not (result.rules or known["all_open"])
         ],
         "described": result.settings.get("population"),
         "validations": {

@@ -12,6 +12,7 @@ from tbpreport.cli import app
 REPEATABLE = {
     "--covariates", "--prediction", "--competing", "--censored", "--missing-codes", "--categorical",
     "--predicted", "--subgroup", "--labels", "--value-labels", "--study", "--propensity",
+    "--further", "--benchmark",
 }  # fmt: skip
 
 

@@ -140,7 +140,8 @@ def _squared_weights(fitted: aipw.Regressions) -> Floats:
     cohort, e = fitted.cohort, fitted.propensity
     share = cohort.resampling.share_described
     described = 1 if cohort.arm_described is None else e[cohort.arm_described]
-    caps = share * len(cohort.arm) / np.sqrt(cohort.members.sum(axis=1, keepdims=True))
+    total = share * len(cohort.arm)
+    caps = total / np.sqrt(np.minimum(cohort.members.sum(axis=1, keepdims=True), total))
     return described * np.minimum(described / e, caps) / share**2
 
 

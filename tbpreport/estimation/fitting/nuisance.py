@@ -48,6 +48,8 @@ def inverse_probability_weights(
         total = total if toward is None else sampling[members[toward]].sum()
         mean = min(np.average(weights[arm], weights=mass), total / mass.sum())
         cap = mean * np.sqrt(arm.sum())
+        if toward is not None:  # most of a large arm may be unlike those whom it stands for
+            cap *= np.sqrt(max(arm.sum() / members[toward].sum(), 1))
         capped[arm] = weights[arm] > cap
         kept = np.minimum(weights[arm], cap)
         weights[arm] = kept * total / (kept * mass).sum()

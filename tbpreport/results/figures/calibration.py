@@ -80,7 +80,7 @@ def _draw_band(ax: Axes, curve: BandedCurve, discrete: bool, color: str) -> None
 
 def draw_groups(ax: Axes, groups: Groups) -> None:
     """The mean benefit in each group, at its mean prediction."""
-    label = f"{'Fifths' if len(groups.h) == 5 else 'Groups'}, 95% interval"
+    label = "Groups of patients, 95% interval"
     ax.vlines(groups.h, groups.lower, groups.upper, color=style.BLACK, linewidth=0.9, zorder=3)
     ax.plot(groups.h, groups.median, "s", color=style.BLACK, markersize=3.5, label=label, zorder=3)
 

@@ -8,6 +8,21 @@ passages:
     {% include "opening.benefit" %}
   population: >-
     {% include "opening.population" %}
+  in_short: >-
+    {% set them = "it" if not predictors[1:] else "them" %}
+    {% set all = predictors | listing if predictors | length <= 3 else "these predictors" %}
+    {% if result.rules %}
+    {% elif "negative_control" in warned %}
+    Do not judge {{ all }} by this cohort: a check shows that treated and untreated patients differ in ways
+    that were not measured.
+    {% elif all_open %}
+    This study is too imprecise to confirm or refute the benefits predicted by {{ all }}. It neither
+    supports using {{ them }} to choose whom to treat, nor gives a reason to stop.
+    {% endif %}
+  comparison: >-
+    {% if not all_open or rivals | selectattr("ranks") | list or rivals | selectattr("nearer") | list %}
+    {% include "beyond.comparison.text" %}
+    {% elif rivals %}{{ "None" if rivals[1:] else "Neither" }} is shown to be more accurate, or better at picking out who gains most.{% endif %}
   effect: >-
     {% set own = result.relative %}
     {% set mean = result.mean_benefit %}
@@ -23,6 +38,13 @@ passages:
     {{ labels.parts(own.untreated).centre }}{{ labels.mean_unit }} without. That is a benefit of
     {% else %}{% include "opening.benefit" %} {% include "opening.population" %} The mean benefit is{% endif %}
     {{ mean | worded("estimate") }}{% if own | worded("relative") %}, or a {{ own | worded("relative") | replace("ratio", "ratio of") }}{% endif %}.
+    {% if all_open and predictors | length <= 6 %}
+    {% for name, measures in result.predictors.items() %}
+    {%- set size = labels.beside(measures.mean_prediction, mean.lower, mean.upper) %}
+    {%- if loop.first %}The mean benefit predicted by {{ labels.quoted(name) }} is {{ size }}
+    {%- else %}, {{ "and" if loop.last else "" }} by {{ labels.quoted(name) }} {{ size }}{% endif %}
+    {%- endfor %}.
+    {% endif %}
     {% endif %}
   confounding: >-
     {% if settings.randomized %}The treatment was randomized.
@@ -34,7 +56,12 @@ passages:
     {% if settings.missing_outcome %}
     Patients whose outcome is missing are assumed to fare like similar patients in their arm.
     {% endif %}
-    {% if qualified %}The checks also found the following.
+    {% for own in further if own.role == "negative_control" %}
+    {{ own | worded("further.control") }}
+    {% endfor %}
+    {% set others = topics | reject("eq", "negative_control") | list %}
+    {% if qualified and result.rules %}The checks also found the following.
+    {% elif others %}The results are {{ "" if settings.randomized else "also" }} in doubt because of {{ others | map("worded", "article.topic") | listing }}; the next section explains.
     {% elif settings.randomized %}No {{ "other" if any_wrong_arm else "" }} check puts the results in doubt.{% endif %}
   tipping: >-
     {% if settings.randomized or result.rules %}

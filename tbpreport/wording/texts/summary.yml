@@ -14,7 +14,7 @@ finding:
     {% set own = labels.quoted(name) %}
     {% set margin = labels.amount(verdict.tolerance) %}
     {% if "too_few_patients" in warned %}There are too few patients to judge {{ own }}.
-    {% elif "negative_control" in warned %}Do not judge {{ own }} by this cohort, which failed a check for confounding.
+    {% elif "negative_control" in warned %}
     {% elif rejected %}
     {{ own }} {{ verdict.calibration ~ " the benefit" if "states" in verdict.calibration else "gives the wrong benefit to some patients" }}:
     do not quote its figures to such patients as they stand.
@@ -25,7 +25,7 @@ finding:
     {% elif verdict.confirmed %}{{ own }} is right on average, to within {{ margin }}, but is not confirmed for each level of prediction.
     {% else %}{{ own }} is neither confirmed nor refuted: the estimates are too imprecise.{% endif %}
   numbers: >-
-    It predicts a mean benefit of {{ labels.beside(measures.mean_prediction, mean.lower, mean.upper) }} {{ labels.unit }}
+    {{ labels.quoted(name) if "negative_control" in warned else "It" }} predicts a mean benefit of {{ labels.beside(measures.mean_prediction, mean.lower, mean.upper) }} {{ labels.unit }}
     {%- if not predictors[1:] or rejected %}, against an estimated {{ labels.parts(mean).centre }}{% endif %}.
     {% if "too_few_patients" not in warned and "negative_control" not in warned %}
     {% if verdict.calibration == "miscalibrated" %}
@@ -59,15 +59,28 @@ finding:
 further:
   change: >-
     {% set own = item.labels %}
-    {% set shown = own.parts(item.effect) %}
-    {{ "+" if item.effect.median > 0 else "" }}{{ shown.centre }} {{ own.unit }}{% if shown.ends %} ({{ shown.ends }}){% endif %}
+    {% set shown = own.parts(item.change) %}
+    {{ "+" if item.change.median > 0 else "" }}{{ shown.centre }} {{ own.unit }}{% if shown.ends %} ({{ shown.ends }}){% endif %}
+  size: >-
+    {% set shown = item.labels.parts(item.change, 1 if item.change.median >= 0 else -1) %}
+    {% set way, other = ("higher", "lower") if item.change.median >= 0 else ("lower", "higher") %}
+    {{ shown.centre }} {{ item.labels.unit }} {{ way }}
+    {%- if shown.lower and shown.lower.negative %} ({{ shown.upper }} {{ way }} to {{ shown.lower.size }} {{ other }})
+    {%- elif shown.lower %} ({{ shown.ends }}){% endif %}
   brief: >-
-    {{ item.name }}{{ " (a negative control, which should show none)" if item.role == "negative_control" else "" }},
-    {% if item.affected is none %}too few events to tell{% else %}{% include "further.change" %}{% endif %}
-    {%- if item.doubted and item.affected is not none %}, in doubt for
-    {{ item.doubted | map(attribute="code") | unique | map("worded", "article.topic") | listing }}{% endif %}
-    {%- for verdict in (item.validation.verdict.values() if item.validation else ()) if verdict.calibration not in ("calibrated", "inconclusive") %}
-    {%- if loop.first %}, where a predictor is refuted{% endif %}{% endfor %}
+    {{ item.name }}:
+    {% if item.affected is none %}too few patients or events to tell.
+    {% else %}{% include "further.size" %}
+    {%- if item.doubted %}; in doubt because of
+    {{ item.doubted | map(attribute="code") | unique | map("worded", "article.topic") | listing }}{% endif %}.
+    {% endif %}
+    {% for verdict in (item.validation.verdict.values() if item.validation else ()) if verdict.calibration not in ("calibrated", "inconclusive") %}
+    {{ "What is predicted for it is refuted." if loop.first else "" }}{% endfor %}
+  control: >-
+    As a check, “{{ item.name }}”, which treatment cannot affect,
+    {% if item.affected is none %}had too few patients or events to tell.
+    {% elif item.affected %}does seem to differ with treatment, overall or at some level of prediction.
+    {% else %}showed no clear difference: {% include "further.size" %}.{% endif %}
   whole: >-
     “{{ item.name }}”{{ {"harm": " is a harm. It", "negative_control": " is a negative control: treatment cannot affect it. It", "outcome": ""}[item.role] }}
     {{ "seems to change" if item.role == "negative_control" else "changes" }} with treatment by {% include "further.change" %}.
@@ -93,7 +106,7 @@ benchmark:
   brief: >-
     as strong as {% include "benchmark.name" %}
     {% if item.bias is unknown %}could explain any result.
-    {% elif item.bias == 0 %}would do nothing, but that covariate is not seen to confound.
+    {% elif item.bias == 0 %}would do nothing, since that covariate adds no confounding to the others.
     {% else %}could shift the mean benefit by up to {{ labels.amount(item.bias) }}
     {%- set mean = result.mean_benefit %}
     {%- if mean.median | abs <= item.bias %}, which is more than its estimate
@@ -139,10 +152,12 @@ beyond:
   further:
     lead: Other outcomes.
     text: >-
-      {% if further %}The change with treatment: {{ further | map("worded", "further.brief") | join("; ") }}.{% endif %}
+      {% if further %}With treatment against without:
+      {% for own in further %}{{ own | worded("further.control" if own.role == "negative_control" else "further.brief") }} {% endfor %}
+      {% endif %}
   benchmark:
     lead: Confounding.
     text: >-
-      {% for own in (result.benchmarks or ())[:2] %}
+      {% for own in (result.benchmarks or ()) | rejectattr("bias", "eq", 0) %}
       {{ "An unmeasured confounder" if loop.first else "One" }} {{ own | worded("benchmark.brief") }}
       {% endfor %}

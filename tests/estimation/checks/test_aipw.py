@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from tbpreport.cohort.cohort import build_cohort
-from tbpreport.estimation.checks.aipw import _regress, aipw_scores
+from tbpreport.estimation.checks.aipw import _regress, cross_fitted
 
 
 def test_a_confounder_that_is_one_or_empty_is_adjusted_for():
@@ -12,7 +12,9 @@ def test_a_confounder_that_is_one_or_empty_is_adjusted_for():
     ticked = rng.random(n) < 0.5
     a, y = rng.random(n) < np.where(ticked, 0.8, 0.2), rng.normal(2 * ticked, 0.2)
     frame = pd.DataFrame({"y": y, "a": a, "box": np.where(ticked, 1, np.nan)})
-    scores = np.diff(aipw_scores(build_cohort(frame, "y", "a", ["box"]), np.zeros((1, n)), 1)[0].T)
+    scores = np.diff(
+        cross_fitted(build_cohort(frame, "y", "a", ["box"]), np.zeros((1, n)), 1).scores()[0].T
+    )
     assert abs(scores.mean()) < 4 * scores.std() / np.sqrt(n)
 
 
@@ -25,7 +27,7 @@ def test_a_strong_predictor_of_something_rare_is_adjusted_for(rare, low, high):
     a, y = rng.random((2, n)) < ((strong, mild) if rare == "treatment" else (mild, strong))
     frame = pd.DataFrame({"y": y, "a": a, "severe": severe, "age": age, "twice": 2 * age})
     cohort = build_cohort(frame, "y", "a", ["severe", "age", "twice"])
-    scores = np.diff(aipw_scores(cohort, np.array([age / 1000]), 1)[0].T)
+    scores = np.diff(cross_fitted(cohort, np.array([age / 1000]), 1).scores()[0].T)
     assert abs(scores.mean()) < 4 * scores.std() / np.sqrt(n)
 
 

@@ -151,7 +151,7 @@ def test_a_level_without_treated_patients_is_found_and_can_be_left_out():
 def test_a_check_that_fails_is_a_warning_and_changes_no_estimate(fitted, monkeypatch):
     whole = tbpreport.evaluate(fitted, {"h": RIGHT})
     for target in (
-        "estimation.checks.aipw.aipw_scores",
+        "estimation.checks.aipw.cross_fitted",
         "estimation.checks.running.assess_overlap",
         "estimation.summaries.diagnose",
         "estimation.verdict.tipping_point",

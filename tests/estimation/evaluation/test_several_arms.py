@@ -204,7 +204,7 @@ def test_the_gain_of_a_rule_with_a_margin_is_doubly_robust(wrong):
     truth = np.mean((e * switched * (true - true.min(axis=0))).sum(axis=0))
     mu, chances = (0 * true + 4, e) if wrong == "outcome model" else (true, 0 * e + 1 / 3)
     outcome = Outcome(table.y.to_numpy(), arm)
-    estimand = gain_of((choosing.rule(-true), choosing.practice()), outcome, chances, -1)
+    estimand = gain_of((choosing.rule(-true), choosing.practice()), outcome.arm, chances, -1)
     scores = Correction(estimand, outcome, 1 / np.choose(arm, chances))(mu)
     assert abs(scores.mean() - truth) < 4 * scores.std() / np.sqrt(len(scores))
 

@@ -10,7 +10,7 @@ from tbpreport.bart.gibbs import sample_periods
 from tbpreport.bart.protocol import PersonPeriods, Problem, Settings
 from tbpreport.cohort.cohort import build_cohort
 from tbpreport.cohort.event_times import EventTimes, Timing
-from tbpreport.estimation.checks.aipw import aipw_scores
+from tbpreport.estimation.checks.aipw import cross_fitted
 from tbpreport.estimation.outcomes.survival.censoring import Uncensored
 from tbpreport.estimation.outcomes.survival.completion import Completion
 from tbpreport.estimation.outcomes.survival.grid import Process, incidence
@@ -110,5 +110,5 @@ def test_the_cross_check_removes_confounding_and_informative_censoring(target):
     population = populations.CompetingTimes(target)
     frame, timing = population.sample(30_000, 1), Timing("time", 5, competing=(2,), target=target)
     cohort = build_cohort(frame, "y", "a", population.covariates[:3], timing=timing)
-    scores = np.subtract(*aipw_scores(cohort, frame.tau.to_numpy()[None], 1)[0])
+    scores = np.subtract(*cross_fitted(cohort, frame.tau.to_numpy()[None], 1).scores()[0])
     assert abs(scores.mean() - population.mean_benefit) < 4 * stats.sem(scores)
