@@ -43,7 +43,7 @@ def write_cohort(file: Path, rscript: str) -> None:
     risk = runpy.run_path(str(HERE.parent / "data/predict_breast.py"))["risk"]
     women = {"age": table.age, "size_mm": table["size"].map(SIZES), "nodes": table.nodes}
     women |= {"grade": table.grade, "er_positive": table.er >= 10}
-    for years in (5, 10):
+    for years in (3, 5):
         for arm in (0, 1):
             by_chemotherapy = [
                 risk(years, **women, hormone_therapy=bool(arm), chemotherapy=given)
@@ -57,7 +57,7 @@ def write_cohort(file: Path, rscript: str) -> None:
     table["years"] = table.dtime / 365.25
     lost = np.random.default_rng(1).random(table[".id"].max() + 1)[table[".id"]]
     table["pgr_positive"] = (1.0 * (table.pgr >= 10)).mask(lost < 0.1 + 0.1 * (table.year < 1987))
-    table.to_csv(file, index=False)
+    table.astype({"grade": "Int64"}).to_csv(file, index=False)
 
 
 def timed(*arguments: object) -> float:

@@ -16,7 +16,7 @@ threshold: 0.05
 subgroup: [size]
 benchmark: [strongest, age]
 further:
-  Death by 10 years: {horizon: 10, prediction: predict_10, tolerance: 0.03, threshold: 0.05}
+  Death by 3 years: {horizon: 3, prediction: predict_3, tolerance: 0.03, threshold: 0.05}
   Recurrence by 5 years:
     {outcome: first_event, time: first_years, competing: 2, higher_is: worse}
   Death without recurrence by 5 years:
@@ -27,7 +27,7 @@ labels:
   hormon: Hormone therapy
   death: Death from any cause
   predict_5: PREDICT
-  predict_10: PREDICT at 10 years
+  predict_3: PREDICT at 3 years
   same_ratio: One hazard ratio for all
   year: Year of surgery
   age: Age (years)

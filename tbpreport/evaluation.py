@@ -193,7 +193,7 @@ def evaluate(
             subject = from_fit(fitted.lengthened(progress), cast(Predicted, predicted), asked)
         checks_made = check(subject, measured, summaries, asked)
         beside = _alongside(fitted, predictions, asked, checks_made.cautions) if fitted else {}
-        checks_made.cautions += control_cautions(beside)
+        checks_made.cautions += (failed := control_cautions(beside))
         rules = rule_results(subject, measured, checks_made, asked)
     pairs = {
         name: _pair(target, subject, measured, summaries, checks_made, asked)
@@ -207,9 +207,14 @@ def evaluate(
     shared: dict[str, Any] = {"estimator": estimator, "population": population, "seed": seed}
     shared |= {"checks": checks, "min_per_arm": min_per_arm, "progress": progress}
     validations = {
-        name: evaluate(cast(Fit, fit).further[name], **own, **shared, synthetic=synthetic)
+        name: evaluate(
+            cast(Fit, fit).further[name].cautioned(failed), **own, **shared, synthetic=synthetic
+        )
         for name, own in own_options.items()
+        if "predictions" in own
     }
+    for name, own in own_options.items():
+        beside[name].settings["unit"] = check_texts(own.get("unit"), None, None, None)["unit"]
     result = Result(
         verdict=verdicts,
         n=subject.resampling.patients,

@@ -235,20 +235,3 @@ def require_aligned(what: str, given: object, index: pd.Index) -> None:
             f"{what} has the cohort's row labels in another order. Align it with "
             ".loc[frame.index], or pass .to_numpy() if its order is right."
         )
-
-
-def require_same(fitted: pd.DataFrame, given: object, names: Iterable[str]) -> None:
-    """Raise unless the `given` table has the `fitted` one's rows and values in these columns."""
-    remedy = "Give the cohort as it was fitted, with any new columns, or fit again."
-    if not isinstance(given, pd.DataFrame) or len(given) != len(fitted):
-        raise InputError(f"The cohort has changed: it has another number of rows. {remedy}")
-    for name in names:
-        if list(given).count(name) != 1:
-            raise InputError(f"The cohort has changed: it has no single column {name!r}. {remedy}")
-        both = pd.concat([fitted[name].astype(object), given[name].astype(object)])
-        before, now = pd.factorize(both)[0].reshape(2, -1)
-        if (before != now).any():
-            raise InputError(
-                f"The cohort has changed since it was fitted: {name!r} differs, first in row "
-                f"{given.index[(before != now).argmax()]}. {remedy}"
-            )

@@ -184,7 +184,7 @@ def prepare(
         for name in numeric:
             table[name] = quantity(table[name], "prediction", codes.get(name, {}), notes)
         stack, fixed = Stack.of(table, imputed, id), [treatment, *times, *design.values()]
-        table = stack.incomplete(fixed, outcome, missing_outcome == "weight")
+        table = stack.incomplete(fixed, covariates, outcome, missing_outcome == "weight")
         table = table.assign(**{name: stack.mean(name) for name in numeric})
     rows_read = len(table)
     if arms:

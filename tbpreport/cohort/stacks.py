@@ -10,12 +10,22 @@ import pandas as pd
 
 from tbpreport.cohort.coding import require_aligned, show
 from tbpreport.cohort.notes import Notes
+from tbpreport.cohort.repeats import names_patients
 from tbpreport.errors import InputError, suggest
 from tbpreport.resampling import Flags, Floats, Rows
 
 # R's readers put an x before a name that starts with an underscore.
 _NUMBER = re.compile(r"\.imp|x?_mi_m|x?_mj|x?_?imputation_")
 _PATIENT = re.compile(r"\.id|x?_mi_id|x?_mi")
+_FIXED = "Only covariates and predictions may. Check how the rows were stacked."
+_OBSERVED = (
+    "It is known in imputation 0, which stands for the data before imputation. Check how the rows "
+    "were stacked, and name the patients' identifier as id. If 0 is an imputation, number from 1."
+)
+_OUTCOME = (
+    "If it was imputed, keep the data before imputation in the stack, as imputation 0, and set "
+    "missing_outcome to weight: the gaps are then weighted for."
+)
 
 
 def names_stack(name: object) -> bool:
@@ -50,9 +60,12 @@ class Stack:
         A patient whom an imputation leaves out, as Stata's mlong does, has their original row.
         """
         numbers = _numbers(table, column)
-        usual = [name for name in table if _PATIENT.fullmatch(str(name).strip().casefold())]
-        key = next((name for name in (*usual, id) if list(table).count(name) == 1), None)
         blocks = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+        usual = [name for name in table if _PATIENT.fullmatch(str(name).strip().casefold())]
+        keys = [name for name in (*usual, id) if list(table).count(name) == 1]
+        first = table.iloc[blocks[0]]
+        keys += [name for name, own in first.items() if names_patients(name) and own.is_unique]
+        key = keys[0] if keys else None
         has_original = numbers.min() == 0
         if len(blocks) - has_original < 2:
             raise InputError(
@@ -87,19 +100,28 @@ class Stack:
         return (self.table.iloc[rows].set_axis(self.index) for rows in self.rows)
 
     def incomplete(
-        self, fixed: Iterable[str] = (), outcome: str | None = None, weighted: bool = False
+        self,
+        fixed: Iterable[str] = (),
+        covariates: Iterable[str] = (),
+        outcome: str | None = None,
+        weighted: bool = False,
     ) -> pd.DataFrame:
         """The table before imputation: a value is missing wherever its copies differ.
 
-        None may in the `fixed` columns. Nor in the `outcome`, unless its gaps are `weighted` for.
-        Those must then be seen in the original, since imputed values may agree by chance.
+        None may in the `fixed` columns, nor where the original has a covariate or the outcome. The
+        outcome's gaps must be `weighted` for, and be seen there: imputed values agree by chance.
         """
-        for name in [*fixed, *[outcome] * (not weighted or self.original is None)]:
-            if (
-                list(self.table).count(name) == 1
-                and (rows := self._differs(self.table[name])).any()
-            ):
-                raise InputError(self._imputed(str(name), rows, name == outcome))
+        fixed = [*fixed, *[outcome] * (not weighted or self.original is None)]
+        for name in [*fixed, *covariates, outcome]:
+            if list(self.table).count(name) != 1:
+                continue
+            differs, known = self._differs(self.table[name]), self.table[name].notna().to_numpy()
+            if self.original is not None and (changed := differs & known[self.original]).any():
+                raise InputError(self._imputed(name, changed, _OBSERVED))
+            if name in fixed and differs.any():
+                raise InputError(
+                    self._imputed(name, differs, _OUTCOME if name == outcome else _FIXED)
+                )
         table = next(self.tables())
         for at, (_, column) in enumerate(self.table.items()):
             if (differs := self._differs(column)).any():
@@ -133,6 +155,10 @@ class Stack:
         """One imputation's part of what has a value for each row. Anything else stays as it is."""
         if isinstance(given, dict):
             return {key: self.select(own, number) for key, own in given.items()}
+        for rows in (
+            self.rows if isinstance(given, pd.Series) and len(given) == len(self.index) else ()
+        ):
+            require_aligned("A value for each patient", given, self.table.index[rows])
         if not hasattr(given, "__len__") or isinstance(given, str) or len(given) != len(self.table):
             return given
         require_aligned("A value for each stacked row", given, self.table.index)
@@ -143,13 +169,7 @@ class Stack:
         rows = self.rows if self.original is None else np.vstack([self.original, self.rows])
         return np.ptp(pd.factorize(column)[0][rows], axis=0) > 0
 
-    def _imputed(self, name: str, differs: Flags, outcome: bool) -> str:
-        remedy = "Only covariates and predictions may. Check how the rows were stacked."
-        if outcome:
-            remedy = (
-                "If it was imputed, keep the data before imputation in the stack, as imputation 0, "
-                "and set missing_outcome to weight: the gaps are then weighted for."
-            )
+    def _imputed(self, name: object, differs: Flags, remedy: str) -> str:
         return (
             f"Column {name!r} differs between the imputations, first for the patient in row "
             f"{self.index[differs.argmax()]}. {remedy}"

@@ -93,18 +93,20 @@ def control_cautions(further: dict[str, Further]) -> list[Caution]:
 
 
 def check_further(given: Any, fit: Any) -> dict[str, Mapping[str, Any]]:
-    """What `evaluate` is told of the further outcomes that have predictions of their own."""
+    """What `evaluate` is told of further outcomes: their own predictions, or only a unit."""
     if not isinstance(given, Mapping | None):
         raise InputError("Give further by name, as in {'10 years': {'predictions': {'h': h}}}.")
     fitted = fit.further if isinstance(fit, Fit) else {}
     for name, own in (given or {}).items():
         if name not in fitted:
             raise InputError(f"No further outcome {name!r} was fitted. Name it in `fit` first.")
-        if fitted[name].role == "negative_control":
-            raise InputError(f"{name!r} is a negative control. Give it no predictions of its own.")
-        if not isinstance(own, Mapping) or "predictions" not in own or own.keys() - _OWN:
+        if not isinstance(own, Mapping) or own.keys() - (
+            _OWN if "predictions" in own else {"unit"}
+        ):
             raise InputError(
                 f"For {name!r}, give {{'predictions': {{'name': values}}}}, and beside that only a "
                 "tolerance, a threshold or a unit."
             )
+        if fitted[name].role == "negative_control" and "predictions" in own:
+            raise InputError(f"{name!r} is a negative control. Give it no predictions of its own.")
     return dict(given or {})

@@ -28,7 +28,7 @@ def printed_table(result: "Result", name: str) -> pd.DataFrame:
 
 def numeric_table(result: "Result", name: str) -> pd.DataFrame:
     """As `Result.table` gives it."""
-    if name not in _makers(result):
+    if not isinstance(name, str) or name not in _makers(result):
         raise InputError(f"There is no table {name!r}. {suggest(name, _makers(result))}")
     return as_numbers(printed_table(result, name), exact=not result.protected)
 

@@ -33,7 +33,10 @@ def groups(result: "Result") -> pd.DataFrame:
     """Predicted against estimated benefit in fifths of the predictions."""
     labels, rows = Labels.of(result), []
     tallies = [own.tally for own in result.predictors.values() if own.tally]
-    tallied, seen = bool(tallies), ["Patients"]
+    tallied, seen = (
+        bool(tallies),
+        ["Patients" + " in both arms" * ("population" in result.settings)],
+    )
     if tallied:
         what = "patients" if tallies[0].events is None else "events / patients"
         seen = [f"{arm.capitalize()}: {what}" for arm in ARMS]
@@ -87,7 +90,14 @@ def effects(result: "Result") -> pd.DataFrame:
         if relative:
             means = shown(relative.untreated, own), shown(relative.treated, own)
             ratio = shown(relative.ratio, RATIO) if relative.ratio else BLANK
-            rows.append([own.mean_heading(name), *means, own.interval(effect, times), ratio])
+            rows.append(
+                [
+                    own.mean_heading(name),
+                    *means,
+                    BLANK if np.isnan(effect.median) else own.interval(effect, times),
+                    ratio,
+                ]
+            )
     sides = (
         ("Pair", "With the second", "With the first")
         if result.rules
@@ -99,11 +109,15 @@ def effects(result: "Result") -> pd.DataFrame:
 def further_groups(result: "Result") -> pd.DataFrame:
     """The main benefit in fifths of its prediction, beside the change in each further outcome."""
     labels, further = Labels.of(result), result.further or {}
-    headings = {name: Labels.of(result, name).heading(f"Change in {name}") for name in further}
+    each = {name: Labels.of(result, name) for name in further}
+    headings = {
+        name: own.heading(f"Change in {'time lost: ' * (own.scale == 'time')}{name}")
+        for name, own in each.items()
+    }
     rows = []
     for name, measured in result.predictors.items() if further else ():
         columns = [(labels, measured.groups)]
-        columns += [(Labels.of(result, key), own.groups[name]) for key, own in further.items()]
+        columns += [(each[key], own.groups[name]) for key, own in further.items()]
         by_group: dict[float, list[str]] = {}  # an outcome with gaps may have fewer groups
         for column, (own, fifths) in enumerate(columns):
             assert fifths

@@ -68,7 +68,7 @@ def of_report(result: "Result") -> Facts:
         "rivals": list(_rivals(result)),
         "further": [
             {"name": name, "labels": Labels.of(result, name), **vars(own)}
-            | {"validation": (result.validations or {}).get(name)}
+            | {"refuted": _refuted((result.validations or {}).get(name))}
             | {"doubted": qualifications(own.warnings)}
             for name, own in (result.further or {}).items()
         ],
@@ -217,6 +217,14 @@ def _wrong_arms(verdict: Verdict) -> dict[str, list[str]]:
         if own.calibration in MISCALIBRATED:
             wrong[own.calibration].append(arm)
     return dict(wrong)
+
+
+def _refuted(result: "Result | None") -> list[str]:
+    """The labels of its predictors whose benefit is."""
+    if result is None:
+        return []
+    wrong = (name for name, own in result.verdict.items() if own.calibration in MISCALIBRATED)
+    return list(map(Labels.of(result).name, wrong))
 
 
 def _is_open(result: "Result", name: str) -> bool:

@@ -51,7 +51,8 @@ class Labels:
         s, texts = result.settings, result.provenance.get("texts", {})
         if further is not None:
             own = (result.further or {})[further].settings
-            s, texts = own, texts if own["outcome"] == s["outcome"] else texts | {"unit": ""}
+            same = texts.get("unit", "") * (own["outcome"] == s["outcome"])
+            s, texts = own, texts | {"unit": own.get("unit") or same}
         given = {FROM_RISKS: "Predicted risk difference", **texts.get("labels", {})}
         uses = Counter(given.values())
         names = {k: text if uses[text] == 1 else f"{text} ({k})" for k, text in given.items()}
@@ -147,6 +148,7 @@ class Labels:
 
     def mean_heading(self, text: str) -> str:
         """Of an arm's mean."""
+        text += ", time lost" * (self.scale == "time")
         return text if self.has_unit(text) else f"{text} ({self.mean_unit.strip()})"
 
     def has_unit(self, label: str) -> bool:

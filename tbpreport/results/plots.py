@@ -97,6 +97,7 @@ def arms(result: "Result", names: Sequence[str], band: bool, on: style.Given) ->
 def draw_measures(ax: Axes, measures: Calibration, tolerance: float, band: bool) -> None:
     curve, label = measures.calibration, "Curve, 95% interval"
     curves.draw_calibration(ax, curve, discrete=measures.discrete, band=band, label=label)
+    ax.lines[-1].set(color=style.BLACK, zorder=2.5)  # the diagonal, which a wide band would pale
     if measures.groups and not measures.discrete:
         curves.draw_groups(ax, measures.groups)
     curves.draw_tolerance(ax, tolerance)
@@ -142,7 +143,13 @@ def further(result: "Result", names: Sequence[str], on: style.Given) -> Figure:
         title = outcome or labels.name(result.settings["outcome"])
         style.set_title(ax, style.literal(textwrap.fill(title, 78 // columns)))
         style.in_units(ax.xaxis, labels.heading("Predicted benefit"), labels.factor)
-        style.in_units(ax.yaxis, own.heading("Change" if outcome else "Benefit"), own.factor)
+        style.in_units(
+            ax.yaxis,
+            own.heading(
+                "Benefit" if not outcome else "Change" + " in time lost" * (own.scale == "time")
+            ),
+            own.factor,
+        )
     style.legend(figure, on=on)
     return figure
 

@@ -18,6 +18,7 @@ from tbpreport.errors import InputError
 from tbpreport.estimation.checks.aipw import CrossCheck
 from tbpreport.estimation.checks.overlap import EXPECTED, Arm, Overlap
 from tbpreport.estimation.estimand import Trait
+from tbpreport.estimation.further import Further
 from tbpreport.estimation.measures.estimates import (
     ArmPerformance,
     ArmResult,
@@ -319,6 +320,11 @@ def _rule(exact: RuleResult, shown: RuleResult, whole: _Whole) -> RuleResult:
     return shown if shown.count_smaller_arm else shown.withheld()
 
 
+def _further(exact: Further, shown: Further, _: _Whole) -> Further:
+    """Beside an arm with no event, the change would count the other's few."""
+    return shown if exact.relative and exact.relative.count_rarer >= UNIT else blank(shown)
+
+
 def _arm_performance(exact: ArmPerformance, shown: ArmPerformance, _: _Whole) -> ArmPerformance:
     """A mean such as 100.44 needs more than three digits to be set beside its estimate."""
     error = exact.calibration_in_the_large
@@ -502,6 +508,7 @@ _BY_CLASS: dict[type, Callable[[Any, Any, _Whole], Any]] = {  # from the exact, 
     Groups: _groups,
     Histogram: lambda exact, shown, whole: replace(shown, count=RULES.parts(exact.count)),
     Relative: lambda exact, shown, whole: shown if exact.count_rarer >= UNIT else blank(shown),
+    Further: _further,
     Decision: _decision,
     CrossCheck: _cross_check,
     ArmFollowUp: _follow_up,

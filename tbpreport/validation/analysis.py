@@ -54,6 +54,13 @@ class _Other(NamedTuple):
     cohort: Prepared
     predictions: dict[str, Any]
 
+    @property
+    def asked(self) -> dict[str, Any]:
+        """Its part of `evaluate`'s further."""
+        own = {key: getattr(self.options, key) for key in ("tolerance", "threshold")}
+        own["predictions"] = self.predictions
+        return {"unit": self.options.unit} | (own if self.predictions else {})
+
 
 def analyse(options: Options) -> Result:
     """Read the cohort, fit BART and evaluate the predictors, with progress on standard error."""
@@ -96,12 +103,7 @@ def _evaluate(
     """What was asked or else, so that the fit is not lost, the nearest that can be had."""
     asked = options.keywords(EVALUATE)
     asked |= {"min_per_arm": _min_per_arm(options)}
-    asked["further"] = {
-        name: {"predictions": own.predictions}
-        | {key: getattr(own.options, key) for key in ("tolerance", "threshold", "unit")}
-        for name, own in further.items()
-        if own.predictions
-    }
+    asked["further"] = {name: own.asked for name, own in further.items()}
     cautions = list(fitted.cohort.cautions)
 
     def attempt(**changes: Any) -> Result:

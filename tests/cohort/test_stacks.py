@@ -35,6 +35,13 @@ FORMS = {
     "without the original": (TABLE[TABLE[".imp"] > 0], ".imp"),
     "by order": (TABLE.drop(columns=".id"), ".imp"),
     "by patient": (TABLE.sort_values([".id", ".imp"]), ".imp"),
+    "by a usual name": (
+        TABLE.rename(columns={".id": "patient_id"})
+        .sort_values([".imp", "x"])
+        .iloc[120:]
+        .pipe(lambda rest: pd.concat([TABLE[:120].rename(columns={".id": "patient_id"}), rest])),
+        ".imp",
+    ),
     "flong": (STATA, "_mi_m"),
     "mlong": (STATA[(STATA._mi_m == 0) | (STATA._mi_id % 3 == 0)], "_mi_m"),
 }
@@ -60,6 +67,11 @@ def test_each_imputation_has_its_own_covariates_and_predictions():
         assert own.covariates.x.tolist() == TABLE.x[TABLE[".imp"] == k].tolist()
         assert own.covariates.grade.tolist() == TABLE.grade[TABLE[".imp"] == k].tolist()
     assert np.array_equal(draws(TABLE, ".imp"), draws(TABLE, ".imp", lambda table: table.x / 2))
+
+
+def test_one_imputation_s_predictions_in_another_order_are_refused():
+    with pytest.raises(InputError, match="another order"):
+        draws(TABLE, ".imp", TABLE.h[TABLE[".imp"] == 1].sort_values())
 
 
 def test_those_beyond_five_count_without_chains():
@@ -114,6 +126,12 @@ def test_imputed_outcomes_are_weighted_for_if_the_original_shows_them():
         (TABLE.assign(a=TABLE.a ^ (TABLE.index == 300)), {}, "'a' differs"),
         (TABLE.assign(x=TABLE.x.mask(TABLE.index == 300)), {}, "'x' still has gaps"),
         (TABLE.assign(**{".imp": TABLE[".imp"] / 2}), {}, "must number the imputations"),
+        (
+            TABLE.assign(y=TABLE.y + (TABLE.index == 300)),
+            {"missing_outcome": "weight"},
+            "known in imputation 0",
+        ),
+        (TABLE[120:].assign(**{".imp": TABLE[".imp"] - 1}), {}, "number from 1"),
         (TABLE, {"imputations": 3}, "used as they are"),
         (TABLE, {"missing": "learn"}, "used as they are"),
         (TABLE, {"imputed": "imp"}, "Did you mean '.imp'"),

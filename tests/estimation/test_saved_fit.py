@@ -100,6 +100,16 @@ def test_the_sample_of_format_1_still_gives_its_numbers():
     assert automatic.lengthened().settings.thin == 2 * automatic.settings.thin
 
 
+def test_bands_and_other_awkward_columns_come_back(tmp_path):
+    table = TABLE.assign(
+        site=pd.cut(TABLE.t, 3), day=pd.Timestamp("2020"), month=pd.Period("2020-01"), big=10**30
+    )
+    fit = tbpreport.fit(table, **ROLES | SAMPLER)
+    fit.save(tmp_path)
+    for loaded in (tbpreport.load_fit(tmp_path), tbpreport.load_fit(tmp_path, table)):
+        assert evaluated(loaded).to_dict() == evaluated(fit).to_dict()
+
+
 def test_it_holds_no_pickle_and_says_what_it_holds(tmp_path):
     fitted("design").save(tmp_path)
     [path] = tmp_path.iterdir()

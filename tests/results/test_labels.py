@@ -138,5 +138,9 @@ def test_each_answer_follows_the_truth_and_an_open_one_says_how_many_patients(
     result = tbpreport.evaluate(tau, {"h": H}, unit="kg", checks=())
     for found, line in zip(sentences.answers(result, "h"), lines, strict=True):
         assert line in found.line and " kg" in found.numbers
-        assert ("such patients could" in found.numbers) == (line == "cannot tell")
+        assert (
+            " could show" in found.numbers
+            or " could confirm" in found.numbers
+            or "30 times" in found.numbers
+        ) == (line == "cannot tell")
     assert ("not shown" not in narrative.sentences(result)["thresholds"][0]) >= (lines[2] == "Yes,")

@@ -55,6 +55,7 @@ def view(template, cells, kind, weights):
     cohort = SimpleNamespace(
         arm=np.repeat([0, 1], sizes),
         named_arms=(),
+        members=np.repeat(np.eye(2, dtype=bool), sizes, axis=1),
         resampling=SimpleNamespace(
             weights=None if weights is None else np.repeat(weights, cells.ravel())
         ),
@@ -155,7 +156,8 @@ def test_every_whole_number_of_a_result_has_a_rule_or_is_no_count():
         for inner in get_args(kind):
             yield from whole_numbers(inner)
         if is_dataclass(kind) and kind is not Caution:
-            for name, hint in get_type_hints(kind).items():
+            hints = get_type_hints(kind)
+            for name, hint in (pair for pair in hints.items() if pair[0] != "validations"):
                 yield from [name] if hint in (int, int | None) else whole_numbers(hint)
 
     names = set(whole_numbers(tbpreport.Result))

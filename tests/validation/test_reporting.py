@@ -90,7 +90,11 @@ def test_the_report_is_one_file_with_every_exhibit_and_names_as_typed(folder):
     made = set(re.findall(r'"((?:fig|tbl)-[\w-]+)\\"', (TEMPLATE / "report.ipynb").read_text()))
     assert len(made) > 15
     of_others = {"tbl-follow-up", "fig-incidence", "tbl-arms", "fig-arms"}
-    of_others |= {name for name in made if re.search("rule|gain|cho|pairs|each-arm|bounds", name)}
+    of_others |= {
+        name
+        for name in made
+        if re.search("rule|gain|cho|pairs|each-arm|bounds|further|valid|bench", name)
+    }
     assert set(re.findall(r'<figure id="([\w-]+)"', page)) == made - of_others
     assert all(source == "data" for source in re.findall(r' src="(\w*)', page))
     result = tbpreport.load(folder)
@@ -130,10 +134,12 @@ def test_word_has_real_tables_and_equations_and_every_exhibit_has_its_file(folde
         assert "<image" not in (folder / f"figures/{name}.svg").read_text("utf-8")
         assert not PdfReader(folder / f"figures/{name}.pdf").pages[0].images
     saved = pd.read_csv(folder / "tables/cohort.csv", dtype=str)
-    assert saved.iloc[0].tolist() == [
-        f"'{LABEL}",
-        *(c.text for c in document.tables[0].row_cells(1)[1:]),
-    ]
+    label, *numbers = saved.iloc[0].dropna()
+    shown = " ".join(cell.text for cell in document.tables[0].row_cells(1)[1:]).replace("−", "-")
+    assert label == f"'{LABEL}"
+    assert list(map(float, numbers)) == pytest.approx(
+        list(map(float, re.findall(r"-?[\d.]+", shown))), abs=0.005
+    )
 
 
 @pytest.mark.skipif(not BROWSER, reason="Neither Chromium nor Chrome is installed")

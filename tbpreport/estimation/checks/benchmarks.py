@@ -5,11 +5,11 @@ residual variance and ν² for the weights' mean square, it has the strengths
 
     C_Y = σ²(without) / σ²(with) - 1   and   C_D = ν²(with) / ν²(without) - 1.
 
-One more like it can bias a weighted mean benefit by at most sqrt(σ² ν² C_Y C_D / (1 - C_D)). The
-slope is such a mean, with weights (H - E[H]) / Var(H).
+One more like it can bias a weighted mean benefit by at most sqrt(σ² ν² C_Y C_D / (1 - C_D)). C_Y
+counts as 1 at most, where it explains all that is left. The slope is such a mean, with weights (H - E[H]) / Var(H).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -49,7 +49,9 @@ class Benchmark:
 
 def covariates_named(given: Any, cohort: Cohort, randomized: bool) -> list[tuple[Any, ...]]:
     """Those of each benchmark, which are joined by "+". The strongest has none yet."""
-    names = [given] if isinstance(given, str) else list(given or ())
+    if not isinstance(given, Iterable | None):
+        raise InputError(f"benchmark is {given!r}. Give covariates' names, or {STRONGEST!r}.")
+    names = [given] if isinstance(given, str) else list(() if given is None else given)
     if names and randomized:
         raise InputError("A randomized trial has no confounding to benchmark. Leave that out.")
     if names and (cohort.members & cohort.seen).sum(axis=1).min() < aipw.LEAST_PER_ARM:
@@ -114,8 +116,10 @@ def _compared(
     for pair, arms in zip(pairs, combinations(range(len(moved)), 2), strict=True):
         in_pair, shifts = squares[:, arms].sum(axis=1), moved[arms[1]] - moved[arms[0]]
         spread, earlier = np.average(in_pair, 1, resampling.weights)
-        outcome, treatment = np.clip(before / variance - 1, 0, 1), max(spread / earlier - 1, 0)
-        factor = variance * outcome * (treatment / (1 - treatment) if treatment < 1 else np.nan)
+        outcome, treatment = max(before / variance - 1, 0), max(spread / earlier - 1, 0)
+        factor = (
+            variance * min(outcome, 1) * (treatment / (1 - treatment) if treatment < 1 else np.nan)
+        )
         factor = factor if factor * spread < outcome_of(cohort).largest_benefit ** 2 else np.nan
         shift, gained = resampling.mean(shifts)[0], (before - variance) * (spread - earlier)
         tilts = {name: _slope_weights(h) for name, h in pair.predictions.items()}

@@ -10,6 +10,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,23 @@ def require_possible(folder: Path, engine: str, overwrite: bool) -> None:
         )
     if (folder / FILE).exists() and not overwrite:
         raise InputError(f"{folder} already holds a fit. Choose another folder, or overwrite it.")
+
+
+def require_same(fitted: pd.DataFrame, given: object, names: Iterable[str]) -> None:
+    """Raise unless the `given` table has the `fitted` one's rows and values in these columns."""
+    remedy = "Give the cohort as it was fitted, with any new columns, or fit again."
+    if not isinstance(given, pd.DataFrame) or len(given) != len(fitted):
+        raise InputError(f"The cohort has changed: it has another number of rows. {remedy}")
+    for name in names:
+        if list(given).count(name) != 1:
+            raise InputError(f"The cohort has changed: it has no single column {name!r}. {remedy}")
+        both = pd.concat([_storable(own[name]).astype(object) for own in (fitted, given)])
+        before, now = pd.factorize(both)[0].reshape(2, -1)
+        if (before != now).any():
+            raise InputError(
+                f"The cohort has changed since it was fitted: {name!r} differs, first in row "
+                f"{given.index[(before != now).argmax()]}. {remedy}"
+            )
 
 
 def write(fit: Any, folder: Path) -> None:
@@ -163,19 +181,26 @@ def _built(kind: str, parts: list[Any], archive: zipfile.ZipFile, number: int) -
 
 
 def _as_arrow(frame: pd.DataFrame) -> bytes:
-    """A column that mixes kinds of value, which Arrow cannot hold, is kept as text."""
     import pyarrow as pa
 
-    def storable(values: Any) -> Any:
-        try:
-            pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError, TypeError):
-            return values.astype(object).map(lambda own: None if pd.isna(own) is True else str(own))
-        return values
-
-    columns = {str(at): storable(column).array for at, (_, column) in enumerate(frame.items())}
-    index = frame.index if isinstance(frame.index, pd.MultiIndex) else storable(frame.index)
+    columns = {str(at): _storable(column).array for at, (_, column) in enumerate(frame.items())}
+    index = frame.index
+    if not isinstance(index, pd.MultiIndex | pd.RangeIndex):
+        index = pd.Index(_storable(index.to_series()))
     table, file = pa.Table.from_pandas(pd.DataFrame(columns, index)), io.BytesIO()
     with pa.ipc.new_file(file, table.schema) as writer:
         writer.write_table(table)
     return file.getvalue()
+
+
+def _storable(column: pd.Series) -> pd.Series:
+    """As text, if Arrow could not give it back: bands by `cut`, or mixed kinds of value."""
+    import pyarrow as pa
+
+    if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex):
+        return column.cat.rename_categories(str)
+    try:
+        pa.Table.from_pandas(pd.DataFrame({"column": column.array})).slice(0, 1).to_pandas()
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return column.map(str, na_action="ignore")
+    return column

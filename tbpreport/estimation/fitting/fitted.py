@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tbpreport.bart.protocol import Pooled, Posterior, Settings
-from tbpreport.cohort.coding import require_same
+from tbpreport.cautions import Caution
 from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.imputation.compatible import impute_cohort
 from tbpreport.cohort.stacks import Stack
@@ -92,10 +92,16 @@ class Fit:
                 frame[name] = nuisance.cohort.covariates[name].array
             yield frame
 
+    def cautioned(self, cautions: Iterable[Caution]) -> "Fit":
+        """With more warnings about its cohort."""
+        return replace(
+            self, cohort=replace(self.cohort, cautions=(*self.cohort.cautions, *cautions))
+        )
+
     def with_table(self, frame: pd.DataFrame) -> "Fit":
         """With a table that may have new columns, but is the same in all that was fitted."""
         further = {name: own.with_table(frame) for name, own in self.further.items()}
-        require_same(self.stack.table if self.stack else self.frame, frame, self.columns)
+        archive.require_same(self.stack.table if self.stack else self.frame, frame, self.columns)
         if self.stack is None:
             return replace(self, frame=frame.copy(deep=False), further=further)
         stack = replace(self.stack, table=frame.copy(deep=False))

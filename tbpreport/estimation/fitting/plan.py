@@ -62,7 +62,13 @@ class Plan:
         if given.imputed is not None:
             stack = Stack.of(frame, given.imputed, given.id)
             others = [given.treatment, *design.values(), *(timing.columns if timing else ())]
-            frame = stack.incomplete(others, given.outcome, given.missing_outcome == "weight")
+            others += _known_columns(given.propensity)
+            covariates = (
+                [given.covariates] if isinstance(given.covariates, str) else given.covariates
+            )
+            frame = stack.incomplete(
+                others, covariates, given.outcome, given.missing_outcome == "weight"
+            )
         roles = given.outcome, given.treatment, given.covariates, given.id
         cohort = build_cohort(frame, *roles, design, timing, names, given.missing_outcome)
         observed = outcome_of(cohort)
@@ -78,7 +84,8 @@ class Plan:
         if stack:
             stack.require_filled(list(cohort.covariates))
             datasets = min(datasets, len(stack.rows))
-        known = known_propensities(given.propensity, frame, cohort, given.randomized)
+        chances = stack.select(given.propensity, 0) if stack else given.propensity
+        known = known_propensities(chances, frame, cohort, given.randomized)
         require_memory(
             *cohort.covariates.shape,
             incomplete=len(gaps),
@@ -135,11 +142,9 @@ class Plan:
     def columns(self) -> tuple[Any, ...]:
         """Those that the fit rests on."""
         given, cohort = self.arguments, self.cohort
-        chances = given["propensity"]
         named = [given[role] for role in ("outcome", "treatment", "time", "entry", "imputed")]
         named += [*cohort.covariates, *cohort.design.values()]
-        known = chances.values() if isinstance(chances, Mapping) else [chances]
-        named += [own for own in known if isinstance(own, str)]
+        named += _known_columns(given["propensity"])
         return tuple(dict.fromkeys(name for name in named if name is not None))
 
     def _completed(self, impute: bool) -> tuple[Cohort, ...]:
@@ -197,6 +202,8 @@ def further_arguments(
     """What differs from the `main` outcome's. Another column takes over no more than its clock."""
     for key in (key for key in given if key not in keys):
         raise InputError(f"{key!r} is not known. {suggest(key, keys)}")
+    if not isinstance(given.get("outcome", ""), str | int):
+        raise InputError("Give one column's name as outcome.")
     role = given.get("role", ROLES[0])
     require_choice("role", role, ROLES)
     if main["arms"] is not None and len(main["arms"]):
@@ -215,6 +222,11 @@ def further_arguments(
     elif all(main[key] == given[key] for key in ("horizon", "target") if key in given):
         raise InputError("It is the main outcome again. Give another outcome, horizon or target.")
     return own | dict(given) | {"role": role}
+
+
+def _known_columns(propensity: Any) -> list[str]:
+    each = propensity.values() if isinstance(propensity, Mapping) else [propensity]
+    return [own for own in each if isinstance(own, str)]
 
 
 def _settings(arguments: Mapping[str, Any]) -> Settings:

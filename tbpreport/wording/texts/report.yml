@@ -9,20 +9,19 @@ passages:
   population: >-
     {% include "opening.population" %}
   in_short: >-
-    {% set them = "it" if not predictors[1:] else "them" %}
     {% set all = predictors | listing if predictors | length <= 3 else "these predictors" %}
     {% if result.rules %}
     {% elif "negative_control" in warned %}
-    Do not judge {{ all }} by this cohort: a check shows that treated and untreated patients differ in ways
-    that were not measured.
+    Do not judge {{ all }} by this study: treatment seems to change an outcome that it cannot affect, which
+    suggests that the groups are not comparable.
     {% elif all_open %}
-    This study is too imprecise to confirm or refute the benefits predicted by {{ all }}. It neither
-    supports using {{ them }} to choose whom to treat, nor gives a reason to stop.
+    This study is too imprecise to confirm or refute the benefits predicted by {{ all }}. It gives no reason
+    to start or to stop using {{ "these predictors" if predictors[1:] else "it" }} to choose whom to treat.
     {% endif %}
   comparison: >-
     {% if not all_open or rivals | selectattr("ranks") | list or rivals | selectattr("nearer") | list %}
     {% include "beyond.comparison.text" %}
-    {% elif rivals %}{{ "None" if rivals[1:] else "Neither" }} is shown to be more accurate, or better at picking out who gains most.{% endif %}
+    {% elif rivals %}This study cannot tell which is more accurate, or better at picking out who gains most.{% endif %}
   effect: >-
     {% set own = result.relative %}
     {% set mean = result.mean_benefit %}
@@ -41,16 +40,18 @@ passages:
     {% if all_open and predictors | length <= 6 %}
     {% for name, measures in result.predictors.items() %}
     {%- set size = labels.beside(measures.mean_prediction, mean.lower, mean.upper) %}
-    {%- if loop.first %}The mean benefit predicted by {{ labels.quoted(name) }} is {{ size }}
+    {%- if loop.first %}The mean benefit predicted by {{ labels.quoted(name) }} is {{ size }} {{ labels.unit }}
     {%- else %}, {{ "and" if loop.last else "" }} by {{ labels.quoted(name) }} {{ size }}{% endif %}
     {%- endfor %}.
     {% endif %}
     {% endif %}
   confounding: >-
     {% if settings.randomized %}The treatment was randomized.
-    {% else %}Treatment was not randomized. The estimates assume that the covariates remove all confounding, which the data cannot confirm.
+    {% else %}Treatment was not randomized. Every estimate assumes that adjusting for the recorded characteristics
+    removes all confounding, which the data cannot confirm.
+    {% include "cautions.weighting" %}
     {% if result.benchmarks and not result.rules %}{% include "beyond.benchmark.text" %}
-    {% else %}{% include "passages.tipping" %}{% endif %}
+    {% else %}{% include "cautions.tipping" %}{% endif %}
     {% endif %}
     {% if settings.competing %}Treatment could also make the event rarer by causing competing events.{% endif %}
     {% if settings.missing_outcome %}
@@ -62,17 +63,7 @@ passages:
     {% set others = topics | reject("eq", "negative_control") | list %}
     {% if qualified and result.rules %}The checks also found the following.
     {% elif others %}The results are {{ "" if settings.randomized else "also" }} in doubt because of {{ others | map("worded", "article.topic") | listing }}; the next section explains.
-    {% elif settings.randomized %}No {{ "other" if any_wrong_arm else "" }} check puts the results in doubt.{% endif %}
-  tipping: >-
-    {% if settings.randomized or result.rules %}
-    {% elif only and only.calibration in ("overstates", "understates") %}
-    A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
-    {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
-    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the answer on the benefit in doubt.
-    {% elif only and only.calibration == "inconclusive" and only.confirmed == "rms" %}
-    A bias of over {{ labels.amount(only.tolerance - only.levels.rms.largest_error) }} could put the
-    answer on the benefit in doubt.
-    {% endif %}
+    {% elif settings.randomized and not qualified %}No {{ "other" if any_wrong_arm else "" }} check puts the results in doubt.{% endif %}
   missing_outcomes: >-
     {% if settings.missing_outcome %}
     Among patients with the same arm and covariates, those whose outcome is missing fared like the others,
@@ -175,6 +166,31 @@ passages:
     {% if not cross_checks %}It is missing: it failed, was turned off, or had no fit with 10 patients an arm.
     {% elif apart %}The two disagree in {{ apart }} of {{ cross_checks | length }} comparisons. Report both.
     {% else %}The two agree, within their uncertainty, in all {{ cross_checks | length }} comparisons.{% endif %}
+
+cautions:
+  tipping: >-
+    {% if settings.randomized or result.rules %}
+    {% elif only and only.calibration in ("overstates", "understates") %}
+    A bias of {{ labels.amount(only.sensitivity.bias_to_agree | abs) }} would explain the mean error.
+    {% elif only and only.calibration == "calibrated" and only.sensitivity.bias is not unknown %}
+    A bias of {{ labels.amount(only.sensitivity.bias | abs) }} would put the answer on the benefit in doubt.
+    {% elif only and only.calibration == "inconclusive" and only.confirmed == "rms" %}
+    A bias of over {{ labels.amount(only.tolerance - only.levels.rms.largest_error) }} could put the
+    answer on the benefit in doubt.
+    {% endif %}
+  weighting: >-
+    {% for arm in ("untreated", "treated") if result.overlap and not result.rules %}
+    {% set own = result.overlap[arm] %}
+    {% if own.effective_size < own.patients / 3 %}
+    Once weighted, the {{ own.patients | worded("count") }} {{ arm }} carry the information of only about
+    {{ own.effective_size | number(0) }} patients.
+    {% endif %}
+    {% endfor %}
+    {% if "imbalance" in warned and not result.rules %}
+    {% set uneven = warned.imbalance.values.get("covariate") %}
+    After weighting, the groups still differ in {{ "“" ~ labels.encoded(uneven) ~ "”" if uneven else "a recorded characteristic" }},
+    so the estimates rely on a model to correct for it.
+    {% endif %}
 
 subgroup_comparison: >-
   the {{ {"mean_benefit": "mean benefit", "calibration_in_the_large": "mean error",

@@ -69,26 +69,39 @@ further:
     {%- elif shown.lower %} ({{ shown.ends }}){% endif %}
   brief: >-
     {{ item.name }}:
-    {% if item.affected is none %}too few patients or events to tell.
-    {% else %}{% include "further.size" %}
+    {% if item.affected is none or item.change.median is unknown %}{% include "further.too_few" %} to tell.
+    {% else %}{{ "the time lost to it is" if item.labels.scale == "time" else "" }} {% include "further.size" %}
     {%- if item.doubted %}; in doubt because of
     {{ item.doubted | map(attribute="code") | unique | map("worded", "article.topic") | listing }}{% endif %}.
     {% endif %}
-    {% for verdict in (item.validation.verdict.values() if item.validation else ()) if verdict.calibration not in ("calibrated", "inconclusive") %}
-    {{ "What is predicted for it is refuted." if loop.first else "" }}{% endfor %}
+    {% if item.refuted and "negative_control" not in warned %}
+    The benefit that {{ item.refuted | map("worded", "in_quotes") | listing }} predict{{ "" if item.refuted[1:] else "s" }} for it is refuted.
+    {% endif %}
+  too_few: >-
+    too few {{ "draws" if item.change.draws.size < 40 else "patients or events" }}
   control: >-
     As a check, “{{ item.name }}”, which treatment cannot affect,
-    {% if item.affected is none %}had too few patients or events to tell.
-    {% elif item.affected %}does seem to differ with treatment, overall or at some level of prediction.
-    {% else %}showed no clear difference: {% include "further.size" %}.{% endif %}
+    {% if item.affected %}does seem to differ with treatment, overall or at some level of prediction.
+    {% elif item.affected is none or item.change.median is unknown %}had {% include "further.too_few" %} to tell.
+    {% else %}{{ "had a time lost that" if item.labels.scale == "time" else "" }} was {% include "further.size" %} with treatment.
+    {% set reach = [item.change.lower | abs, item.change.upper | abs] | max %}
+    {% if item.change.lower * item.change.upper > 0 %}That hints at confounding, though among several comparisons it could be chance.
+    {% elif not (labels.risk and item.labels.risk) %}That shows no confounding, but cannot rule it out.
+    {% elif reach > result.verdict.values() | map(attribute="tolerance") | min %}That is too imprecise to show or rule out a bias that matters.
+    {% else %}That shows no bias that matters, from any cause that the two outcomes share.{% endif %}
+    {% endif %}
   whole: >-
-    “{{ item.name }}”{{ {"harm": " is a harm. It", "negative_control": " is a negative control: treatment cannot affect it. It", "outcome": ""}[item.role] }}
-    {{ "seems to change" if item.role == "negative_control" else "changes" }} with treatment by {% include "further.change" %}.
-    {% if item.affected is none %}There are too few patients or events for that interval to be trusted.
+    {% set subject = "The time lost to it" if item.labels.scale == "time" else "It" %}
+    “{{ item.name }}” is {{ {"harm": "a harm", "negative_control": "a negative control, which treatment cannot affect", "outcome": "a further outcome"}[item.role] }}.
+    {% if item.change.median is not unknown %}
+    {{ subject }} {{ "seems to change" if item.role == "negative_control" else "changes" }} with treatment by {% include "further.change" %}.
+    {% endif %}
+    {% if item.change.median is unknown %}It has too few events to be shown.
+    {% elif item.affected is none %}There are {% include "further.too_few" %} for that interval to be trusted.
     {% elif item.role == "negative_control" and item.affected %}
     It shows an effect, overall or at some level of prediction, so the arms differ in a way that the covariates miss.
     {% elif item.role == "negative_control" %}
-    It shows no effect, overall or at any level of prediction. That speaks only against confounders that it
+    Allowing for the number of comparisons, it shows no effect, overall or at any level of prediction. That speaks only against confounders that it
     shares with the main outcome, and only against a bias beyond that interval.
     {% else %}
     {% for name, gap in item.gaps.items() if gap.lower * gap.upper > 0 %}
@@ -107,7 +120,8 @@ benchmark:
     as strong as {% include "benchmark.name" %}
     {% if item.bias is unknown %}could explain any result.
     {% elif item.bias == 0 %}would do nothing, since that covariate adds no confounding to the others.
-    {% else %}could shift the mean benefit by up to {{ labels.amount(item.bias) }}
+    {% else %}{% if item.outcome_strength > 1 %}is impossible, since less of the outcome is left to explain. One that explained it all{% endif %}
+    could shift the mean benefit by up to {{ labels.amount(item.bias) }}
     {%- set mean = result.mean_benefit %}
     {%- if mean.median | abs <= item.bias %}, which is more than its estimate
     {%- elif mean.lower * mean.upper > 0 and [mean.lower | abs, mean.upper | abs] | min <= item.bias %}, so that there might be none

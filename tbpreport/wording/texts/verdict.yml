@@ -108,8 +108,8 @@ opening:
     The results describe {{ lost | worded("opening.whom") }}:
     {% if settings.population %}
     {% set sizes = [result.n_treated, result.n - result.n_treated][::1 if settings.population == "treated" else -1] %}
-    {{ sizes[0] | worded("count") }} in all, compared with similar patients among
-    {{ sizes[1] | worded("count") }} who were {{ "not" if settings.population == "treated" else "" }} treated.
+    {{ sizes[0] | worded("count") }} in all. For comparison, the
+    {{ sizes[1] | worded("count") }} others were weighted to resemble them.
     {% else %}
     {{ result.n | worded("count") }} in all
     {%- if result.rules %}, in {{ result.arms | length }} arms

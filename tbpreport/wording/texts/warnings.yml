@@ -106,7 +106,7 @@ warnings:
       Firmer conclusions need more clusters, not more patients
       in each.
   heavy_censoring:
-    topic: few patients followed to the horizon
+    topic: too few patients being followed for long enough
     text: >-
       Over {{ share | percent }} of an arm had less than a {{ chance | percent }} chance of remaining
       uncensored to the horizon of {{ horizon }}, so their late risk is largely extrapolated. Choose a

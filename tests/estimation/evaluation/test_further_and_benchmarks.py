@@ -72,7 +72,9 @@ def test_a_harm_is_shown_by_the_predicted_benefit():
 def test_a_further_outcome_is_what_its_own_analysis_would_give_and_shares_the_propensity():
     alone = tbpreport.fit(TABLE, **ROLES | SAMPLER | {"outcome": "bled", "higher_is": "worse"})
     alone = tbpreport.evaluate(alone, {"harm": -0.4 * (TABLE.x > 0)}, tolerance=0.2)
-    assert result().validations["Bleeding"].to_dict() == alone.to_dict()
+    own = result().validations["Bleeding"]
+    assert own.to_dict()["predictors"] == alone.to_dict()["predictors"]
+    assert "negative_control" in [caution.code for caution in own.verdict["harm"].qualifications]
     assert (
         fitted().further["Bleeding"].nuisances[0].propensity() is fitted().nuisances[0].propensity()
     )
@@ -110,12 +112,29 @@ def test_all_of_it_is_stored_and_protected(tmp_path):
     assert shown.further["Bleeding"].relative.count_rarer % 10 == 0
 
 
+def test_a_harm_with_a_few_events_is_withheld_whole():
+    table = TABLE[:800].assign(rare=TABLE.a & (TABLE.index < 8))
+    fit = tbpreport.fit(
+        table, **ROLES | SAMPLER, further={"R": {"outcome": "rare", "role": "harm"}}
+    )
+    shown = protect(tbpreport.evaluate(fit, {"h": table.h}))
+    own = shown.further["R"]
+    assert np.isnan([own.change.mean, own.gaps["h"].mean, *own.groups["h"].mean]).all()
+    assert "R: too few patients or events" in " ".join(str(shown).split())
+
+
 def test_another_horizon_takes_over_the_rest():
     rng = np.random.default_rng(2)
     table = TABLE.assign(t=rng.exponential(1 + TABLE.a), y=1)
     timing = {"time": "t", "horizon": 0.5, "higher_is": "worse"}
-    fit = tbpreport.fit(table, **ROLES | SAMPLER | timing, further={"Later": {"horizon": 2}})
-    later = tbpreport.evaluate(fit, {"h": expit(table.x) / 5}, checks=()).further["Later"]
+    fit = tbpreport.fit(
+        table,
+        **ROLES | SAMPLER | timing,
+        further={"Later": {"horizon": 2}, "Time": {"target": "rmst"}},
+    )
+    result = tbpreport.evaluate(fit, {"h": expit(table.x) / 5}, checks=())
+    later = result.further["Later"]
+    assert "Time: the time lost to it is" in " ".join(str(result).split())
     assert later.settings["horizon"] == 2 and near(later.change, np.exp(-2) - np.exp(-1))
 
 
