@@ -111,8 +111,9 @@ class Stack:
         None may in the `fixed` columns, nor where the original has a covariate or the outcome. The
         outcome's gaps must be `weighted` for, and be seen there: imputed values agree by chance.
         """
-        fixed = [*fixed, *[outcome] * (not weighted or self.original is None)]
-        for name in [*fixed, *covariates, outcome]:
+        outcomes = [] if outcome is None else [outcome]
+        fixed = [*fixed, *outcomes * (not weighted or self.original is None)]
+        for name in [*fixed, *covariates, *outcomes]:
             if list(self.table).count(name) != 1:
                 continue
             differs, known = self._differs(self.table[name]), self.table[name].notna().to_numpy()

@@ -59,8 +59,8 @@ def panels(
 def calibration(result: "Result", names: Sequence[str], band: bool, on: style.Given) -> Figure:
     each = [result.predictors[name] for name in chosen(result, names)]
     drawn = [curve for own in each for curve in (own.calibration, own.groups) if curve]
-    ends = np.hstack([[curve.lower, curve.upper] for curve in drawn])  # the panels share a scale
-    ends = np.fmin.reduce(ends, None), np.fmax.reduce(ends, None)
+    bounds = np.hstack([[curve.lower, curve.upper] for curve in drawn])  # the panels share a scale
+    ends = np.fmin.reduce(bounds, None), np.fmax.reduce(bounds, None)
 
     def draw(ax: Axes, name: str) -> None:
         ax.update_datalim([(result.predictors[name].mean_prediction, end) for end in ends])

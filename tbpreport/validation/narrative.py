@@ -47,9 +47,9 @@ def sentences(result: Result) -> dict[str, Any]:
         "warnings": display.other_warnings(result, lambda code: code not in FOR_THE_ANALYST),
         "notes": display.other_warnings(result, FOR_THE_ANALYST.__contains__),
         "other_outcomes": [
-            attempt("further", "brief", known | {"item": own})
-            for own in known["further"]
-            if own["role"] != "negative_control"
+            attempt("further", "brief", known | {"item": other})
+            for other in known["further"]
+            if other["role"] != "negative_control"
         ],
         "further_outcomes": [
             attempt("further", "whole", known | {"item": own}) for own in known["further"]

@@ -193,7 +193,7 @@ def test_tables_and_their_files_hold_numbers(folder, result):
 def test_a_protected_table_has_no_more_digits_than_it_prints(result):
     shown = protect(result)
     lower = shown.table("groups")["Estimated (% points), lower"]
-    assert lower.round(1).equals(lower) and "Patients" in clinical.groups(shown)
+    assert lower.round(1).equals(lower) and "Patients in both arms" in clinical.groups(shown)
     assert "median" not in " ".join(shown.table("cohort").Variable)
 
 

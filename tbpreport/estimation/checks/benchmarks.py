@@ -6,7 +6,8 @@ residual variance and ν² for the weights' mean square, it has the strengths
     C_Y = σ²(without) / σ²(with) - 1   and   C_D = ν²(with) / ν²(without) - 1.
 
 One more like it can bias a weighted mean benefit by at most sqrt(σ² ν² C_Y C_D / (1 - C_D)). C_Y
-counts as 1 at most, where it explains all that is left. The slope is such a mean, with weights (H - E[H]) / Var(H).
+counts as 1 at most, where it explains all that is left. The slope is such a mean, with weights
+(H - E[H]) / Var(H).
 """
 
 from collections.abc import Iterable, Iterator, Sequence

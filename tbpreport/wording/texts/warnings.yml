@@ -118,7 +118,7 @@ warnings:
     text: >-
       Treatment seems to affect “{{ name }}”, overall or at some level of prediction, though it cannot. So
       the arms differ in a way that the covariates miss, and that may bias every estimate. Chance alone
-      does this one time in twenty. Look for the missing confounder.
+      does this up to one time in twenty. Look for the missing confounder.
 
   # Trials
 
