@@ -67,8 +67,8 @@ def calibration(result: "Result", names: Sequence[str], band: bool, on: style.Gi
         draw_measures(ax, result.predictors[name], result.verdict[name].tolerance, band)
         ax.set_ylabel("Estimated benefit")
 
-    few = len(names or result.verdict) <= 2  # and so it fits on the report's first page
-    return panels(result, names, draw, on, "xy", 2.9 if few else None)
+    heights = {1: 3.0 if result.further else 3.8, 2: 2.9}  # to fit on the report's first page
+    return panels(result, names, draw, on, "xy", heights.get(len(each)))
 
 
 def arms(result: "Result", names: Sequence[str], band: bool, on: style.Given) -> Figure:

@@ -29,7 +29,7 @@ def sentences(result: Result) -> dict[str, Any]:
             return passage(f"{section}.{key}", **known)
         return ""
 
-    known = facts.of_report(result) | {"small_counts": small_counts(result)}
+    known: facts.Facts = facts.of_report(result) | {"small_counts": small_counts(result)}
     texts: dict[str, Any] = {key: attempt("passages", key, known) for key in keys_in("passages")}
     methods = ("design", "estimator", "rules" if result.rules else "measures")
     texts["methods"] = [attempt("methods", key, known) for key in (*methods, "further")]

@@ -242,7 +242,7 @@ def test_the_first_page_gives_the_rows_that_were_lost(field):
     field("cohort.csv", f"{A} --drop-incomplete")
     words = narrative.sentences(tbpreport.load("out"))
     assert "Of the file's 1,500 rows, 225 lacked" in words["population"]
-    assert "all patients" not in words["population"] and "No check" not in words["confounding"]
+    assert "all patients" not in words["population"] and "No check" not in words["doubts"]
 
 
 def test_a_weight_that_is_a_code(field):

@@ -144,7 +144,7 @@ def test_the_first_page_compares_the_predictors_and_keeps_the_analyst_s_notes_of
     assert not texts["missing"]
     assert "“Model” picks out who gains most better than “reversed”" in texts["comparison"]
     assert "treated patients" in texts["effect"] and "risk ratio of" in texts["effect"]
-    assert "as strong as “x”" in texts["confounding"]
+    assert "as strong as “x”" in texts["unmeasured"]
     assert any("draws of Cb" in note for note in texts["notes"])
     with zipfile.ZipFile(folder / "out/report.docx") as file:
         word = re.sub("<[^>]+>", "", file.read("word/document.xml").decode())

@@ -35,6 +35,9 @@
     let long = measure(it.body, width: page.width).height > 0.35 * page.height
     block(breakable: long, width: 100%, it)
   })
+  // A validation's summary stands apart. A break that depends on the page would
+  // keep the layout from settling, and spoil every number of a page or table.
+  show <in-full>: it => { pagebreak(weak: true); it }
   show <refs>: set par(justify: false, hanging-indent: 1.5em)
   show <refs>: set text(size: 9.5pt)
 

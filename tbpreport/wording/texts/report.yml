@@ -28,13 +28,14 @@ passages:
     {% if not result.rules %}
     {% if own and own.untreated.median is not unknown %}
     {% include "opening.population" %}
-    With “{{ labels.happening(settings.treatment, codes.get("treated", "1")) }}”, their
+    With “{{ labels.happening(settings.treatment, codes.get("treated", "1")) }}”,
+    {{ "the " ~ settings.population ~ " patients’" if settings.population else "their" }}
     {% if labels.risk %}{{ "chance" if settings.higher_is == "better" else "risk" }} of {% include "opening.event" %}
     {% elif labels.scale == "time" %}mean time lost to {% include "opening.event" %}
     {% else %}mean {{ labels.quoted(settings.outcome) }}{% endif %}
     {% if settings.time %}within {% include "horizon" %}{% endif %}
-    is an estimated {{ labels.parts(own.treated).centre }}{{ labels.mean_unit }}, against
-    {{ labels.parts(own.untreated).centre }}{{ labels.mean_unit }} without. That is a benefit of
+    is an estimated {{ labels.beside(own.treated.median, mean.lower, mean.upper) }}{{ labels.mean_unit }}, against
+    {{ labels.beside(own.untreated.median, mean.lower, mean.upper) }}{{ labels.mean_unit }} without. That is a benefit of
     {% else %}{% include "opening.benefit" %} {% include "opening.population" %} The mean benefit is{% endif %}
     {{ mean | worded("estimate") }}{% if own | worded("relative") %}, or a {{ own | worded("relative") | replace("ratio", "ratio of") }}{% endif %}.
     {% if all_open and predictors | length <= 6 %}
@@ -49,17 +50,23 @@ passages:
     {% if settings.randomized %}The treatment was randomized.
     {% else %}Treatment was not randomized. Every estimate assumes that adjusting for the recorded characteristics
     removes all confounding, which the data cannot confirm.
-    {% include "cautions.weighting" %}
-    {% if result.benchmarks and not result.rules %}{% include "beyond.benchmark.text" %}
-    {% else %}{% include "cautions.tipping" %}{% endif %}
     {% endif %}
+  weighting: >-
+    {% if not settings.randomized %}{% include "cautions.weighting" %}{% endif %}
+  unmeasured: >-
+    {% if settings.randomized %}
+    {% elif result.benchmarks and not result.rules %}{% include "beyond.benchmark.text" %}
+    {% else %}{% include "cautions.tipping" %}{% endif %}
+  assumed: >-
     {% if settings.competing %}Treatment could also make the event rarer by causing competing events.{% endif %}
     {% if settings.missing_outcome %}
     Patients whose outcome is missing are assumed to fare like similar patients in their arm.
     {% endif %}
+  controls: >-
     {% for own in further if own.role == "negative_control" %}
     {{ own | worded("further.control") }}
     {% endfor %}
+  doubts: >-
     {% set others = topics | reject("eq", "negative_control") | list %}
     {% if qualified and result.rules %}The checks also found the following.
     {% elif others %}The results are {{ "" if settings.randomized else "also" }} in doubt because of {{ others | map("worded", "article.topic") | listing }}; the next section explains.

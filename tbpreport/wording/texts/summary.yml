@@ -17,7 +17,7 @@ finding:
     {% elif "negative_control" in warned %}
     {% elif rejected %}
     {{ own }} {{ verdict.calibration ~ " the benefit" if "states" in verdict.calibration else "gives the wrong benefit to some patients" }}:
-    do not quote its figures to such patients as they stand.
+    do not quote its figures as they stand.
     {% elif wrong_arms %}The {% include "arm_means" %} that {{ own }} predicts are wrong here: do not quote them as they stand.
     {% elif wrong_subgroups %}{{ own }} gives the wrong benefit in some subgroups.
     {% elif verdict.confirmed == "curve" %}{{ own }} predicts the benefit to within {{ margin }}.
@@ -138,10 +138,10 @@ beyond:
   effect:
     lead: The effect of treatment.
     text: >-
-      {% set own = result.relative %}
+      {% set own, mean = result.relative, result.mean_benefit %}
       {% if own and own.untreated.median is not unknown and not result.rules %}
-      The {{ "" if labels.risk else "mean" }} {% include "arm_mean" %} is {{ labels.parts(own.treated).centre }}{{ labels.mean_unit }}
-      with it and {{ labels.parts(own.untreated).centre }}{{ labels.mean_unit }} without
+      The {{ "" if labels.risk else "mean" }} {% include "arm_mean" %} is {{ labels.beside(own.treated.median, mean.lower, mean.upper) }}{{ labels.mean_unit }}
+      with it and {{ labels.beside(own.untreated.median, mean.lower, mean.upper) }}{{ labels.mean_unit }} without
       {%- if own.ratio %}: {{ own | worded("relative") }}{% endif %}.
       {% endif %}
   comparison:

@@ -123,7 +123,7 @@ warnings:
   # Trials
 
   not_randomized:
-    topic: arms that the covariates predict
+    topic: arms that differ more than randomization allows
     text: >-
       {{ "the" if arms is defined else "The" }} covariates predict who was {{ "in this arm" if arms is defined else "treated" }} better than chance
       allows in a trial, above all

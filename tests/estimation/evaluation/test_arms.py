@@ -136,7 +136,7 @@ def test_risks_that_are_wrong_though_their_difference_is_right(result):
     assert first["high"].startswith("No: the predicted risks are too high in both arms.")
     assert "too low with treatment" in first["half"] and "No" not in first["right"]
     assert "too high in both arms" in str(result.verdict["high"])
-    assert "No check raised" not in narrative.sentences(result)["confounding"]
+    assert "No check raised" not in narrative.sentences(result)["doubts"]
 
 
 def test_the_arms_change_nothing_of_the_benefit_and_add_up_to_it(fitted):
