@@ -47,7 +47,7 @@ def mixing(seed: int) -> Figures:
 
     Four chains run 1,000 + 16,000 iterations, since shorter ones cannot show how slow it is.
     """
-    from arviz_stats.base import array_stats
+    import arviz
     from cases import CASES
     from tbpreport.measures.calibration import KSMOOTH
 
@@ -66,7 +66,7 @@ def mixing(seed: int) -> Figures:
         [np.diff(posterior.arms(chain, at, at + 1)[:, 0], axis=0)[0] for at in range(0, draws, 16)]
         for chain in range(4)
     )
-    ess = float(array_stats.ess(np.stack([(each @ kernel).T for each in tau], axis=1)).min())
+    ess = min(map(float, map(arviz.ess, np.stack([(each @ kernel).T for each in tau], axis=1))))
     return {"effective draws": ess, "effective draws a second": ess / seconds}
 
 

@@ -4,13 +4,13 @@ A model leans toward the outcomes that it has seen. That shrinks their residuals
 weights or the outcomes are extreme, and with them the one-step correction and its interval.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tbpreport.bart.protocol import Posterior, Problem, Settings
+from tbpreport.bart.protocol import Problem, Settings
 from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
@@ -58,10 +58,13 @@ def shortened(settings: Settings) -> Settings:
     )
 
 
-def averaged(posterior: Posterior, draws: int, held: NDArray[np.bool_]) -> Iterator[NDArray]:
-    """Terms that add up to the (arm, held patient) mean of one chain."""
+def averaged(predict: Callable[[int, int, int], NDArray], draws: int) -> Floats:
+    """The mean of one chain's (..., draw, patient) predictions, over some of its draws."""
     some = range(0, draws, -(-draws // AVERAGED))
-    return (posterior.arms(0, draw, draw + 1)[:, 0, held] / len(some) for draw in some)
+    total = predict(0, 0, 1)[..., 0, :].astype(float)
+    for draw in some[1:]:
+        total += predict(0, draw, draw + 1)[..., 0, :]
+    return total / len(some)
 
 
 def held_out_means(
@@ -89,9 +92,8 @@ def held_out_means(
             return
         rest = replace(problem, outcome=y, training=fold.training)
         posterior = gibbs.sample(rest, replace(short, seed=seed), lambda steps: None, binned)
-        for term in averaged(posterior, short.draws, held):
-            means[:, held] += term
-            yield None
+        means[:, held] += averaged(posterior.arms, short.draws)[:, held]
+        yield None
 
     def split(number: int, threads: int) -> Iterator[list[Floats]]:
         means = np.zeros((binned.rules.arms, len(a)))

@@ -13,7 +13,7 @@ from tbpreport.moved import present_path
 PACKAGE = Path(__file__).resolve().parents[1]
 BIG = 64 * 2**20  # bytes in a folder above which its files are known by size and time
 DEPENDENCIES = (
-    *("arviz", "arviz-stats", "duckdb", "lifelines", "matplotlib", "numba", "numpy", "pandas"),
+    *("arviz", "duckdb", "lifelines", "matplotlib", "numba", "numpy", "pandas"),
     *("pymc", "pymc-bart", "scipy", "statsmodels", "xarray"),
 )
 _SHAPES_NOTEBOOKS = ("report/cells.py", "report/exhibits.py")

@@ -29,7 +29,7 @@ from tbpreport.results.protected_table import columns_in
 from tbpreport.results.storage import to_plain
 
 SKEWED = 1.0
-_PACKAGES = ("numpy", "scipy", "pandas", "numba", "arviz-stats")
+_PACKAGES = ("numpy", "scipy", "pandas", "numba")
 _version = cache(metadata.version)
 
 

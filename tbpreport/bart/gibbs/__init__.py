@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.bart.gibbs.chain import Chain
-from tbpreport.bart.gibbs.draws import Draws, GibbsPosterior
+from tbpreport.bart.gibbs.draws import Draws
 from tbpreport.bart.gibbs.model import Model, build_model
+from tbpreport.bart.gibbs.predicting import GibbsPosterior
 from tbpreport.bart.gibbs.rules import Rules, bin_rows, rules_for
 from tbpreport.bart.gibbs.tree import tree_prior
 from tbpreport.bart.protocol import PersonPeriods, Prior, Problem, Settings
@@ -48,30 +49,16 @@ def sample_periods(
     settings: Settings,
     advance: Advance,
     binned: Binned | None = None,
-) -> list[GibbsPosterior]:
-    """One model of the `rows` and their own outcome, seen as a posterior for each period.
-
-    Within a period, a split on time sends everybody one way, so no patient is copied to predict.
-    """
+) -> GibbsPosterior:
+    """One model of the `rows` and their own outcome, which predicts for patients `by_period`."""
     binned = binned or Binned.of(problem, settings.prior)
     period = [rows.period.astype(np.uint8)] if rows.period.any() else []
-    (rules, row), own = rules_for(binned.bins, rows.patient, *period), binned.rules
-    first, sides = len(own.goes_left), [0 * own.everyone, own.everyone]
-    own = own._replace(goes_left=np.vstack([own.goes_left, *sides]))
+    rules, row = rules_for(binned.bins, rows.patient, *period)
     learned = Problem(
         problem.covariates[:0], problem.treatment[:0], rows.outcome.astype(float), True
     )
     model = build_model(learned, row, settings)
-    whole = _run(model, rules, binned._replace(rules=own), problem, settings, advance)
-
-    def in_period(draws: Draws, k: int) -> Draws:
-        side = first + (draws.rule - first >= k).astype(np.int32)
-        return draws._replace(rule=np.where(draws.rule < first, draws.rule, side))
-
-    return [
-        replace(whole, chains=[in_period(each, k) for each in whole.chains])
-        for k in range(rows.periods)
-    ]
+    return replace(_run(model, rules, binned, problem, settings, advance), periods=rows.periods)
 
 
 def _run(

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from tbpreport.bart.gibbs.backfit import Workspace, new_workspace, update_trees
 from tbpreport.bart.gibbs.compiled import entry, inner
-from tbpreport.bart.gibbs.draws import Draws, predict, record
+from tbpreport.bart.gibbs.draws import Draws, record
 from tbpreport.bart.gibbs.effort import Effort
 from tbpreport.bart.gibbs.model import Model
 from tbpreport.bart.gibbs.normal import normal_above
+from tbpreport.bart.gibbs.predicting import predict
 from tbpreport.bart.gibbs.rules import Rules, unpack, without_treatment
 from tbpreport.bart.gibbs.tree import END, LEAF, MAX_NODES, RULE, USABLE, Forest, TreePrior
 from tbpreport.bart.gibbs.vector import aligned, moments
@@ -137,7 +138,7 @@ class Chain:
         return sigma
 
     def _refresh(self, draw: int) -> None:
-        fitted = predict(self._buffer, draw, draw + 1, self.rules, observed=True)[0, 0]
+        fitted = predict(self._buffer, draw, draw + 1, self.rules, observed=True)[0, 0, 0]
         rows = self.model.rows
         self.state.residual[:rows] = self.state.target[:rows] - fitted[:rows]
 

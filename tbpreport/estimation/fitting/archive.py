@@ -25,7 +25,8 @@ FORMAT = 1
 FILE, _LIST = "patient-level-fit.zip", "fit.json"
 NOTICE = "This file holds patient-level data. Keep it as you keep the cohort, and do not share it."
 _HOMES = {
-    "bart.gibbs.draws": "Draws GibbsPosterior",
+    "bart.gibbs.draws": "Draws",
+    "bart.gibbs.predicting": "GibbsPosterior",
     "bart.gibbs.rules": "Rules",
     "bart.protocol": "Pooled Prior Settings",
     "bart.repeating": "Averaged Patience",

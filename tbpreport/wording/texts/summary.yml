@@ -118,7 +118,7 @@ benchmark:
     {{ labels.quoted(item) }}
   brief: >-
     as strong as {% include "benchmark.name" %}
-    {% if item.bias is unknown %}could explain any result.
+    {% if item.bias is unknown %}could account for the whole estimated effect, or hide a larger one.
     {% elif item.bias == 0 %}would do nothing, since that covariate adds no confounding to the others.
     {% else %}{% if item.outcome_strength > 1 %}is impossible, since less of the outcome is left to explain. One that explained it all{% endif %}
     could shift the mean benefit by up to {{ labels.amount(item.bias) }}

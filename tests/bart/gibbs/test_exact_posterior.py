@@ -9,9 +9,10 @@ from scipy import special, stats
 
 from tbpreport.bart.gibbs import sample
 from tbpreport.bart.gibbs.chain import Chain
-from tbpreport.bart.gibbs.draws import Draws, predict
+from tbpreport.bart.gibbs.draws import Draws
 from tbpreport.bart.gibbs.model import build_model
 from tbpreport.bart.gibbs.moves import CHANGE, SHIFT, SWAP
+from tbpreport.bart.gibbs.predicting import predict
 from tbpreport.bart.gibbs.rules import bin_rows, rules_for
 from tbpreport.bart.gibbs.tree import MOVES, tree_prior
 from tbpreport.bart.protocol import Prior, Problem, Settings
@@ -225,7 +226,7 @@ def test_without_data_the_posterior_is_the_prior():
     list(chain.run(500))
     parts, sigma = zip(*chain.run(100_000), strict=True)
     draws = Draws.join(list(parts))
-    g = predict(draws, 0, 100_000, rules, observed=True)[0, :, :6]
+    g = predict(draws, 0, 100_000, rules, observed=True)[0, 0, :, :6]
 
     enumerated = list(all_trees(problem))
     splits = trees * sum(len(s) * prior for s, _, prior in enumerated)

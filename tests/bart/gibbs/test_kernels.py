@@ -5,14 +5,14 @@ import pytest
 from numba import njit
 from scipy import special, stats
 
-from tbpreport.bart.gibbs import vector
+from tbpreport.bart.gibbs import sample_periods, vector
 from tbpreport.bart.gibbs.chain import Chain
-from tbpreport.bart.gibbs.draws import predict
 from tbpreport.bart.gibbs.model import build_model
 from tbpreport.bart.gibbs.normal import normal_above, normal_cdf
+from tbpreport.bart.gibbs.predicting import predict
 from tbpreport.bart.gibbs.rules import bin_rows, rules_for
 from tbpreport.bart.gibbs.tree import END, LEAF, RULE, tree_prior
-from tbpreport.bart.protocol import Problem, Settings
+from tbpreport.bart.protocol import PersonPeriods, Problem, Settings
 
 
 @njit
@@ -121,7 +121,28 @@ def test_running_residuals_counts_and_predictions_match_the_trees(binary, levels
     assert forest.trees[:, END, 0].max() > 9
     running = (chain.state.target - chain.state.residual)[: model.rows]
     np.testing.assert_allclose(running, total(check_counts=True), atol=2e-5)
-    arms = predict(draws, 0, len(draws.intercept), rules)[:, -1, : model.rows]
+    arms = predict(draws, 0, len(draws.intercept), rules)[0, :, -1, : model.rows]
     for arm in (0, 1):
         left[0] = not arm
         np.testing.assert_allclose(arms[arm], total(), atol=2e-5)
+
+
+@pytest.mark.parametrize("arms, effect_trees", [(2, 0), (2, 5), (3, 0)])
+def test_each_arm_and_period_is_predicted_as_if_everyone_had_been_in_it(arms, effect_trees):
+    rng, n = np.random.default_rng(1), 4200  # more than one block of rows
+    x, a, period = rng.normal(size=(n, 2)), rng.integers(arms, size=n), rng.integers(4, size=n)
+    y = rng.random(n) < special.ndtr(np.sin(2 * period + a) * x[:, 0] + a * (x[:, 1] > 0))
+    problem, rows = Problem(x, a, np.zeros(n), True), PersonPeriods(np.arange(n), period, y, 4)
+    settings = Settings(20, 100, 5, 1, effect_trees=effect_trees)
+    posterior = sample_periods(problem, rows, settings, lambda steps: None)
+    rules, found = posterior.rules, posterior.by_period(0, 0, 5)
+    for k, arm in np.ndindex(4, arms):
+        left = [arm == 0] if arms == 2 else np.arange(arms) != arm
+        sides = [
+            rules.everyone * np.array(own, np.uint64)[:, None] for own in (left, np.arange(3) >= k)
+        ]
+        alike = np.vstack([sides[0], rules.goes_left[rules.treatments :], sides[1]])
+        wanted = predict(posterior.chains[0], 0, 5, rules._replace(goes_left=alike), observed=True)
+        wanted = special.ndtr(wanted[0, 0, :, :n] + posterior.offset)
+        np.testing.assert_allclose(found[k, arm], wanted, atol=1e-5)
+    assert np.ptp(found, axis=0).max() > 0.2 and np.ptp(found, axis=1).max() > 0.2

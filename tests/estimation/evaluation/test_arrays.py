@@ -63,6 +63,23 @@ def test_diagnostics_are_arviz_s():
     assert estimate.ess == pytest.approx(float(arviz.ess(estimate.draws)))
 
 
+@pytest.mark.parametrize("chains, length", [(4, 500), (3, 101), (2, 8), (2, 9), (1, 203), (1, 8)])
+def test_they_are_for_slow_tied_and_alternating_chains_too(chains, length):
+    import arviz
+    from scipy.signal import lfilter
+
+    from tbpreport.estimation.measures.convergence import diagnose
+
+    noise = np.random.default_rng(1).normal(size=(7, chains, length))
+    memories = (-0.9, -0.3, 0, 0.5, 0.9, 0.99, 1)
+    points = [lfilter([1], [1, -memory], own) for memory, own in zip(memories, noise, strict=True)]
+    points += [own.round() for own in points]
+    for own, (rhat, ess) in zip(points, diagnose(np.stack(points, axis=2)).T, strict=True):
+        compared = own if chains > 1 else own[0, : length // 2 * 2].reshape(2, -1)
+        assert rhat == pytest.approx(float(arviz.rhat(compared)))
+        assert ess == pytest.approx(float(arviz.ess(own)))
+
+
 def test_a_gap_in_the_predictions_is_null_in_strict_json():
     plain = tbpreport.evaluate(TAU[0], {"h": H + 5 * (H > 0.5)}, bandwidth=0.1).to_dict()
     curve = json.loads(json.dumps(plain, allow_nan=False))["predictors"]["h"]["calibration"]

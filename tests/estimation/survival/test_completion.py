@@ -100,8 +100,8 @@ def test_each_period_s_posterior_has_that_period_s_hazard():
         patient, period, rng.random(3 * n) < truth[period, 1 * a[patient], patient], 3
     )
     problem = Problem(1.0 * x[:, None], a, np.zeros(n), True)
-    posteriors = sample_periods(problem, rows, Settings(20, 200, 200, 1), lambda steps: None)
-    means = np.array([each.arms(0, 0, 200).mean(axis=1) for each in posteriors])
+    posterior = sample_periods(problem, rows, Settings(20, 200, 200, 1), lambda steps: None)
+    means = posterior.by_period(0, 0, 200).mean(axis=2)
     np.testing.assert_allclose(means, truth, atol=4 * np.sqrt(0.25 / (n / 4)))
 
 

@@ -1,20 +1,23 @@
 """The regressions of `hazards`, by probit BART."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbpreport.bart.cross_fitting import FOLDS, averaged, shortened
 from tbpreport.bart.propensity import TREES, leaf_shrinkage
-from tbpreport.bart.protocol import PersonPeriods, Posterior, Prior, Problem, Settings
+from tbpreport.bart.protocol import PersonPeriods, Prior, Problem, Settings
 from tbpreport.cohort.event_times import COMPETING, EventTimes
 from tbpreport.estimation.outcomes.survival.grid import Grid
 from tbpreport.estimation.outcomes.survival.hazards import expected, regressions
 from tbpreport.progress import Advance
 from tbpreport.resampling import Fold
+
+if TYPE_CHECKING:
+    from tbpreport.bart.gibbs.predicting import GibbsPosterior
 
 _STREAMS = {"event": 9, "cause": 10, "censoring": 11}  # keep their random numbers apart
 
@@ -23,8 +26,8 @@ _STREAMS = {"event": 9, "cause": 10, "censoring": 11}  # keep their random numbe
 class Incidence:
     """The posterior of the target: the risk by the horizon, or the time lost to the event."""
 
-    event: Sequence[Posterior]  # one for each interval
-    cause: Sequence[Posterior] | None  # None without competing events
+    event: "GibbsPosterior"
+    cause: "GibbsPosterior | None"  # None without competing events
     grid: Grid
 
     @classmethod
@@ -39,8 +42,8 @@ class Incidence:
         rows = regressions(observed, grid, np.arange(len(problem.outcome)))
         earlier, binned = cast(Incidence | None, problem.earlier), _binned(problem, settings)
 
-        def sample(name: str, advance: Advance) -> Sequence[Posterior]:
-            own = replace(problem, earlier=earlier and getattr(earlier, name)[0])
+        def sample(name: str, advance: Advance) -> "GibbsPosterior":
+            own = replace(problem, earlier=earlier and getattr(earlier, name))
             return _sample(name, own, binned, rows[name], settings, 0, advance)
 
         event = sample("event", advance)
@@ -48,10 +51,8 @@ class Incidence:
         return cls(event, cause, grid)
 
     def arms(self, chain: int, start: int, stop: int) -> NDArray[np.float32]:
-        cause = (period.arms(chain, start, stop) for period in self.cause) if self.cause else None
-        return expected(
-            (period.arms(chain, start, stop) for period in self.event), cause, self.grid
-        )
+        cause = self.cause.by_period(chain, start, stop) if self.cause else None
+        return expected(self.event.by_period(chain, start, stop), cause, self.grid)
 
 
 def learner(problem: Problem, settings: Settings) -> Callable[..., NDArray]:
@@ -59,8 +60,8 @@ def learner(problem: Problem, settings: Settings) -> Callable[..., NDArray]:
     short, binned = shortened(settings), _binned(problem, settings)
 
     def learn(split: int, name: str, rows: PersonPeriods, fold: Fold, number: int) -> NDArray:
-        posteriors = _sample(name, problem, binned, rows, short, 1 + FOLDS * split + number)
-        return np.array([sum(averaged(period, short.draws, fold.held)) for period in posteriors])
+        posterior = _sample(name, problem, binned, rows, short, 1 + FOLDS * split + number)
+        return averaged(posterior.by_period, short.draws)[..., fold.held]
 
     return learn
 
@@ -79,7 +80,7 @@ def _sample(
     settings: Settings,
     number: int,
     advance: Advance = lambda steps: None,
-) -> Sequence[Posterior]:
+) -> "GibbsPosterior":
     """The lesser regressions get the propensity model's trees, and censoring its prior too."""
     from tbpreport.bart.gibbs import sample_periods  # which loads the compiler
 

@@ -1,9 +1,7 @@
 """Three regressions in discrete time: on any event, on its cause, and on censoring."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,14 +32,13 @@ def regressions(
     }
 
 
-def expected(event: Iterable[NDArray], cause: Iterable[NDArray] | None, grid: Grid) -> NDArray:
+def expected(event: NDArray, cause: NDArray | None, grid: Grid) -> NDArray:
     """The target, from each interval's hazard and the chance that its event is of interest."""
-    total: Any = 0.0
-    free: Any = 1.0
-    own: Iterable[Any] = repeat(1.0) if cause is None else cause
-    for hazard, share, worth in zip(event, own, grid.interval_worth, strict=False):
-        ending = free * hazard
-        total, free = total + ending * (share * worth), free - ending
+    total = np.zeros_like(event[0])  # of a patient who reaches the interval, from the last back
+    for k, worth in reversed(list(enumerate(grid.interval_worth))):
+        change = (worth if cause is None else cause[k] * worth) - total
+        change *= event[k]
+        total += change
     return total
 
 
