@@ -33,6 +33,7 @@ from tbpreport.estimation.subject import Subject, from_array, from_fit
 from tbpreport.estimation.summaries import Summaries, summarize
 from tbpreport.estimation.target import Target
 from tbpreport.estimation.verdict import is_trusted, judge, over_pairs
+from tbpreport.progress import track
 from tbpreport.results import provenance
 from tbpreport.results.labelling import check_texts, labelled
 from tbpreport.results.result import ContrastResult, Result
@@ -177,7 +178,8 @@ def evaluate(
     )
     texts = check_texts(unit, labels, value_labels, study)
     predicted, own_options = None, check_further(further, fit)
-    with threadpool_limits(1):  # the chains have the cores, and sums must not depend on them
+    # The chains have the cores, and sums must not depend on them.
+    with threadpool_limits(1), track("Evaluating", None, progress):
         if isinstance(fit, Fit):
             predicted, subject = _imputed_enough(fit, predictions, asked)
         else:

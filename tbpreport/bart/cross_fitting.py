@@ -14,6 +14,7 @@ from tbpreport.bart.protocol import Problem, Settings
 from tbpreport.bart.repeating import Averaged, Patience, repeated
 from tbpreport.bart.trend import linear_trend, normal_scores
 from tbpreport.parallel import gather
+from tbpreport.progress import step
 from tbpreport.resampling import Arms, Floats, Fold, Resampling, enough_of_an_arm, members_of
 
 FOLDS = 3
@@ -67,6 +68,7 @@ def averaged(predict: Callable[[int, int, int], NDArray], draws: int) -> Floats:
     return total / len(some)
 
 
+@step("Fitting the folds")
 def held_out_means(
     problem: Problem,
     settings: Settings,

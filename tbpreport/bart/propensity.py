@@ -10,6 +10,7 @@ from scipy import special
 from tbpreport.bart.cross_fitting import folds_of
 from tbpreport.bart.protocol import Prior, Problem, Settings
 from tbpreport.bart.repeating import Averaged, Patience, repeated
+from tbpreport.progress import step
 from tbpreport.resampling import (
     Arms,
     Floats,
@@ -25,6 +26,7 @@ DRAWS_FOR_A_REPEAT, BUDGET = 32, 3e6  # at most one for so many of the fit's dra
 _STREAM = 2  # keeps these chains' random numbers apart from the outcome model's
 
 
+@step("Fitting the propensity score")
 def fit_propensities(
     covariates: Floats, arm: Arms, seed: int, resampling: Resampling, patience: Patience
 ) -> Averaged:

@@ -24,14 +24,17 @@ def evaluate(config: Path | None = None, **flags: Any) -> None:
 
 
 def _run(options: Options) -> None:
+    from tbpreport.progress import track
     from tbpreport.report.build import choose_renderer
     from tbpreport.validation import analysis, folder
 
     folder.require_free(options.out, options.overwrite)
     renderer = choose_renderer(options.renderer) if options.report else None
-    result = analysis.analyse(options)
+    with track("Validating", None):
+        result = analysis.analyse(options)
     try:
-        saved, problem = folder.save(result, options.out, options.overwrite)
+        with track("Saving", None):
+            saved, problem = folder.save(result, options.out, options.overwrite)
     finally:
         print(result)
     print(f"Numbers: {saved / 'results.json'} and {saved / 'posterior.nc'}", flush=True)

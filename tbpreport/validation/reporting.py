@@ -12,6 +12,7 @@ import nbformat
 from tbpreport.cautions import Caution, warning_on_failure
 from tbpreport.errors import TbpreportError
 from tbpreport.files import write_bytes
+from tbpreport.progress import track
 from tbpreport.report import exhibits
 from tbpreport.report.builtin import ASSETS, render_builtin, render_word
 from tbpreport.report.manuscript import ARTICLE
@@ -44,7 +45,7 @@ def write_report(
     if texts is not None:
         say("Only the unit, the labels and the study are taken from the options.")
         result = labelled(result, texts, {}, lambda text: say(f"Warning: {text}"))
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, track("Rendering", None):
         project, rendered = Path(scratch, "project").resolve(), Path(scratch, "rendered")
         shutil.copytree(narrative.TEMPLATE, project, copy_function=shutil.copyfile)
         project.chmod(0o700)  # the package may be installed read-only

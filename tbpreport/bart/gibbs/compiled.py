@@ -2,12 +2,16 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
+
+from tbpreport.progress import step
 
 # Numba checks only a function's own file before it reuses cached code, though callees from other
 # files are compiled into it. A digest of the whole folder in the cache's name closes that gap.
@@ -16,7 +20,40 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 # Nothing here allocates, so reference counting (an atomic operation per array and call) is off.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
-_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+
+class _AsPart(Compiler):
+    """Leaves a function to be optimized once, in its caller, and not again at each level of calls.
+
+    Should Numba move this private method, compiling only takes longer.
+    """
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        library = target.codegen().create_library("part")
+        library._optimize_final_module = lambda: None
+        super().__init__(typing, target, library, *rest)
+
+
+_UNWRAPPED = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_UNWRAPPED["pipeline_class"] = _AsPart
+
+
+class _Announcer(event.Listener):
+    """Numba tells of each function that it did not find in its cache, one at a time."""
+
+    def __init__(self) -> None:
+        self._shown = ExitStack()
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].__qualname__.endswith(_DIGEST):
+            self._shown.enter_context(step("Compiling, which only the first run needs", log=True))
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"].__qualname__.endswith(_DIGEST):
+            self._shown.close()
+
+
+event.register("numba:compile", _Announcer())
 
 
 def entry(function: Callable[..., Any]) -> Any:

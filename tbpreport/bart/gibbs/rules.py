@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbpreport.bart.gibbs.compiled import entry
+
 TREATMENT_RULE = 0  # of two arms, the only one: untreated rows go left
 MERGE_FACTOR = 4  # merge identical rows when that leaves at most a quarter of them
 
@@ -57,12 +59,22 @@ def rules_for(
         bins = [each[representative] for each in bins]
     everyone = pack(np.ones(len(bins[0]), bool))
     first = np.cumsum([0, *cuts])
-    goes_left = np.empty((first[-1], len(everyone)), np.uint64)
+    goes_left = np.zeros((first[-1], len(everyone)), np.uint64)
     for each, start, count in zip(bins, first, cuts, strict=False):
-        for cut in range(count):
-            goes_left[start + cut] = pack(each <= cut)
+        _cut(each.astype(np.uint32), goes_left[start : start + count])
     variable = np.repeat(np.arange(len(cuts)), cuts)
     return Rules(goes_left, everyone, first, variable, len(arms)), row
+
+
+@entry
+def _cut(bins: NDArray[np.uint32], goes_left: NDArray[np.uint64]) -> None:
+    """Add each row to the sets of the cutpoints from its bin on."""
+    for row in range(len(bins)):
+        if bins[row] < len(goes_left):
+            goes_left[bins[row], row >> 6] |= np.uint64(1) << np.uint64(row & 63)
+    for cut in range(1, len(goes_left)):
+        for word in range(goes_left.shape[1]):
+            goes_left[cut, word] |= goes_left[cut - 1, word]
 
 
 def indicators(arm: NDArray) -> list[NDArray]:

@@ -82,7 +82,7 @@ def _top_rows(top: str, separator: str, lenient: bool = False) -> tuple[list[lis
     rows, lines = [], []
     with suppress(csv.Error):  # a quotation mark left open, which is reported with its row later
         for row in islice(reader, layout.TOP_ROWS):
-            rows.append([re.sub(LATE_QUOTES, r"\1", cell) for cell in row])
+            rows.append([re.sub(LATE_QUOTES, r"\1", own) if '"' in own else own for own in row])
             lines.append(reader.line_num)
     return rows, lines
 

@@ -21,6 +21,7 @@ from tbpreport.cohort.cohort import Cohort
 from tbpreport.cohort.reading.request import fold
 from tbpreport.errors import InputError, suggest
 from tbpreport.estimation.checks import aipw
+from tbpreport.estimation.checks.regressions import design_of
 from tbpreport.estimation.measures.predictions import Predictions
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.scores import Sample
@@ -161,7 +162,7 @@ def _screened(cohort: Cohort, y: Floats) -> list[Any]:
     if len(names) <= CANDIDATES:
         return names
     blocks = [
-        aipw.design_of(replace(cohort, covariates=cohort.covariates[[name]]))[rows, 1:].copy()
+        design_of(replace(cohort, covariates=cohort.covariates[[name]]))[rows, 1:].copy()
         for name in names
     ]
     owner = np.repeat(np.arange(len(names)), [block.shape[1] for block in blocks])

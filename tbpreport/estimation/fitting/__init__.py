@@ -16,6 +16,7 @@ from tbpreport.estimation.fitting.fitted import Fit as Fit
 from tbpreport.estimation.fitting.plan import Plan, further_plans
 from tbpreport.estimation.fitting.pooling import pool_chains as pool_chains
 from tbpreport.estimation.fitting.pooling import pool_imputations as pool_imputations
+from tbpreport.progress import track
 
 
 def fit(
@@ -153,10 +154,11 @@ def fit(
     (2, 50, 500)
     """
     arguments = dict(locals())
-    plan = Plan.of(arguments)
-    others = further_plans(plan, further)  # so that nothing is sampled before all is checked
-    fitted = plan.sampled()
-    return replace(fitted, further={name: own.sampled(fitted) for name, own in others.items()})
+    with track("Fitting", None, progress):
+        plan = Plan.of(arguments)
+        others = further_plans(plan, further)  # so that nothing is sampled before all is checked
+        fitted = plan.sampled()
+        return replace(fitted, further={name: own.sampled(fitted) for name, own in others.items()})
 
 
 def load_fit(folder: str | PathLike[str], frame: pd.DataFrame | None = None) -> Fit:

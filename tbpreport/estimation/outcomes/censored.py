@@ -25,7 +25,7 @@ from tbpreport.estimation.outcomes.survival.follow_up import (
 from tbpreport.estimation.outcomes.survival.forests import Incidence, learner
 from tbpreport.estimation.outcomes.survival.grid import Grid, incidence_steps, quantiles
 from tbpreport.estimation.outcomes.survival.hazards import Hazards
-from tbpreport.progress import Advance
+from tbpreport.progress import Advance, step
 from tbpreport.resampling import Floats, Fold
 
 _RATIOS = np.r_[0, np.geomspace(1e-6, 1e6, 4001)]  # of hazards, to look a mean up in
@@ -87,6 +87,7 @@ class Censored(Binary):
             regression.problem(), self.times, grid, regression.settings, advance
         )
 
+    @step("Fitting the folds")
     def completed(self, regression: Regression, weights: Lazy, patience: Patience) -> "Completed":
         """The hazards are averaged over splits into folds, as any other outcome's means are."""
         resampling, settings = regression.cohort.resampling, regression.settings
