@@ -74,7 +74,7 @@ def test_a_lengthened_fit_is_the_one_that_its_settings_give_on_any_threads(case,
 
 def test_a_spent_budget_is_said(unreachable):
     result = tbpreport.evaluate(tbpreport.fit(FRAME, **ROLES, **SMALL), H, checks=["convergence"])
-    assert "one draw kept in 4" in warned(result)[0]
+    assert "one draw kept in 4" in warned(result)[0] and "effect_trees" in warned(result)[0]
     assert "poor_convergence" in [each.code for each in result.warnings]
 
 

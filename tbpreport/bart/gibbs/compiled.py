@@ -34,7 +34,7 @@ class _AsPart(Compiler):
         super().__init__(typing, target, library, *rest)
 
 
-_UNWRAPPED = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _UNWRAPPED["pipeline_class"] = _AsPart
 
 

@@ -98,6 +98,8 @@ def convergence_cautions(
             "cross_fitted": cross_fitted,
             "mild": cross_fitted and long_enough and not model_fails,
         }
+        if settings and settings.automatic:
+            facts["one_forest"] = not settings.effect_trees
         yield Caution("poor_convergence", facts)
     elif draws < LEAST_ESS:
         yield Caution("poor_convergence", {"draws": draws, "least_ess": LEAST_ESS})

@@ -11,9 +11,13 @@ def add_scores(bins: NDArray, scores: NDArray, weights: NDArray, out: Floats) ->
     """Add the weights, and those times the scores, to `out` (draw, bin, 2)."""
     for draw in range(len(out)):
         own, w, totals = scores[draw], weights[draw], out[draw]
+        mass = score = 0.0  # of a run of patients in one bin, which is the rule in sorted ones
         for i in range(len(bins)):
-            totals[bins[i], 0] += w[i]
-            totals[bins[i], 1] += w[i] * float(own[i])
+            mass, score = mass + w[i], score + w[i] * float(own[i])
+            if i + 1 == len(bins) or bins[i + 1] != bins[i]:
+                totals[bins[i], 0] += mass
+                totals[bins[i], 1] += score
+                mass = score = 0.0
 
 
 @entry

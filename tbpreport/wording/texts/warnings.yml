@@ -298,8 +298,9 @@ warnings:
       {% endif %}
       {% if thin %}
       Sampling stopped with one draw kept in {{ thin }}, since its budget could not mend this. With
-      little noise or a few extreme outcomes, chains may never agree. Set a larger burn and thin, and
-      see whether another seed gives the same verdict.
+      little noise or a few extreme outcomes, chains may never agree, and longer ones seldom help.
+      {% if one_forest is defined and one_forest %}With two arms, setting effect_trees to 200 often does.{% endif %}
+      See whether another seed gives the same verdict.
       {% else %}
       Run longer chains, or leave their length unset.
       {% endif %}
