@@ -37,7 +37,7 @@ CASES = {
 ARMS, HORIZON = 5, 1.0
 PEERS = """
 given <- commandArgs(TRUE); kind <- given[2]; threads <- as.integer(given[3])
-library(given[4], character.only = TRUE)
+library(given[4], character.only = TRUE); set.seed(1)
 took <- system.time({
   d <- read.csv(given[1]); x <- as.matrix(d[startsWith(names(d), "x")])
   if (given[4] == "dbarts") {

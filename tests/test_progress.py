@@ -1,6 +1,7 @@
 import io
 import sys
 
+import numba
 import numpy as np
 import pytest
 
@@ -61,3 +62,13 @@ def test_a_log_is_told_once_of_compiling(monkeypatch, capsys, show, lines):
     with progress.track("Fitting", None, show):
         assert first(np.ones(1)) == first(np.ones(1, int)) == 1
     assert capsys.readouterr().err.count("Compiling") == lines
+
+
+def test_other_code_still_compiles():
+    @numba.njit
+    def lifted():
+        with numba.objmode(answer="intp"):
+            answer = len({1, "a"})
+        return answer
+
+    assert lifted() == 2

@@ -45,12 +45,16 @@ class _Announcer(event.Listener):
         self._shown = ExitStack()
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].__qualname__.endswith(_DIGEST):
+        if self._is_ours(started):
             self._shown.enter_context(step("Compiling, which only the first run needs", log=True))
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].__qualname__.endswith(_DIGEST):
+        if self._is_ours(ended):
             self._shown.close()
+
+    @staticmethod
+    def _is_ours(told: Any) -> bool:
+        return getattr(told.data["dispatcher"], "__qualname__", "").endswith(_DIGEST)
 
 
 event.register("numba:compile", _Announcer())

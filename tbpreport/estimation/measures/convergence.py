@@ -70,7 +70,8 @@ def _diagnose(draws: Floats) -> Floats:
             halves = _halved(chains[:, 0, : halves[0].size].reshape(halves.shape))
             scores = _normal_scores(halves)
         folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-        diagnostics[0, points] = np.fmax(_rhat(scores), _rhat(_normal_scores(folded)))
+        tails = np.where(np.isnan(folded).any(axis=(1, 2)), 0, _rhat(_normal_scores(folded)))
+        diagnostics[0, points] = np.fmax(_rhat(scores), tails)
     return diagnostics
 
 
