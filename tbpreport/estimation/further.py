@@ -45,7 +45,7 @@ def alongside(fit: Fit, predicted: Predicted, asked: Asked) -> Further:
     subject = from_fit(rising, replace(predicted, arms={}), asked, ("gap",))
     measured, pair, sample = measure(subject, asked), subject.benefit, subject.sample
     assert sample
-    summary, draws = Summarizer(subject.sampled, "convergence" in asked.checks), measured.of(pair)
+    summary, draws = Summarizer.of(subject, asked), measured.of(pair)
     effect, mass = summary.estimate(measured.mean(pair)), subject.resampling.mass
     groups = {
         name: summary.groups(draws[name]["groups"], pair.layouts[name], h)

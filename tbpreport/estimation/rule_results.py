@@ -92,7 +92,7 @@ def _result(
     shared: list[Caution],
 ) -> RuleResult:
     rule, name = targets.rule, targets.rule.name
-    summary = Summarizer(subject.sampled, "convergence" in asked.checks)
+    summary = Summarizer.of(subject, asked)
     support = _Support.of(rule.strategy(0), rule, rare)
     cautions, others = list(_cautions(rule, support)), subject.rules.keys() - {name}
     checks.cautions += cautions

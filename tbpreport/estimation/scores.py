@@ -8,10 +8,9 @@ An estimand's score is its contrast of the G[k]. Among the patients of one arm t
 term μ[k], and w is P(A = t | x, z) / P(A = a | x, z).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import product
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -25,6 +24,7 @@ from tbpreport.estimation.fitting.nuisance import Weights, inverse_probability_w
 from tbpreport.estimation.measures.calibration import LOCAL_LINE, LOCAL_MEAN, Smoothing
 from tbpreport.estimation.outcomes import outcome_of
 from tbpreport.estimation.outcomes.basic import Outcome
+from tbpreport.parallel import gather
 from tbpreport.resampling import Flags, Floats
 
 PILOT_DRAWS = 4  # to set the scale of things
@@ -146,10 +146,15 @@ class Sample:
             count = self.fit.settings.chains
             chains = range(imputation * count, (imputation + 1) * count)
             spread = spread_draws(self.fit.settings.draws, -(-AVERAGED // count))
-            total = np.zeros(self.cohort.members.shape)
-            for chain, draw in product(chains, spread):
-                total += self.arms(chain, draw, draw + 1)[:, 0]
-            self._means[imputation] = total / (count * len(spread))
+
+            def mean(chain: int) -> Iterator[Floats]:
+                total = np.zeros(self.cohort.members.shape)
+                for draw in spread:
+                    total += self.arms(chain, draw, draw + 1)[:, 0]
+                yield total / (count * len(spread))
+
+            means = gather(list(map(mean, chains)), self.fit.settings.threads)
+            self._means[imputation] = np.sum(means, axis=(0, 1))
         return self._means[imputation]
 
     def expected_variance(self, predicted: Floats) -> Floats:

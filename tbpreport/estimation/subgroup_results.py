@@ -51,7 +51,7 @@ def compare(
     if target.arms:
         clusters = subject.resampling.effective_clusters(target.sides)
         alarm = alarm_among(len(subject.pairs), 0.95, clusters)
-    summary = Summarizer(subject.imputations, "convergence" in asked.checks)
+    summary = Summarizer.of(subject, asked)
     nothing = np.full((subject.chains, subject.draws), np.nan)
     unknown: Draws = dict.fromkeys(["mean", "cb", *names_in(Performance)], nothing)
     members: dict[tuple[str | None, str | None], NDArray[np.bool_]] = {

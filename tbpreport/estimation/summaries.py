@@ -53,7 +53,12 @@ class Summarizer:
 
     imputations: int = 1
     diagnose: bool = True
+    threads: int | None = 1
     failures: list[Caution] = field(default_factory=list)  # gains a warning if a diagnosis fails
+
+    @classmethod
+    def of(cls, subject: Subject, asked: Asked) -> "Summarizer":
+        return cls(subject.sampled, "convergence" in asked.checks, asked.threads)
 
     def estimate(self, draws: Floats) -> Estimate:
         statistics = self._statistics(draws[..., None])
@@ -128,7 +133,7 @@ class Summarizer:
         """R-hat and effective sample size, as (2, point). NaN if not asked for, or on failure."""
         if self.diagnose:
             with warning_on_failure("convergence", self.failures):
-                return diagnose(draws, self.imputations)
+                return diagnose(draws, self.imputations, self.threads)
         return np.full((2, np.atleast_3d(draws).shape[2]), np.nan)
 
     def _calibration(self, draws: Draws, layout: Layout, h: Predictions) -> dict[str, Any]:
@@ -187,7 +192,7 @@ class Summaries:
 
 def summarize(subject: Subject, measured: Measured, asked: Asked) -> Summaries:
     """The measures' medians and intervals, and how well the chains mix in the main ones."""
-    summary = Summarizer(subject.sampled, "convergence" in asked.checks)
+    summary = Summarizer.of(subject, asked)
     given = asked.threshold is not None or bool(asked.arm_thresholds)
     pairs = {
         pair: _pair(summary, subject, measured, pair, given) for pair in subject.pairs.values()

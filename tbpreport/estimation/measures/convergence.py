@@ -3,13 +3,14 @@
 They equal ArviZ's, which takes one point of a curve at a time, and five times as long.
 """
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, special
 
-from tbpreport.resampling import Floats
+from tbpreport.parallel import gather
+from tbpreport.resampling import Floats, Rows
 
 RHAT_LIMIT, LEAST_ESS = 1.05, 100
 # The one-step estimate is centred by cross-fitting, so the chains' own mean of τ need only agree
@@ -42,37 +43,37 @@ class Mixing:
         return self.rhat > RHAT_LIMIT or self.ess < LEAST_ESS
 
 
-def diagnose(draws: Floats, imputations: int = 1) -> Floats:
+def diagnose(draws: Floats, imputations: int = 1, threads: int | None = 1) -> Floats:
     """Rank-normalized R-hat and bulk effective size, as (2, point), of (chain, draw[, point]).
 
     Imputations differ by design, so chains are compared within each. One chain counts as two
     halves.
     """
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # what is undefined is NaN
-        diagnostics = np.array(
-            [_diagnose(block) for block in np.split(np.atleast_3d(draws), imputations)]
-        )
-    return np.array([diagnostics[:, 0].max(axis=0), diagnostics[:, 1].sum(axis=0)])
+    blocks = np.split(np.atleast_3d(draws), imputations)
+    found, tasks = np.full((imputations, 2, blocks[0].shape[2]), np.nan), []
+    for block, out in zip(blocks if draws.shape[1] >= LEAST_DRAWS else (), found, strict=False):
+        largest = np.abs(block).max(initial=0, where=np.isfinite(block))
+        with np.errstate(all="ignore"):
+            varying = np.flatnonzero(np.ptp(block, axis=(0, 1)) > 1e-12 * largest)
+        starts = range(0, len(varying), _POINTS)
+        tasks += [_fill(block, varying[at : at + _POINTS], out) for at in starts]
+    gather(tasks, threads)
+    return np.array([found[:, 0].max(axis=0), found[:, 1].sum(axis=0)])
 
 
-def _diagnose(draws: Floats) -> Floats:
-    diagnostics = np.full((2, draws.shape[2]), np.nan)
-    largest = np.abs(draws).max(initial=0, where=np.isfinite(draws))
-    varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-12 * largest)
-    for at in range(0, len(varying) if draws.shape[1] >= LEAST_DRAWS else 0, _POINTS):
-        points = varying[at : at + _POINTS]
-        chains = np.moveaxis(draws[..., points], 2, 0)
+def _fill(draws: Floats, points: Rows, out: Floats) -> Iterator[None]:
+    chains = np.moveaxis(draws[..., points], 2, 0)
+    with np.errstate(all="ignore"):  # what is undefined is NaN
         halves = _halved(chains)
         scores = _normal_scores(halves)
-        diagnostics[1, points] = _effective_size(scores)
+        out[1, points] = _effective_size(scores)
         if len(draws) == 1:
             halves = _halved(chains[:, 0, : halves[0].size].reshape(halves.shape))
             scores = _normal_scores(halves)
         folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
         tails = np.where(np.isnan(folded).any(axis=(1, 2)), 0, _rhat(_normal_scores(folded)))
-        diagnostics[0, points] = np.fmax(_rhat(scores), tails)
-    return diagnostics
+        out[0, points] = np.fmax(_rhat(scores), tails)
+    yield None
 
 
 def _halved(chains: Floats) -> Floats:

@@ -137,7 +137,7 @@ class Scalars:
 
 
 class Measurer(Scalars):
-    """Adds the calibration curve and the groups and, if a "decision" is wanted, what bears on it.
+    """Adds the groups and, where they are wanted, the "calibration" curve and the "decision".
 
     If `steady`, the main measures also come without the bootstrap, whose noise could hide chains
     that disagree.
@@ -163,6 +163,10 @@ class Measurer(Scalars):
     def __call__(self, sums: NDArray) -> Draws:
         joint = Joint.of(self._ranking.levels, sums[0], sums[1], self._untied)
         draws, layout = self._scalars(joint), self._layout
+        group_mass, group_score = joint.between(layout.group_edges)
+        draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
+        if "calibration" not in self._wanted:
+            return draws
         if self._steady:
             fixed = self._without_bootstrap(sums[2])
             draws[f"{STEADY}mean"] = fixed.mean.copy()
@@ -174,8 +178,6 @@ class Measurer(Scalars):
             draws["calibration"] = self._calibration(joint)
         else:
             draws["calibration"] = draws.pop(f"{STEADY}calibration")
-        group_mass, group_score = joint.between(layout.group_edges)
-        draws["groups"] = group_score / np.where(group_mass > 0, group_mass, np.nan)
         draws["cell_errors"] = self._cell_errors(joint)
         if "mean_absolute_error" in self._wanted:
             error = agreement.mean_absolute_error(joint, layout.h, draws["calibration"])

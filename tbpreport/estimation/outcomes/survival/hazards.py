@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,11 +35,12 @@ def regressions(
 
 def expected(event: NDArray, cause: NDArray | None, grid: Grid) -> NDArray:
     """The target, from each interval's hazard and the chance that its event is of interest."""
-    total = np.zeros_like(event[0])  # of a patient who reaches the interval, from the last back
+    total: Any = 0.0  # of a patient who reaches the interval, from the last one back
     for k, worth in reversed(list(enumerate(grid.interval_worth))):
         change = (worth if cause is None else cause[k] * worth) - total
         change *= event[k]
-        total += change
+        change += total
+        total = change
     return total
 
 
