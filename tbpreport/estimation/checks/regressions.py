@@ -92,7 +92,7 @@ class Terms:
         )
         self.count = design.shape[1] + self._own.shape[1]
 
-    def times(self, beta: Floats) -> Floats:
+    def linear(self, beta: Floats) -> Floats:
         shared, own = np.split(beta, [self._x.shape[1]])
         return (self._x @ shared)[self._patient] + self._own @ own
 
@@ -121,12 +121,12 @@ def coefficients(terms: Terms, y: NDArray, binary: bool) -> Floats:
     prior = np.where(slopes, 1, 0.5)
 
     def loss(beta: Floats) -> tuple[float, Floats]:
-        eta = terms.times(beta)
+        eta = terms.linear(beta)
         value = np.logaddexp(0, eta).sum() - y @ eta + prior @ (2 * np.logaddexp(0, beta) - beta)
         return value, terms.against(special.expit(eta) - y) + prior * np.tanh(beta / 2)
 
     def curvature(beta: Floats) -> Floats:
-        p, q = special.expit(terms.times(beta)), special.expit(beta)
+        p, q = special.expit(terms.linear(beta)), special.expit(beta)
         return terms.products(p * (1 - p), exact=False) + np.diag(2 * prior * q * (1 - q))
 
     start = ~slopes * special.logit((y.sum() + 0.5) / (len(y) + 1))

@@ -308,7 +308,7 @@ def test_the_whole_result_survives_saving(result, tmp_path):
         ({"tolerance": -1}, "above 0"),
         ({"grid": [2, 1]}, "increasing"),
         ({"grid": np.arange(10**6)}, "limit is 10,000"),
-        ({"population": "treated"}, "overlap"),
+        ({"population": "some"}, "overlap"),
     ],
 )
 def test_bad_options_are_named(fitted, options, message):

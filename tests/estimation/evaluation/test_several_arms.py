@@ -336,7 +336,7 @@ def test_false_alarms_are_shared_over_the_pairs():
     ],
 )
 def test_a_fit_refuses_before_sampling(changes, message, monkeypatch):
-    monkeypatch.delattr("tbpreport.estimation.fitting.sample_chains")
+    monkeypatch.delattr("tbpreport.estimation.fitting.plan.sample_chains")
     with pytest.raises(InputError, match=message):
         fit(**changes)
 

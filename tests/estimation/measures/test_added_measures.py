@@ -12,6 +12,7 @@ from tbpreport.estimation.measures import agreement, discrimination
 from tbpreport.estimation.measures.calibration import Smoother, Strata, simultaneous_band
 from tbpreport.estimation.measures.ranking import Joint, Ranking
 from tbpreport.estimation.measures.widening import to_standard_error
+from tbpreport.estimation.outcomes.basic import Outcome
 from tbpreport.estimation.scores import Correction
 from tbpreport.resampling import effective_size
 
@@ -149,7 +150,7 @@ def test_the_correction_is_the_one_step_formula(sign):
     a = rng.random(50) < e
     residual = (a - e) * (y - np.where(a, arms[1], arms[0])) / (e * (1 - e))
     estimand = Estimand.of_arms([-sign, sign])
-    corrected = Correction(estimand, estimand.outcome, 1 / np.where(a, e, 1 - e))(arms)
+    corrected = Correction(estimand, Outcome(y, a), 1 / np.where(a, e, 1 - e))(arms)
     np.testing.assert_allclose(
         corrected, sign * (arms[1] - arms[0] + residual), atol=1e-5
     )  # float32

@@ -80,7 +80,7 @@ def judged(error, noise):
         (0, 2.6, "slope", "Yes on average and in their spread"),
         (0, 9, None, "This cohort cannot tell"),
         (0.5, 0.1, None, "No: they understate"),  # though the slope is right
-        (H - 0.5, 0.1, "mean", "No: they vary too little"),
+        (H - 0.5, 0.1, "mean", "No: the predictions vary too little"),
     ],
 )
 def test_a_summary_leads_with_the_highest_step_and_gives_the_bound(error, noise, step, lead):

@@ -44,6 +44,7 @@ def analysis():
 def test_a_protected_population_is_named_without_any_patients_value(analysis, run_cells):
     study, result, restricted = analysis
     results = {"one_step": result, "restricted": replace(restricted, exclusions=EXCLUSIONS)}
+    results["among_treated"] = result
     exact, _ = run_cells("restriction", study=replace(study, synthetic=True), **results)
     assert "14.2" in exact["overlapping"]
     named = run_cells("restriction", study=study, **results)[0]["overlapping"]
@@ -55,7 +56,12 @@ def test_every_count_in_the_checks_is_rounded_or_withheld(analysis, run_cells):
     study, result, restricted = analysis
     result = replace(result, overlap=replace(result.overlap, truncated_weights=3))
     _, words = run_cells(
-        "checks", "restriction", study=study, one_step=result, restricted=restricted
+        "checks",
+        "restriction",
+        study=study,
+        one_step=result,
+        restricted=restricted,
+        among_treated=result,
     )
     words |= run_cells("imputed", study=study, completed=[study.patients.fillna(1)])[1]
     assert "fewer than 10 of the weights" in words["weights"]
