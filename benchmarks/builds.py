@@ -1,10 +1,9 @@
 """This checkout, the same compiled for AVX2, and an earlier commit, taking turns on one machine.
 
     python benchmarks/builds.py --against f01023b
-    python benchmarks/builds.py --against f01023b --tasks analysis --econml PYTHON
 
 Each build is a process of its own that has compiled and warmed up before any clock starts. The
-tasks are in tasks.py. EconML may live in another environment: name its Python.
+tasks are in tasks.py.
 """
 
 import argparse
@@ -24,14 +23,14 @@ AVX2 = {
     "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
     "OPENBLAS_CORETYPE": "Haswell",
 }
-TASKS = ("continuous", "binary", "copd", "mixing", "analysis")
+TASKS = ("continuous", "binary", "copd", "mixing")
 
 
-def start(source: Path, python: str = sys.executable, **variables: str) -> subprocess.Popen[str]:
+def start(source: Path, **variables: str) -> subprocess.Popen[str]:
     environment = os.environ | {"PYTHONPATH": str(source)} | variables
     pipe = subprocess.PIPE
     return subprocess.Popen(
-        [python, HERE / "tasks.py"], stdin=pipe, stdout=pipe, text=True, env=environment
+        [sys.executable, HERE / "tasks.py"], stdin=pipe, stdout=pipe, text=True, env=environment
     )
 
 
@@ -47,7 +46,6 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--against", metavar="COMMIT")
-    parser.add_argument("--econml", metavar="PYTHON")
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=TASKS)
     parser.add_argument("--seeds", type=int, default=5, help="default: %(default)s")
     options = parser.parse_args()
@@ -60,14 +58,10 @@ def main() -> None:
             archive = subprocess.check_output(command)
             subprocess.run(["tar", "-xC", folder], input=archive, check=True)
             builds[options.against] = stack.enter_context(start(Path(folder)))
-        peer = options.econml and stack.enter_context(start(HERE, options.econml))
         print("| Task | Build | Figure | Median | Each seed |\n|---|---|---|---:|---|")
         for task in options.tasks:
-            turns = {name: (build, task) for name, build in builds.items()}
-            if task == "analysis" and peer:
-                turns["EconML"] = peer, "econml"
             seeds = range(1, options.seeds + 1)
-            runs = [{name: ask(*turn, seed) for name, turn in turns.items()} for seed in seeds]
+            runs = [{name: ask(own, task, seed) for name, own in builds.items()} for seed in seeds]
             for name, figures in runs[0].items():
                 for figure in figures:
                     values = [run[name][figure] for run in runs]

@@ -1,19 +1,16 @@
 """What builds.py times. Reads "task seed" from each line of input, and answers with its figures.
 
-Imports wait until they are needed, since EconML's environment may lack tbpreport. They use
-paths that every release knows.
+The imports use paths that every release knows.
 """
 
 import json
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit
 
 Figures = dict[str, float]
 
@@ -70,67 +67,9 @@ def mixing(seed: int) -> Figures:
     return {"effective draws": ess, "effective draws a second": ess / seconds}
 
 
-def cohort(patients: int, seed: int) -> tuple[pd.DataFrame, list[str]]:
-    """Synthetic: 15 normal and 15 binary covariates, a binary outcome, and its true benefit."""
-    rng = np.random.default_rng(seed)
-    x = np.vstack([rng.normal(size=(15, patients)), rng.random((15, patients)) < 0.3])
-    a = rng.binomial(1, expit(0.5 * x[0] - 0.4 * x[1] + 0.5 * x[-1]))
-    h = 0.15 * expit(x[0] + x[2])
-    y = rng.binomial(1, 0.2 + 0.5 * expit(x[0] + 0.6 * x[1] + 0.5 * x[-1] - 0.5) - a * h)
-    frame = pd.DataFrame(x.T).add_prefix("x")
-    return frame.assign(a=a, y=y, h=h), list(frame)
-
-
-def ours(patients: int, seed: int, length: int) -> Figures:
-    import tbpreport
-
-    frame, covariates = cohort(patients, seed)
-    roles: Any = {"outcome": "y", "treatment": "a", "covariates": covariates, "higher_is": "worse"}
-    fitted, fit = timed(tbpreport.fit, frame, **roles, burn=length, draws=length, seed=seed)
-    _, evaluate = timed(tbpreport.evaluate, fitted, {"h": frame.h})
-    return {"fit (s)": fit, "evaluate (s)": evaluate, "both (s)": fit + evaluate}
-
-
-def econml(patients: int, seed: int, length: int) -> Figures:
-    """A default causal forest learns from half of the patients, and DRTester takes the rest.
-
-    Gradient boosting fits the nuisance models, which is quicker than EconML's own choice.
-    """
-    from econml.dml import CausalForestDML
-    from econml.validate import DRTester
-    from sklearn.ensemble import HistGradientBoostingClassifier as Classifier
-    from sklearn.ensemble import HistGradientBoostingRegressor as Regressor
-
-    frame, covariates = cohort(patients, seed)
-    (x, a, y), held = (
-        [half[columns].to_numpy() for columns in (covariates, "a", "y")]
-        for half in (frame[::2], frame[1::2])
-    )
-    forest = CausalForestDML(
-        model_y=Regressor(), model_t=Classifier(), discrete_treatment=True, random_state=seed
-    )
-    _, fit = timed(forest.fit, y, a, X=x)
-    tester = DRTester(model_regression=Regressor(), model_propensity=Classifier(), cate=forest)
-    _, evaluate = timed(lambda: tester.fit_nuisance(*held, x, a, y).evaluate_all(held[0], x))
-    return {"fit (s)": fit, "evaluate (s)": evaluate, "both (s)": fit + evaluate}
-
-
-def analysis(run: Callable[[int, int, int], Figures], seed: int) -> Figures:
-    """30,000 patients; our four chains have 1,000 + 1,000 iterations, and all else is default."""
-    _warm_up(run)
-    return run(30_000, seed, 1000)
-
-
-@cache
-def _warm_up(run: Callable[[int, int, int], Figures]) -> None:
-    run(2000, 0, 10)
-
-
 TASKS: dict[str, Callable[[int], Figures]] = {
     **{name: partial(sampler, name) for name in ("continuous", "binary", "copd")},
     "mixing": mixing,
-    "analysis": partial(analysis, ours),
-    "econml": partial(analysis, econml),
 }
 
 if __name__ == "__main__":
