@@ -11,7 +11,7 @@ from tbpreport.cohort.cohort import Cohort, encode
 from tbpreport.resampling import Flags, Floats, Rows
 
 LEAST_FOR_SPLINES = 200  # patients in each arm
-MOST_SPLINES = 30  # covariates. Further ones would add more noise than they remove
+MOST_SPLINES = 30  # covariates; the time grows with the square of the columns
 Design = NDArray[np.float32]
 
 

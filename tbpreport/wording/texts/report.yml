@@ -50,13 +50,12 @@ passages:
     {% if settings.randomized %}The treatment was randomized.
     {% else %}Treatment was not randomized. Every estimate assumes that adjusting for the recorded characteristics
     removes all confounding, which the data cannot confirm.
+    {% if result.rules or not result.benchmarks %}{% include "cautions.tipping" %}{% endif %}
     {% endif %}
   weighting: >-
     {% if not settings.randomized %}{% include "cautions.weighting" %}{% endif %}
   unmeasured: >-
-    {% if settings.randomized %}
-    {% elif result.benchmarks and not result.rules %}{% include "beyond.benchmark.text" %}
-    {% else %}{% include "cautions.tipping" %}{% endif %}
+    {% if not result.rules %}{% include "beyond.benchmark.text" %}{% endif %}
   assumed: >-
     {% if settings.competing %}Treatment could also make the event rarer by causing competing events.{% endif %}
     {% if settings.missing_outcome %}
